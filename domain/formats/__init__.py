@@ -1,0 +1,1 @@
+"""Bytes in, a network document out; and studies out as CSV."""

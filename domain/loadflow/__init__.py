@@ -1,0 +1,1 @@
+"""The radial sweep, the meshed solve, and their results."""

@@ -1,0 +1,102 @@
+"""The load flow study's request and result, and the summary that every study reports."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from domain.fields import Id, Model
+from domain.requests import StudyRequest
+
+
+class Violation(Model):
+    """A limit that a state breaks."""
+
+    kind: Literal["undervoltage", "overvoltage", "overload", "source_capacity"]
+    element: Literal["bus", "branch", "source"]
+    id: str
+    value: float
+    """In `unit`."""
+    limit: float
+    """In `unit`."""
+    unit: Literal["pu", "percent", "kva"]
+
+
+class Summary(Model):
+    """The main figures of one solved state."""
+
+    loss_kw: float
+    """Real loss in lines and transformers, kW."""
+    v_min_pu: float | None
+    """Lowest voltage of a live bus, per unit; null when no bus is live."""
+    v_min_bus: str | None
+    v_max_pu: float | None
+    """Highest voltage of a live bus, per unit."""
+    max_loading_percent: float | None
+    """Highest loading of a rated branch, percent; null when no live branch is rated."""
+    served_kw: float
+    """The demand of the loads on live buses, at 1 p.u., kW."""
+    unserved_kw: float
+    """The demand of the loads on dead buses, kW."""
+    violations: list[Violation]
+    """Broken limits, the worst first. A step lists the 20 worst."""
+    violation_count: int
+    """How many limits are broken."""
+
+
+class LoadFlowRequest(StudyRequest):
+    """Solve the network as it stands, or with other switch positions."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"load_scale": 1.2}]})
+
+    open_switches: list[Id] | None = None
+    """Solve as if exactly these switches were open."""
+
+
+class BusResult(Model):
+    id: str
+    energized: bool
+    v_pu: float | None
+    """Voltage, per unit; null on a dead bus."""
+    angle_deg: float | None
+    """Voltage angle, degrees."""
+
+
+class BranchResult(Model):
+    """Values are null on a dead branch. A branch that is open at one end only is live."""
+
+    id: str
+    energized: bool
+    p_from_kw: float | None
+    """Real power into the branch at `from_bus`, kW."""
+    q_from_kvar: float | None
+    """Reactive power into the branch at `from_bus`, kvar."""
+    p_to_kw: float | None
+    """Real power into the branch at `to_bus`, kW."""
+    q_to_kvar: float | None
+    """Reactive power into the branch at `to_bus`, kvar."""
+    current_a: float | None
+    """The larger of the currents at its two ends, amperes."""
+    loading_percent: float | None
+    """Current in percent of the rating; null without a rating."""
+    loss_kw: float | None
+    """Real loss, kW."""
+
+
+class SourceResult(Model):
+    id: str
+    p_kw: float
+    """Real power delivered, kW."""
+    q_kvar: float
+    """Reactive power delivered, kvar."""
+    loading_percent: float | None
+    """Apparent power in percent of `max_kva`; null without one."""
+
+
+class LoadFlowResult(Model):
+    summary: Summary
+    radial: bool
+    """Whether the live network has no loop."""
+    buses: list[BusResult]
+    branches: list[BranchResult]
+    sources: list[SourceResult]
+    warnings: list[str] = Field(default_factory=list)

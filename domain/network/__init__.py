@@ -1,0 +1,1 @@
+"""The network document, its checks, and the flat arrays it compiles to."""

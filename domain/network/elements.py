@@ -1,0 +1,165 @@
+"""The elements of a network. Powers are three-phase totals, and voltages are line to line."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from domain.fields import (
+    Count,
+    Degrees,
+    Flag,
+    Id,
+    Kilovolts,
+    Model,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    VoltageLimit,
+)
+
+
+class Limits(Model):
+    """The operating limits that every plan is held to."""
+
+    v_min_pu: VoltageLimit = 0.9
+    """Lowest voltage allowed, per unit."""
+    v_max_pu: VoltageLimit = 1.1
+    """Highest voltage allowed, per unit."""
+    max_loading_percent: Positive = 100
+    """Highest loading allowed, in percent of a line's or transformer's rating."""
+
+
+class Element(Model):
+    id: Id
+    """The client's own id, unique within its list; lines and transformers share one space."""
+    name: Name | None = None
+    """A label for people."""
+
+
+class Bus(Element):
+    """A node of the network."""
+
+    kv: Kilovolts
+    """Nominal line-to-line voltage, kV."""
+    x: Number | None = None
+    """Position for drawing: easting or longitude."""
+    y: Number | None = None
+    """Position for drawing: northing or latitude."""
+    v_min_pu: VoltageLimit | None = None
+    """This bus's own lowest voltage, per unit; the network's when absent."""
+    v_max_pu: VoltageLimit | None = None
+    """This bus's own highest voltage, per unit; the network's when absent."""
+
+
+class Source(Element):
+    """A supply point that holds its bus at a fixed voltage."""
+
+    bus: Id
+    v_pu: Annotated[float, Field(strict=True, ge=0.5, le=1.5)] = 1
+    """Voltage, per unit of the bus's `kv`."""
+    angle_deg: Degrees = 0
+    """Voltage angle, degrees."""
+    max_kva: Positive | None = None
+    """Capacity in either direction, kVA."""
+
+
+class Branch(Element):
+    from_bus: Id
+    to_bus: Id
+
+
+class Line(Branch):
+    """An overhead line or cable as a pi section; with zero impedance, a coupler."""
+
+    r_ohm: NonNegative
+    """Series resistance, ohms."""
+    x_ohm: Number
+    """Series reactance, ohms."""
+    b_us: Number = 0
+    """Total charging susceptance, microsiemens."""
+    g_us: NonNegative = 0
+    """Total shunt conductance, microsiemens."""
+    max_a: Positive | None = None
+    """Current rating, amperes."""
+
+
+class Transformer(Branch):
+    """A two-winding transformer as a T section."""
+
+    rated_kva: Positive
+    """Rated power, kVA."""
+    from_kv: Kilovolts
+    """Rated voltage of the winding at `from_bus`, kV."""
+    to_kv: Kilovolts
+    """Rated voltage of the winding at `to_bus`, kV."""
+    uk_percent: Annotated[float, Field(strict=True, ge=1e-6, le=1e6)]
+    """Short-circuit voltage, percent."""
+    ur_percent: NonNegative
+    """Resistive part of the short-circuit voltage, percent."""
+    no_load_kw: NonNegative = 0
+    """Iron loss at rated voltage, kW."""
+    i0_percent: Annotated[float, Field(strict=True, ge=0, le=100)] = 0
+    """No-load current, percent of rated current."""
+    tap_ratio: Annotated[float, Field(strict=True, ge=0.5, le=2)] = 1
+    """Multiplies the rated voltage of the tapped winding: above 1 on the `from` side lowers `to_bus`."""
+    tap_side: Literal["from", "to"] = "from"
+    """The winding that has the tap."""
+    shift_deg: Degrees = 0
+    """The angle by which `to_bus` lags `from_bus`, degrees: 150 for Dyn5."""
+    max_kva: Positive | None = None
+    """The power that counts as 100% loading, kVA; `rated_kva` when absent."""
+
+
+class Switch(Element):
+    """Parts a branch from the bus at one end, or at both."""
+
+    branch: Id
+    closed: Flag
+    at: Literal["from", "to", "both"] = "both"
+    """The end of the branch where it sits; `both` is one switch for the whole branch."""
+    remote: Flag = True
+    """Whether the control room can operate it without a crew."""
+    locked: Flag = False
+    """Tagged out: never operated."""
+
+
+class Load(Element):
+    """Consumption at a bus; what is not constant current or impedance is constant power."""
+
+    bus: Id
+    p_kw: Number
+    """Real power consumed at 1 p.u., kW."""
+    q_kvar: Number
+    """Reactive power consumed at 1 p.u., kvar."""
+    priority: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 1
+    """The weight of each kW in a restoration."""
+    customers: Count | None = None
+    """How many customers it stands for."""
+    current_share: Share = 0
+    """The share of the load that is constant current, 0 to 1."""
+    impedance_share: Share = 0
+    """The share of the load that is constant impedance, 0 to 1."""
+    q_current_share: Share | None = None
+    """`current_share` for the reactive power, where it differs."""
+    q_impedance_share: Share | None = None
+    """`impedance_share` for the reactive power, where it differs."""
+
+
+class Generator(Element):
+    """A DG unit at constant power; it is off when cut off from every source."""
+
+    bus: Id
+    p_kw: Number
+    """Real power produced, kW."""
+    q_kvar: Number = 0
+    """Reactive power produced, kvar."""
+
+
+class Capacitor(Element):
+    """A shunt capacitor; with negative `q_kvar`, a reactor."""
+
+    bus: Id
+    q_kvar: Number
+    """Reactive power produced at 1 p.u., kvar."""

@@ -1,0 +1,44 @@
+"""What every study request has in common."""
+
+from typing import Annotated, TypeVar
+
+from pydantic import Field, ValidationError
+
+from domain.errors import InvalidInputError
+from domain.fields import Model, Positive, VoltageLimit, defect_from
+
+
+class LimitOverrides(Model):
+    """Limits that replace the network's for one study. A bus's own limits still hold."""
+
+    v_min_pu: VoltageLimit | None = None
+    """Lowest voltage allowed, per unit."""
+    v_max_pu: VoltageLimit | None = None
+    """Highest voltage allowed, per unit."""
+    max_loading_percent: Positive | None = None
+    """Highest loading allowed, in percent of a rating."""
+
+
+class StudyRequest(Model):
+    load_scale: Annotated[float, Field(strict=True, ge=0, le=1e6)] = 1
+    """Multiplies every load; generators and capacitors stay as they are."""
+    limits: LimitOverrides | None = None
+    """Fields that override the network's limits."""
+
+
+class SearchRequest(StudyRequest):
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
+    """One seed gives one answer, unless the time limit cuts in."""
+    time_limit_s: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
+    """Stop searching after this many seconds, and return the best plan so far."""
+
+
+RequestT = TypeVar("RequestT", bound=StudyRequest)
+
+
+def read_request(model: type[RequestT], data: object) -> RequestT:
+    """Check a request given as plain data."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        raise InvalidInputError(map(defect_from, failure.errors(include_url=False))) from None

@@ -1,0 +1,1 @@
+"""From two states to checked, ordered steps."""

@@ -1,0 +1,1 @@
+"""Trees, loops, live sections and fault zones."""
