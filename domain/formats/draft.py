@@ -1,0 +1,116 @@
+"""A network being assembled from files, which remembers where each element came from."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError, TooLargeError
+from domain.network.checks import ELEMENT_LISTS
+from domain.network.document import Network
+from domain.network.reading import MAX_BUSES, MAX_ELEMENTS, read_network
+
+_IDS_SHOWN = 8
+
+
+class Place(NamedTuple):
+    """A table in a file."""
+
+    file: str
+    column_of_field: Mapping[str, str]
+    """The table's own heading for a field of the network document."""
+
+
+def refuse(message: str, file: str | None, row: int | None = None, column: str | None = None) -> NoReturn:
+    """Stop at a defect after which nothing more can be read."""
+    raise InvalidInputError([Defect(message=message, file=file, row=row, column=column)])
+
+
+def some_of(ids: Sequence[object]) -> str:
+    """A list short enough for a message."""
+    shown = ", ".join(f"{item!s:.60}" for item in ids[:_IDS_SHOWN])
+    return shown if len(ids) <= _IDS_SHOWN else f"{shown} and {len(ids) - _IDS_SHOWN:,} more"
+
+
+class Draft:
+    """Collects elements, warnings and defects; `finish` gives the checked network or every defect."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        """The file blamed for a defect of the network as a whole."""
+        self.name: str | None = None
+        self.elements: dict[str, list[dict[str, Any]]] = {name: [] for name in ELEMENT_LISTS}
+        self._places: dict[str, list[Place]] = {name: [] for name in ELEMENT_LISTS}
+        self._rows: dict[str, list[int | None]] = {name: [] for name in ELEMENT_LISTS}
+        self._defects: list[Defect] = []
+        self._warnings: dict[str, list[str]] = {}
+        self._count = 0
+
+    def add(self, list_name: str, place: Place, row: int | None, **fields: Any) -> None:
+        self.elements[list_name].append(fields)
+        self._places[list_name].append(place)
+        self._rows[list_name].append(row)
+        self._count += 1
+        if self._count > MAX_BUSES:
+            self._refuse_oversize()
+
+    def _refuse_oversize(self) -> None:
+        if len(self.elements["buses"]) > MAX_BUSES:
+            raise TooLargeError(f"The network has more than the limit of {MAX_BUSES:,} buses.")
+        if self._count > MAX_ELEMENTS:
+            raise TooLargeError(f"The network has more than the limit of {MAX_ELEMENTS:,} elements.")
+
+    def warn(self, message: str, about: str | None = None) -> None:
+        """Note a warning once. The ids given as `about` are gathered, and take the place of its `{}`."""
+        ids = self._warnings.setdefault(message, [])
+        if about is not None:
+            ids.append(about)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text.replace("{}", some_of(ids)) if ids else text for text, ids in self._warnings.items()]
+
+    def reject(self, defect: Defect) -> None:
+        """Note a defect and carry on, so that one answer lists them all."""
+        self._defects.append(defect)
+        if len(self._defects) >= MAX_DEFECTS_LISTED:
+            self.stop_if_rejected()
+
+    def stop_if_rejected(self) -> None:
+        if self._defects:
+            raise InvalidInputError(self._defects)
+
+    def finish(self, network_id: str | None, name: str | None) -> Network:
+        document = {"id": network_id, "name": name or self.name, **self.elements}
+        try:
+            network = read_network(document)
+        except InvalidInputError as failure:
+            raise InvalidInputError(self._with_located(failure.defects)) from None
+        self.stop_if_rejected()
+        return network
+
+    def _with_located(self, document_defects: list[Defect]) -> list[Defect]:
+        """The file's defects and the document's, each cell blamed once, in the order of the files."""
+        positions: defaultdict[tuple[str | None, str | None], list[int]] = defaultdict(list)
+        for list_name in {defect.element for defect in document_defects} & set(ELEMENT_LISTS):
+            for position, element in enumerate(self.elements[str(list_name)]):
+                positions[list_name, str(element["id"])[:200]].append(position)
+        defects = list(self._defects)
+        blamed = {(defect.file, defect.row or defect.id, defect.column) for defect in defects}
+        for defect in document_defects:
+            located = self._locate(defect, positions[defect.element, defect.id])
+            cell = (located.file, located.row or located.id, located.column)
+            if located.column is None or cell not in blamed:
+                defects.append(located)
+                blamed.add(cell)
+        return sorted(defects, key=lambda defect: (defect.file or "", defect.row or 0))
+
+    def _locate(self, defect: Defect, positions: list[int]) -> Defect:
+        if not (defect.element and positions):
+            from_the_request = defect.element is None and defect.field in ("id", "name")
+            return defect if from_the_request else defect.model_copy(update={"file": self.file})
+        # The first holder of a repeated id is not at fault; each later one is, in turn.
+        position = positions.pop(1) if defect.field == "id" and len(positions) > 1 else positions[0]
+        place = self._places[defect.element][position]
+        row = self._rows[defect.element][position]
+        column = place.column_of_field.get(defect.field or "")
+        return defect.model_copy(update={"file": place.file, "row": row, "column": column})

@@ -1,0 +1,15 @@
+"""The stated limits of an import. Those on buses and elements are in `domain.network.reading`."""
+
+MEBIBYTE = 2**20
+
+MAX_UPLOAD_BYTES = 256 * MEBIBYTE
+"""All the files of one import together, or one request body."""
+MAX_FILES = 8
+MAX_UNPACKED_BYTES = 512 * MEBIBYTE
+"""A workbook once it is unzipped."""
+MAX_NESTING = 64
+"""Brackets within brackets, in JSON or in a MATPOWER expression."""
+MAX_JSON_VALUES = 30_000_000
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_CELLS = 20_000_000
+"""Rows times columns of one table or sheet, blank cells included."""
