@@ -38,20 +38,26 @@ class Draft:
         self.file = file
         """The file blamed for a defect of the network as a whole."""
         self.name: str | None = None
+        self.limits: dict[str, float] = {}
         self.elements: dict[str, list[dict[str, Any]]] = {name: [] for name in ELEMENT_LISTS}
         self._places: dict[str, list[Place]] = {name: [] for name in ELEMENT_LISTS}
-        self._rows: dict[str, list[int | None]] = {name: [] for name in ELEMENT_LISTS}
+        self._rows: dict[str, list[int]] = {name: [] for name in ELEMENT_LISTS}
         self._defects: list[Defect] = []
         self._warnings: dict[str, list[str]] = {}
         self._count = 0
 
-    def add(self, list_name: str, place: Place, row: int | None, **fields: Any) -> None:
+    def add(self, list_name: str, place: Place, row: int, **fields: Any) -> None:
         self.elements[list_name].append(fields)
         self._places[list_name].append(place)
         self._rows[list_name].append(row)
         self._count += 1
         if self._count > MAX_BUSES:
             self._refuse_oversize()
+
+    def add_conductance(self, place: Place, row: int, load_id: str, bus: str, p_kw: float) -> None:
+        """A shunt's real power, which the document holds as a load that no restoration values."""
+        self.warn("A shunt's real power counts as a constant-impedance load, not as loss: {}.", load_id)
+        self.add("loads", place, row, id=load_id, bus=bus, p_kw=p_kw, q_kvar=0, impedance_share=1, priority=0)
 
     def _refuse_oversize(self) -> None:
         if len(self.elements["buses"]) > MAX_BUSES:
@@ -80,7 +86,7 @@ class Draft:
             raise InvalidInputError(self._defects)
 
     def finish(self, network_id: str | None, name: str | None) -> Network:
-        document = {"id": network_id, "name": name or self.name, **self.elements}
+        document = {"id": network_id, "name": name or self.name, "limits": self.limits, **self.elements}
         try:
             network = read_network(document)
         except InvalidInputError as failure:
@@ -95,13 +101,15 @@ class Draft:
             for position, element in enumerate(self.elements[str(list_name)]):
                 positions[list_name, str(element["id"])[:200]].append(position)
         defects = list(self._defects)
-        blamed = {(defect.file, defect.row or defect.id, defect.column) for defect in defects}
+        # A value that could not be read stands as NaN in the document, which would blame its row again.
+        unreadable_rows = {(defect.file, defect.row) for defect in defects if defect.row}
+        blamed_cells = set()
         for defect in document_defects:
             located = self._locate(defect, positions[defect.element, defect.id])
-            cell = (located.file, located.row or located.id, located.column)
-            if located.column is None or cell not in blamed:
+            cell = (located.file, located.row, located.column or located.message)
+            if cell[:2] not in unreadable_rows and cell not in blamed_cells:
                 defects.append(located)
-                blamed.add(cell)
+                blamed_cells.add(cell)
         return sorted(defects, key=lambda defect: (defect.file or "", defect.row or 0))
 
     def _locate(self, defect: Defect, positions: list[int]) -> Defect:

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from domain.formats.draft import Draft, Place
+from domain.formats.matpower.case import is_matpower, read_matpower
+from domain.formats.pandapower.frames import is_pandapower
+from domain.formats.pandapower.net import read_pandapower
 from domain.formats.plain_json import parse_json
 from domain.formats.text import decode
 from domain.network.document import Network
@@ -30,9 +33,16 @@ def import_network(
     switch_every_line: bool = False,
 ) -> Imported:
     """Read one network."""
-    if files[0].content.lstrip().startswith(b"{"):
-        return Imported(read_network(parse_json(files[0].content)), [])
     draft = Draft(files[0].name)
+    if files[0].content.lstrip().startswith(b"{"):
+        data = parse_json(files[0].content)
+        if not (isinstance(data, dict) and is_pandapower(data)):
+            return Imported(read_network(data), [])
+        read_pandapower(draft, data, switch_every_line)
+        files = []
+    elif is_matpower(text := decode(files[0].content).text):
+        read_matpower(draft, text, kv)
+        files = []
     for file in files:
         place = Place(file.name, {})
         for number, row in enumerate(csv.DictReader(decode(file.content).text.splitlines()), 2):

@@ -13,3 +13,7 @@ MAX_JSON_VALUES = 30_000_000
 MAX_TABLE_ROWS = 1_000_000
 MAX_TABLE_CELLS = 20_000_000
 """Rows times columns of one table or sheet, blank cells included."""
+MAX_EXPRESSION_LENGTH = 10_000
+"""Characters in one MATPOWER expression."""
+MAX_ARITHMETIC_STEPS = 500_000
+"""Statements and operations in one MATPOWER file; plain numbers in a matrix are not counted."""

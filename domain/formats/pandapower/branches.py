@@ -1,0 +1,172 @@
+"""pandapower's lines, transformers, impedances and switches."""
+
+import math
+from collections import Counter
+from typing import Any, NamedTuple
+
+from domain.formats.draft import refuse
+from domain.formats.pandapower.frames import Frames, Row
+from domain.formats.pandapower.injections import Buses
+from domain.formats.pandapower.transformers import TRANSFORMER_FIELDS, step_table, transformer_fields
+
+_LINE_FIELDS = {
+    **{"from_bus": "from_bus", "to_bus": "to_bus", "r_ohm": "r_ohm_per_km", "x_ohm": "x_ohm_per_km"},
+    **{"b_us": "c_nf_per_km", "g_us": "g_us_per_km", "max_a": "max_i_ka"},
+}
+_SWITCH_FIELDS = {"from_bus": "bus", "to_bus": "element", "branch": "element", "max_a": "in_ka"}
+_IMPEDANCE_FIELDS = {"from_bus": "from_bus", "to_bus": "to_bus", "r_ohm": "rft_pu", "x_ohm": "xft_pu"}
+# Converters write such figures as 99999 kA for a line that has no rating.
+_NO_RATING_KA = 999
+# pandapower's default ratio of resistance to reactance in a switch that has an impedance.
+_SWITCH_R_TO_X = 2
+
+
+class _Branch(NamedTuple):
+    row: Row
+    fields: dict[str, Any]
+
+
+def add_branches(frames: Frames, buses: Buses, switch_every_line: bool) -> None:
+    branches = _Branches(frames, buses)
+    branches.add_lines()
+    branches.add_impedances()
+    branches.add_transformers()
+    branches.add_switches()
+    has_switches = bool(frames.draft.elements["switches"])
+    if not (has_switches or switch_every_line):
+        frames.draft.warn(
+            "The file has no switches, so no study can change the network. Import it with "
+            "`switch_every_line` to give each line a switch; lines out of service then become open ties."
+        )
+    # Bare ids would clash with those of the switch table.
+    branches.add_missing_switches(switch_every_line, "line:" if has_switches else "")
+    branches.set_loading_limit()
+
+
+def _rating_a(rating_ka: float | None, factor: float = 1) -> float | None:
+    return rating_ka * 1e3 * factor if rating_ka and rating_ka < _NO_RATING_KA else None
+
+
+class _Branches:
+    def __init__(self, frames: Frames, buses: Buses) -> None:
+        self._frames = frames
+        self._buses = buses
+        self._by_id: dict[str, _Branch] = {}
+
+    def _add(self, list_name: str, row: Row, branch: str, ends: tuple[str, str], **fields: Any) -> None:
+        from_bus, to_bus = map(row.reference, ends)
+        row.add(list_name, id=branch, name=row.name, from_bus=from_bus, to_bus=to_bus, **fields)
+        self._by_id[branch] = _Branch(row, self._frames.draft.elements[list_name][-1])
+
+    def add_lines(self) -> None:
+        f_hz = self._frames.members.get("f_hz", 50)
+        if isinstance(f_hz, dict):
+            f_hz = f_hz.get("_object")
+        try:
+            radians_per_s = 2 * math.pi * float(f_hz)
+        except (TypeError, ValueError, OverflowError):
+            refuse("The network's frequency, f_hz, is not a number; correct it.", self._frames.draft.file)
+        for row in self._frames.rows("line", _LINE_FIELDS):
+            length_km, parallel = row.number("length_km"), row.positive("parallel", 1)
+            if length_km < 0:
+                row.reject("A length cannot be negative; correct it.", "length_km")
+            electrical = {
+                "r_ohm": row.number("r_ohm_per_km") * length_km / parallel,
+                "x_ohm": row.number("x_ohm_per_km") * length_km / parallel,
+                "b_us": radians_per_s * row.number("c_nf_per_km", 0) * 1e-3 * length_km * parallel,
+                "g_us": row.number("g_us_per_km", 0) * length_km * parallel,
+                "max_a": _rating_a(row.optional("max_i_ka"), row.positive("df", 1) * parallel),
+            }
+            self._add("lines", row, row.index, ("from_bus", "to_bus"), **electrical)
+
+    def add_impedances(self) -> None:
+        for row in self._frames.rows("impedance", _IMPEDANCE_FIELDS):
+            forward = [row.number(column, 0) for column in ("rft_pu", "xft_pu", "gf_pu", "bf_pu")]
+            if forward != [row.number(column, 0) for column in ("rtf_pu", "xtf_pu", "gt_pu", "bt_pu")]:
+                row.reject("An impedance that differs by direction is not modelled; make it symmetrical.")
+            r_pu, x_pu, g_pu, b_pu = forward
+            base_ohm = self._buses.kv.get(row.reference("from_bus"), 1) ** 2 / row.positive("sn_mva")
+            series = {"r_ohm": r_pu * base_ohm, "x_ohm": x_pu * base_ohm}
+            shunt = {"g_us": 2e6 * g_pu / base_ohm, "b_us": 2e6 * b_pu / base_ohm}
+            self._add("lines", row, row.id, ("from_bus", "to_bus"), **series, **shunt)
+
+    def add_transformers(self) -> None:
+        steps = step_table(self._frames, "trafo_characteristic_table")
+        for row in self._frames.rows("trafo", TRANSFORMER_FIELDS):
+            self._add("transformers", row, row.id, ("hv_bus", "lv_bus"), **transformer_fields(row, steps))
+
+    def add_switches(self) -> None:
+        for row in self._frames.rows("switch", _SWITCH_FIELDS):
+            match row.values.get("et"):
+                case "l":
+                    self._add_branch_switch(row, row.reference("element"))
+                case "t":
+                    self._add_branch_switch(row, f"trafo:{row.reference('element')}")
+                case "b":
+                    self._add_coupler(row)
+                case "t3":
+                    row.warn("The switches of three-winding transformers are left out: {}.")
+                case other:
+                    row.reject(f"A switch's kind is b, l, t or t3, not {other!r:.20}; correct it.", "et")
+
+    def _add_branch_switch(self, row: Row, branch: str) -> None:
+        bus, at = row.reference("bus"), "both"
+        if branch in self._by_id:
+            fields = self._by_id[branch].fields
+            at = "from" if bus == fields["from_bus"] else "to"
+            if bus != fields[f"{at}_bus"]:
+                row.reject(f"Bus {bus:.40} is at neither end of the switch's branch; correct it.", "bus")
+            rating_a = _rating_a(row.optional("in_ka"))
+            if rating_a and rating_a < (fields.get("max_a") or math.inf):
+                row.warn("The rated current (in_ka) of {} is not checked; only the branch's own rating is.")
+        row.add("switches", id=row.index, name=row.name, branch=branch, at=at, closed=row.flag("closed"))
+
+    def _add_coupler(self, row: Row) -> None:
+        if row.reference("bus") == row.reference("element"):
+            row.warn("Switches that join a bus to itself are left out: {}.")
+            return
+        x_ohm = max(row.number("z_ohm", 0), 0) / math.hypot(1, _SWITCH_R_TO_X)
+        electrical = {
+            "r_ohm": x_ohm * _SWITCH_R_TO_X,
+            "x_ohm": x_ohm,
+            "max_a": _rating_a(row.optional("in_ka")),
+        }
+        self._add("lines", row, row.id, ("bus", "element"), **electrical)
+        row.add("switches", id=row.index, name=row.name, branch=row.id, closed=row.flag("closed"))
+
+    def add_missing_switches(self, switch_every_line: bool, id_prefix: str) -> None:
+        """Locked switches hold open what is out of service; `switch_every_line` adds ones that move."""
+        switched = {switch["branch"] for switch in self._frames.draft.elements["switches"]}
+        for branch, (row, fields) in self._by_id.items():
+            in_service = row.in_service
+            if switch_every_line and row.table == "line" and branch not in switched:
+                row.add("switches", id=id_prefix + branch, branch=branch, closed=in_service)
+                in_service = True
+            dead_ends = [end for end in ("from", "to") if fields[f"{end}_bus"] in self._buses.out_of_service]
+            if in_service and not dead_ends:
+                continue
+            # As in pandapower, a line stays live up to a bus that is out of service; other branches do not.
+            at = dead_ends[0] if in_service and len(dead_ends) == 1 and row.table == "line" else "both"
+            row.add(
+                "switches", id=f"out_of_service:{row.id}", branch=branch, at=at, closed=False, locked=True
+            )
+            row.warn("Out of service or at such a bus, and so held open by a locked switch: {}.")
+
+    def set_loading_limit(self) -> None:
+        """The commonest `max_loading_percent` becomes the network's; other branches' ratings make up for it."""
+        rated = [
+            each for each in self._by_id.values() if each.fields.get("max_a") or each.row.table == "trafo"
+        ]
+        limits = [row.optional("max_loading_percent") or 100.0 for row, _ in rated]
+        valid_limits = Counter(limit for limit in limits if limit >= 1)
+        common = valid_limits.most_common(1)[0][0] if valid_limits else 100.0
+        self._frames.draft.limits["max_loading_percent"] = common
+        for (row, fields), limit in zip(rated, limits, strict=True):
+            if limit < 1:
+                row.reject(f"A loading limit of {limit:g}% is too low; correct it.", "max_loading_percent")
+            elif limit != common:
+                rating = "max_kva" if row.table == "trafo" else "max_a"
+                fields[rating] = (fields[rating] or fields["rated_kva"]) * limit / common
+                row.warn(
+                    f"The ratings of {{}} are scaled, so that their own loading limit reads as {common:g}%."
+                )

@@ -1,0 +1,1 @@
+"""Bus and branch tables, as CSV or in a workbook."""
