@@ -1,17 +1,27 @@
 """From uploaded files, of any format that Tiepoint reads, to a checked network."""
 
-import csv
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from domain.formats.draft import Draft, Place
+from domain.errors import Defect, InvalidInputError, TooLargeError
+from domain.formats.draft import Draft, refuse
+from domain.formats.limits import MAX_FILES, MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.matpower.case import is_matpower, read_matpower
 from domain.formats.pandapower.frames import is_pandapower
 from domain.formats.pandapower.net import read_pandapower
-from domain.formats.plain_json import parse_json
+from domain.formats.plain_json import parse_json_text
+from domain.formats.tables.delimited import read_delimited
+from domain.formats.tables.layout import Sheet
+from domain.formats.tables.network import read_tables
+from domain.formats.tables.workbook import is_workbook, read_workbook
 from domain.formats.text import decode
 from domain.network.document import Network
 from domain.network.reading import read_network
+
+_JSON_START = re.compile(r'\s*+(?:\{|\[\s*+[\[\]{"\d])')
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_LOWEST_KV, _HIGHEST_KV = 0.001, 2000
 
 
 class UploadedFile(NamedTuple):
@@ -32,39 +42,104 @@ def import_network(
     kv: float | None = None,
     switch_every_line: bool = False,
 ) -> Imported:
-    """Read one network."""
+    """Read one network, telling its format from the content.
+
+    `network_id` and `name` replace the file's own. `kv` is the voltage of buses for which a table or a
+    MATPOWER case gives none. `switch_every_line` gives a switch to each pandapower line that has none.
+    Raises InvalidInputError with every defect found, or TooLargeError.
+    """
+    _check_request(files, kv)
+    files = [file._replace(name=_printable(file.name) or f"file {n}") for n, file in enumerate(files, 1)]
     draft = Draft(files[0].name)
-    if files[0].content.lstrip().startswith(b"{"):
-        data = parse_json(files[0].content)
-        if not (isinstance(data, dict) and is_pandapower(data)):
-            return Imported(read_network(data), [])
-        read_pandapower(draft, data, switch_every_line)
-        files = []
-    elif is_matpower(text := decode(files[0].content).text):
-        read_matpower(draft, text, kv)
-        files = []
+    sheets_by_file: list[tuple[str, list[Sheet]]] = []
     for file in files:
-        place = Place(file.name, {})
-        for number, row in enumerate(csv.DictReader(decode(file.content).text.splitlines()), 2):
-
-            def numbers(*names: str, row: dict[str, str] = row) -> dict[str, float]:
-                return {name: float(row[name]) for name in names if row.get(name)}
-
-            if "from_bus" in row:
-                ends = {"from_bus": row["from_bus"], "to_bus": row["to_bus"]}
-                branch = row["branch"]
-                draft.add("lines", place, number, id=branch, **ends, **numbers("r_ohm", "x_ohm", "max_a"))
-                if row.get("switchable", "1") == "1":
-                    draft.add(
-                        "switches", place, number, id=branch, branch=branch, closed=row["closed"] == "1"
-                    )
-                continue
-            bus = row["bus"]
-            draft.add("buses", place, number, id=bus, **numbers("kv", "x", "y"))
-            if row["source"] == "1":
-                draft.add("sources", place, number, id=bus, bus=bus)
-            if any((demand := numbers("p_kw", "q_kvar")).values()):
-                draft.add("loads", place, number, id=bus, bus=bus, **demand)
-            if q_kvar := numbers("shunt_kvar").get("shunt_kvar"):
-                draft.add("capacitors", place, number, id=bus, bus=bus, q_kvar=q_kvar)
+        if is_workbook(file.content):
+            sheets_by_file.append((file.name, read_workbook(*file)))
+            continue
+        text = _text_of(file, draft)
+        is_json = _JSON_START.match(text)
+        if not (is_json or is_matpower(text)):
+            sheets_by_file.append((file.name, [read_delimited(file.name, text)]))
+        elif len(files) > 1:
+            refuse("A JSON file or a MATPOWER case holds a whole network; upload it alone.", file.name)
+        elif not is_json:
+            read_matpower(draft, text, kv)
+        else:
+            return _import_json(draft, text, network_id, name, kv, switch_every_line)
+    if sheets_by_file:
+        read_tables(draft, sheets_by_file, kv)
+    if switch_every_line:
+        draft.warn("`switch_every_line` is for pandapower files, and is not used.")
     return Imported(draft.finish(network_id, name), draft.warnings)
+
+
+def _check_request(files: Sequence[UploadedFile], kv: float | None) -> None:
+    if not files:
+        raise InvalidInputError([Defect(field="files", message="No file was sent; add one.")])
+    if len(files) > MAX_FILES:
+        raise TooLargeError(f"The import has {len(files):,} files; the limit is {MAX_FILES}.")
+    if sum(len(file.content) for file in files) > MAX_UPLOAD_BYTES:
+        raise TooLargeError(f"The files are larger than the limit of {MAX_UPLOAD_BYTES // MEBIBYTE} MiB.")
+    if kv is not None and not _LOWEST_KV <= kv <= _HIGHEST_KV:
+        message = f"Give the line-to-line voltage in kV, from {_LOWEST_KV} to {_HIGHEST_KV}, not {kv:g}."
+        raise InvalidInputError([Defect(field="kv", message=message)])
+
+
+def _printable(file_name: str) -> str:
+    return "".join(filter(str.isprintable, file_name[-200:]))
+
+
+def _in_file(file: str, failure: InvalidInputError) -> InvalidInputError:
+    return InvalidInputError(defect.model_copy(update={"file": file}) for defect in failure.defects)
+
+
+def _text_of(file: UploadedFile, draft: Draft) -> str:
+    try:
+        text, guessed_encoding = decode(file.content)
+    except InvalidInputError as failure:
+        raise _in_file(file.name, failure) from None
+    if not text or text.isspace():
+        refuse("The file is empty.", file.name)
+    if _BINARY.search(text[:4096].rstrip("\x00")):
+        message = (
+            "This is neither text nor a workbook. Unpack a compressed file; save a .mat case as .m "
+            "with savecase, and a pickled pandapower network with to_json."
+        )
+        refuse(message, file.name)
+    if guessed_encoding:
+        draft.warn(
+            f"{file.name} is not Unicode, and was read as {guessed_encoding}; check names with accents."
+        )
+    return text
+
+
+def _import_json(
+    draft: Draft,
+    text: str,
+    network_id: str | None,
+    name: str | None,
+    kv: float | None,
+    switch_every_line: bool,
+) -> Imported:
+    if kv is not None:
+        draft.warn("The file has its own voltages, so `kv` is not used.")
+    try:
+        data = parse_json_text(text)
+        if not (isinstance(data, dict) and is_pandapower(data)):
+            if switch_every_line:
+                draft.warn("`switch_every_line` is for pandapower files, and is not used.")
+            return Imported(read_network(_own_document(data, network_id, name)), draft.warnings)
+    except InvalidInputError as failure:
+        raise _in_file(draft.file, failure) from None
+    read_pandapower(draft, data, switch_every_line)
+    return Imported(draft.finish(network_id, name), draft.warnings)
+
+
+def _own_document(data: Any, network_id: str | None, name: str | None) -> object:
+    """Tiepoint's document, bare or as the API wraps it."""
+    if not isinstance(data, dict):
+        return data
+    if "buses" not in data and isinstance(data.get("network"), dict):
+        data = {"id": data.get("id"), **data["network"]}
+    given = {"id": network_id, "name": name}
+    return data | {field: value for field, value in given.items() if value is not None}

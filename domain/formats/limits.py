@@ -17,3 +17,5 @@ MAX_EXPRESSION_LENGTH = 10_000
 """Characters in one MATPOWER expression."""
 MAX_ARITHMETIC_STEPS = 500_000
 """Statements and operations in one MATPOWER file; plain numbers in a matrix are not counted."""
+MAX_WORKBOOK_MEMORY_BYTES = 2048 * MEBIBYTE
+MAX_WORKBOOK_SECONDS = 120

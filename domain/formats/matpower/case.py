@@ -128,8 +128,8 @@ class _Case:
                 draft.warn("Generators {} are out of service, and are left out.", str(number))
             elif self._type_of(bus) == _VOLTAGE_CONTROLLED:
                 message = (
-                    f"Generator {number} controls the voltage of bus {bus}, and voltage-controlled generators "
-                    "are not modelled. Make the bus type 1, and put the generator's reactive power in QG."
+                    f"Generator {number} controls the voltage of bus {bus}, and voltage-controlled "
+                    "generators are not modelled. Make the bus type 1, and put the reactive power in QG."
                 )
                 self._reject(message, line, "GEN_BUS")
             elif self._type_of(bus) != _REFERENCE:

@@ -153,7 +153,7 @@ class _Branches:
             row.warn("Out of service or at such a bus, and so held open by a locked switch: {}.")
 
     def set_loading_limit(self) -> None:
-        """The commonest `max_loading_percent` becomes the network's; other branches' ratings make up for it."""
+        """The commonest `max_loading_percent` becomes the network's; other ratings are scaled to it."""
         rated = [
             each for each in self._by_id.values() if each.fields.get("max_a") or each.row.table == "trafo"
         ]
