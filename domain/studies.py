@@ -6,7 +6,11 @@ from typing import Any
 
 from domain.control import Control
 from domain.fields import Model
+from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
+from domain.loadflow.study import check_load_flow, run_load_flow
 from domain.network.document import Network
+from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
+from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
 from domain.requests import StudyRequest
 
 
@@ -27,4 +31,26 @@ class StudyKind:
     urgent: bool = False
 
 
-STUDY_KINDS: dict[str, StudyKind] = {}
+_KINDS = (
+    StudyKind(
+        name="load_flow",
+        route="load-flows",
+        title="Load flow",
+        request_model=LoadFlowRequest,
+        result_model=LoadFlowResult,
+        check=check_load_flow,
+        run=run_load_flow,
+        is_quick=lambda network, _request: len(network.buses) <= 20_000,
+    ),
+    StudyKind(
+        name="reconfiguration",
+        route="reconfigurations",
+        title="Reconfiguration",
+        request_model=ReconfigurationRequest,
+        result_model=ReconfigurationResult,
+        check=check_reconfiguration,
+        run=run_reconfiguration,
+        is_quick=lambda network, request: request.method == "auto" and len(network.buses) <= 300,
+    ),
+)
+STUDY_KINDS: dict[str, StudyKind] = {kind.name: kind for kind in _KINDS}

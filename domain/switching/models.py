@@ -7,6 +7,8 @@ from pydantic import Field
 from domain.fields import Model
 from domain.loadflow.models import Summary
 
+Purpose = Literal["transfer", "isolate", "shed", "resupply"]
+
 
 class LoopClosure(Model):
     """What a switch sees when closing it makes a loop."""
@@ -15,18 +17,20 @@ class LoopClosure(Model):
     """Magnitude of the phasor difference across the open switch, per unit."""
     angle_across_deg: float | None
     """Angle across the open switch, degrees."""
-    current_a: float
+    current_a: float | None
     """Current through the switch once it is closed, amperes."""
 
 
 class Step(Summary):
     """One switch operation, with the load flow of the state after it."""
 
+    loss_kw: float | None  # type: ignore[assignment]
+    """Real loss, kW; null where the state after the step has no solution."""
     switch: str
     action: Literal["open", "close"]
     remote: bool
     """Whether the control room can operate the switch without a crew."""
-    purpose: Literal["transfer", "isolate", "shed", "resupply"] = "transfer"
+    purpose: Purpose = "transfer"
     """Why the step is taken."""
     loop: LoopClosure | None = None
     """Set when the step closes a loop."""

@@ -1,0 +1,1 @@
+"""Tiepoint's own search: annealing over branch exchanges, polished and recombined by load flow."""

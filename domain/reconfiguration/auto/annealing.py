@@ -1,0 +1,74 @@
+"""Annealing on the frozen-current tree: millions of exchanges a second, blind to the limits."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
+from domain.randomness import Random, below
+from domain.reconfiguration.evaluator import Evaluator
+from domain.reconfiguration.tree import Tree, exchange, price_loop
+
+_NOISE_SIZE = 4096
+# The least of (energy + temperature * noise) is a draw from the Boltzmann distribution, with no exponential.
+NOISE: Floats = np.random.default_rng(0).permutation(
+    np.log(-np.log((np.arange(_NOISE_SIZE) + 0.5) / _NOISE_SIZE))
+)
+_PENALTY_STEP = 1.2
+
+
+@inner_kernel
+def _usual_operations(evaluator: Evaluator, tree: Tree) -> int:
+    """The evaluator's operations, had each of its ties the usual opening."""
+    operations: int = evaluator.tally[0].operations
+    for tie in tree.ties:
+        choice = evaluator.choices[tie]
+        operations += (
+            choice.operations[choice.usual_opening] - choice.operations[evaluator.flow.openings[tie]]
+        )
+    return operations
+
+
+@lean_kernel
+def anneal_frozen(
+    evaluator: Evaluator,
+    tree: Tree,
+    noise: Floats,
+    hot_kw: float,
+    cold_kw: float,
+    sweeps: int,
+    random: Random,
+    stop_flag: NDArray[np.int32],
+) -> None:
+    """Cool a freshly frozen tree. Each sweep redraws every tie's place on its loop.
+
+    Operations beyond the limit cost a penalty that rises while there are any, and falls while there are none.
+    """
+    goal = evaluator.goal[0]
+    spare = goal.max_operations - _usual_operations(evaluator, tree)
+    temperature_kw, cooling = hot_kw, math.pow(cold_kw / hot_kw, 1 / max(1, sweeps - 1))
+    penalty_kw = hot_kw
+    for sweep in range(sweeps):
+        if should_stop(stop_flag):
+            return
+        # In the last sweeps, whatever excess is left must go.
+        excess_kw = 1e30 if sweep >= sweeps - 2 else penalty_kw
+        for slot in range(len(tree.ties)):
+            loop = price_loop(evaluator, tree, slot)
+            offset = below(random, _NOISE_SIZE)
+            best, least = -1, temperature_kw * noise[offset] + excess_kw * max(0, -spare)
+            for index in range(loop.cut_count):
+                cut = tree.cuts[index]
+                energy = cut.loss_change_kw + temperature_kw * noise[(offset + index + 1) & (_NOISE_SIZE - 1)]
+                energy += goal.operation_cost_kw * cut.operations_change
+                energy += excess_kw * max(0, cut.operations_change - spare)
+                if energy < least:
+                    best, least = index, energy
+            if best >= 0:
+                spare -= tree.cuts[best].operations_change
+                exchange(evaluator, tree, slot, loop, tree.cuts[best].node)
+        penalty_kw = (
+            penalty_kw * _PENALTY_STEP if spare < 0 else max(temperature_kw, penalty_kw / _PENALTY_STEP)
+        )
+        temperature_kw *= cooling

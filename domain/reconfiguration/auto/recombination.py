@@ -1,0 +1,73 @@
+"""Take from another state whichever of its parts are better."""
+
+import numpy as np
+
+from domain.compiled import Indexes, kernel
+from domain.network.circuit import CLOSED, Openings
+from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.topology.groups import find, join
+
+
+@kernel
+def _parts(evaluator: Evaluator, other: Openings, differing: Indexes, by_feeder: bool) -> Indexes:
+    """Label the differing branches so that those with one label can change together and leave a tree.
+
+    The branches closed in both states make islands. Differences that meet on no island, apart from the
+    one with the sources, lie on separate loops. `by_feeder` also joins those that share a feeder, whose
+    effects on the loss do not simply add up.
+    """
+    circuit, openings = evaluator.circuit, evaluator.flow.openings
+    root = len(circuit.buses)
+    leaders = np.empty(root + 1, np.int32)
+    for bus in range(root + 1):
+        leaders[bus] = bus
+    for bus in range(root):
+        if circuit.buses[bus].source >= 0:
+            join(leaders, bus, root)
+    for index in range(len(openings)):
+        branch = circuit.branches[index]
+        at_source = circuit.buses[branch.from_bus].source >= 0 or circuit.buses[branch.to_bus].source >= 0
+        if openings[index] == CLOSED and other[index] == CLOSED and not (by_feeder and at_source):
+            join(leaders, np.int64(branch.from_bus), np.int64(branch.to_bus))
+    labels = np.empty(len(differing), np.int32)
+    for place in range(len(differing)):
+        branch = circuit.branches[differing[place]]
+        one, two = find(leaders, np.int64(branch.from_bus)), find(leaders, np.int64(branch.to_bus))
+        if one != find(leaders, root) and two != find(leaders, root):
+            join(leaders, one, two)
+        labels[place] = two if one == find(leaders, root) else one
+    for place in range(len(differing)):
+        labels[place] = find(leaders, np.int64(labels[place]))
+    return labels
+
+
+@kernel
+def recombine(evaluator: Evaluator, other: Openings) -> Score:
+    """Improve the evaluator's state with parts of `other`."""
+    openings, standing = evaluator.flow.openings, score(evaluator)
+    differing = np.empty(len(other), np.int32)
+    for by_feeder in (False, True):
+        count = 0
+        for branch in range(len(other)):
+            differing[count] = branch
+            count += openings[branch] != other[branch]
+        if count == 0:
+            break
+        labels = _parts(evaluator, other, differing[:count], by_feeder)
+        own = openings.copy()
+        for first in range(count):
+            label = labels[first]
+            if label < 0:
+                continue
+            for place in range(first, count):
+                if labels[place] == label:
+                    switch_branch(evaluator, differing[place], other[differing[place]])
+            tried = score(evaluator)
+            is_kept = is_better(tried, standing)
+            standing = tried if is_kept else standing
+            for place in range(first, count):
+                if labels[place] == label:
+                    labels[place] = -1
+                    if not is_kept:
+                        switch_branch(evaluator, differing[place], own[differing[place]])
+    return score(evaluator)

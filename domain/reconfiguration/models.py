@@ -1,0 +1,116 @@
+"""The reconfiguration study's request and result."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from domain.fields import Count, Flag, Model, NonNegative
+from domain.requests import SearchRequest
+from domain.switching.models import Plan
+
+Objective = Literal["loss", "loss_and_voltage", "load_balance", "fuzzy"]
+MethodName = Literal[
+    "auto", "exact", "voltage_difference", "harmony_search", "fireworks", "plant_growth", "fuzzy_heuristic"
+]
+
+
+class Ramp(Model):
+    """A membership that is 1 up to `full`, 0 from `none`, and straight between."""
+
+    full: NonNegative
+    none: NonNegative
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.full >= self.none:
+            raise ValueError("`full` must be below `none`")
+        return self
+
+
+class Breakpoints(Model):
+    """The four memberships of the `fuzzy` objective."""
+
+    loss: Ramp = Ramp(full=0.5, none=1.0)
+    """Of the loss divided by the loss before."""
+    voltage: Ramp = Ramp(full=0.05, none=0.10)
+    """Of the largest deviation from the source's voltage, per unit."""
+    loading: Ramp = Ramp(full=1.0, none=1.15)
+    """Of the highest loading, as a fraction of the rating."""
+    balance: Ramp = Ramp(full=0.10, none=0.50)
+    """Of (largest - smallest) / largest feeder current."""
+
+
+class ReconfigurationRequest(SearchRequest):
+    """Find the best radial switch positions, and the steps that lead there."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"max_operations": 4}]})
+
+    objective: Objective = "loss"
+    """What to optimise, once the limits are kept."""
+    method: MethodName = "auto"
+    """`auto` is the quickest and best; `exact` adds a proof or a bound; the others are published methods."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """The method's own settings."""
+    breakpoints: Breakpoints = Breakpoints()
+    """The memberships of the `fuzzy` objective."""
+    max_operations: Count | None = None
+    """The most switches whose position may change."""
+    operation_cost_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 0
+    """The loss that each operation must save to be worth it, kW."""
+    remote_only: Flag = False
+    """Operate only remote switches."""
+    allow_interruptions: Flag = False
+    """Allow transfers across mismatched phase shifts, which must open before they close."""
+
+
+class Memberships(Model):
+    """How well each of the `fuzzy` objective's goals is met, from 0 to 1."""
+
+    loss: float
+    voltage: float
+    loading: float
+    balance: float
+
+
+class FeederCurrent(Model):
+    branch: str
+    """The line on which the feeder leaves its substation."""
+    current_a: float
+    """Its current, amperes."""
+
+
+class ObjectiveParts(Model):
+    """What the objectives are made of, for one state."""
+
+    objective_value: float
+    loss_ratio: float
+    """The loss divided by the loss before."""
+    voltage_deviation_pu: float
+    """The largest drop from the source's voltage, per unit."""
+    balance_index: float | None
+    """The mean of loading / rating over the closed, rated branches; null where none is rated."""
+    feeder_currents: list[FeederCurrent]
+    memberships: Memberships
+
+
+class ReconfigurationResult(Plan):
+    objective_value: float
+    """The objective in the final state, with the cost of the operations; kW for `loss`."""
+    parts: ObjectiveParts
+    """The objective's parts in the final state."""
+    parts_before: ObjectiveParts | None
+    """The same for the present state; null where it has no solution."""
+    proven_optimal: bool
+    """Whether it is proved that no allowed state is better."""
+    proven_infeasible: bool
+    """Whether it is proved that no allowed state keeps every limit."""
+    lower_bound_kw: float | None
+    """No allowed state within the limits has a lower loss plus cost of operations, kW."""
+    gap_percent: float | None
+    """How far the lower bound is below `objective_value`, in percent of it."""
+    proof_note: str | None
+    """The tolerance of the proof, or why there is no bound."""
+    load_flows: int
+    """How many states the method solved."""
+    convergence: list[float] | None
+    """From iterative methods: the best objective value after each iteration."""

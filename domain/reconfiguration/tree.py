@@ -1,0 +1,170 @@
+"""A radial state as a tree with frozen currents, on which a branch exchange is priced in one walk.
+
+Closing a tie and opening a branch on its loop that carries J shifts every current on the loop by J, so
+    change of loss = R |J|^2 - 2 Re(conj(J) E)
+where R is the loop's resistance and E the sum of r times current around it (Civanlar et al., 1988).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared
+from domain.loadflow.flow import DEAD
+from domain.network.circuit import BASE_KVA, CLOSED, Openings
+from domain.reconfiguration.evaluator import Evaluator
+
+# A bus, with the branch to its parent. The last node is a root above every source.
+TREE_NODE = record(
+    current=np.complex128,  # towards the bus, with transformers' phase shifts taken out
+    resistance=np.float64,  # in kW per unit of current squared
+    visit=np.int64,
+    parent=np.int32,
+    branch=np.int32,
+    opening_cost=np.int32,  # operations if open, less operations if closed
+    is_movable=np.bool_,
+)
+
+# One way to open a loop: at a node's branch.
+CUT = record(loss_change_kw=np.float64, node=np.int32, branch=np.int32, operations_change=np.int32)
+
+
+class Tree(NamedTuple):
+    nodes: Records
+    ties: Indexes
+    # The loop last walked: the nodes up from the tie's from end, and those up from its to end.
+    from_side: Indexes
+    to_side: Indexes
+    cuts: Records
+
+
+class Loop(NamedTuple):
+    from_count: int
+    to_count: int
+    cut_count: int
+
+
+def make_tree(evaluator: Evaluator, tie_count: int) -> Tree:
+    """An empty tree, to be filled by `freeze`."""
+    size = len(evaluator.circuit.buses) + 1
+    from_side, to_side = np.empty(size, np.int32), np.empty(size, np.int32)
+    return Tree(
+        np.zeros(size, TREE_NODE), np.empty(tie_count, np.int32), from_side, to_side, np.empty(size, CUT)
+    )
+
+
+@inner_kernel
+def _hang(evaluator: Evaluator, tree: Tree, bus: int, parent: int, branch: int, current: complex) -> None:
+    node, choice = tree.nodes[bus], evaluator.choices[branch]
+    node.parent, node.branch, node.current, node.is_movable = parent, branch, current, choice.is_movable
+    node.resistance = evaluator.circuit.branches[branch].impedance.real * BASE_KVA
+    node.opening_cost = choice.operations[choice.usual_opening] - choice.operations[CLOSED]
+
+
+@lean_kernel
+def freeze(evaluator: Evaluator, tree: Tree) -> None:
+    """Take the tree, its currents and its ties from the state that the evaluator last scored."""
+    flow, root = evaluator.flow, len(tree.nodes) - 1
+    tree.nodes[root].parent = root
+    for bus in range(root):
+        solved = flow.buses[bus]
+        if solved.region == DEAD or solved.up_bus < 0:
+            tree.nodes[bus].parent = root
+            continue
+        to_bus = evaluator.circuit.branches[solved.up_branch].to_bus
+        current = flow.branches[solved.up_branch].current
+        no_load = flow.buses[to_bus].no_load_voltage
+        if no_load.imag != 0 or no_load.real < 0:
+            current *= no_load.conjugate() * squared(no_load) ** -0.5
+        _hang(evaluator, tree, bus, solved.up_bus, solved.up_branch, current if to_bus == bus else -current)
+    count = 0
+    for branch in range(len(flow.openings)):
+        if flow.openings[branch] != CLOSED and evaluator.choices[branch].is_movable:
+            tree.ties[count] = branch
+            count += 1
+
+
+@inner_kernel
+def _walk(tree: Tree, from_bus: int, to_bus: int) -> tuple[int, int]:
+    """Fill the two sides, up to but without the node where they meet."""
+    nodes, root = tree.nodes, len(tree.nodes) - 1
+    # The root's visit counts the walks, and so is always marked.
+    nodes[root].visit += 1
+    visit = nodes[root].visit
+    from_count = to_count = 0
+    while from_bus != root:
+        nodes[from_bus].visit = visit
+        tree.from_side[from_count] = from_bus
+        from_bus, from_count = nodes[from_bus].parent, from_count + 1
+    while nodes[to_bus].visit != visit:
+        tree.to_side[to_count] = to_bus
+        to_bus, to_count = nodes[to_bus].parent, to_count + 1
+    if to_bus != root:
+        from_count -= 1
+        while tree.from_side[from_count] != to_bus:
+            from_count -= 1
+    return from_count, to_count
+
+
+@inner_kernel
+def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
+    """Fill `tree.cuts` with every exchange for the tie in `slot`: first its from side's, outward from it."""
+    tie = evaluator.circuit.branches[tree.ties[slot]]
+    choice = evaluator.choices[tree.ties[slot]]
+    closing_cost = choice.operations[CLOSED] - choice.operations[choice.usual_opening]
+    from_count, to_count = _walk(tree, np.int64(tie.from_bus), np.int64(tie.to_bus))
+    resistance, drop = tie.impedance.real * BASE_KVA, 0j
+    for place in range(from_count):
+        node = tree.nodes[tree.from_side[place]]
+        resistance += node.resistance
+        drop += complex(node.resistance * node.current.real, node.resistance * node.current.imag)
+    for place in range(to_count):
+        node = tree.nodes[tree.to_side[place]]
+        resistance += node.resistance
+        drop -= complex(node.resistance * node.current.real, node.resistance * node.current.imag)
+    count = 0
+    for side, side_count, sign in ((tree.from_side, from_count, -2.0), (tree.to_side, to_count, 2.0)):
+        for place in range(side_count):
+            node = tree.nodes[side[place]]
+            if node.is_movable:
+                cut, current = tree.cuts[count], node.current
+                along_drop = current.real * drop.real + current.imag * drop.imag
+                cut.loss_change_kw = resistance * squared(current) + sign * along_drop
+                cut.node, cut.branch = side[place], node.branch
+                cut.operations_change = closing_cost + node.opening_cost
+                count += 1
+    return Loop(from_count, to_count, count)
+
+
+@inner_kernel
+def exchange(evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, cut_node: int) -> None:
+    """Close the tie whose loop was just priced, and open the branch above `cut_node`, in the tree alone."""
+    nodes, branch = tree.nodes, np.int64(tree.ties[slot])
+    tie = evaluator.circuit.branches[branch]
+    near, near_count, far, far_count = tree.from_side, loop.from_count, tree.to_side, loop.to_count
+    parent = np.int64(tie.to_bus)
+    if nodes[cut_node].visit != nodes[len(nodes) - 1].visit:
+        near, near_count, far, far_count, parent = far, far_count, near, near_count, np.int64(tie.from_bus)
+    moved = nodes[cut_node].current
+    tree.ties[slot] = nodes[cut_node].branch
+    for place in range(far_count):
+        nodes[far[place]].current += moved
+    current, is_turning = moved, True
+    for place in range(near_count):
+        bus = np.int64(near[place])
+        if is_turning:
+            next_branch, next_current = np.int64(nodes[bus].branch), moved - nodes[bus].current
+            _hang(evaluator, tree, bus, parent, branch, current)
+            parent, branch, current, is_turning = bus, next_branch, next_current, bus != cut_node
+        else:
+            nodes[bus].current -= moved
+
+
+@lean_kernel
+def write_openings(evaluator: Evaluator, tree: Tree, openings: Openings) -> None:
+    """The tree's state. Ties that the evaluator has open too keep their opening; new ones get the usual."""
+    for branch in range(len(openings)):
+        openings[branch] = CLOSED if evaluator.choices[branch].is_movable else evaluator.flow.openings[branch]
+    for branch in tree.ties:
+        standing = evaluator.flow.openings[branch]
+        openings[branch] = evaluator.choices[branch].usual_opening if standing == CLOSED else standing
