@@ -1,0 +1,1 @@
+"""Fault isolation, resupply and contingencies."""

@@ -1,0 +1,139 @@
+"""The requests and results of the restoration and contingency studies."""
+
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from domain.fields import Count, Flag, Id, Model
+from domain.loadflow.models import Violation
+from domain.requests import SearchRequest
+from domain.switching.models import Plan, Step
+
+Then = Literal["operations", "loss", "loss_and_voltage"]
+Reason = Literal["faulted_zone", "no_path", "limit", "max_operations", "no_priority", "search_ended"]
+
+
+class ResupplyRequest(SearchRequest):
+    """What a restoration and a contingency have in common."""
+
+    remote_only: Flag = False
+    """Operate only remote switches; the faulted zone grows to the nearest ones."""
+    max_operations: Count | None = None
+    """The most switches whose position may change, those that isolate the fault included."""
+    then: Then = "operations"
+    """What to minimise among the plans that serve the most priority-weighted load."""
+
+
+class RestorationRequest(ResupplyRequest):
+    """Isolate faults, and bring back as much load as the limits allow."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"faulted_branches": ["5"]}, {"faulted_buses": ["14"], "then": "loss"}]
+        }
+    )
+
+    faulted_branches: list[Id] = Field(default_factory=list)
+    """Faulted lines and transformers, besides the network's standing faults."""
+    faulted_buses: list[Id] = Field(default_factory=list)
+    """Faulted buses, besides the network's standing faults."""
+    method: Literal["auto", "fireworks"] = "auto"
+    """`auto` is the quickest and best; `fireworks` is a published method, for a `then` of loss."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """The method's own settings."""
+
+
+class UnservedLoad(Model):
+    """A load that the plan leaves without supply, and why."""
+
+    id: str
+    bus: str
+    p_kw: float
+    """Its demand at the study's `load_scale`, kW."""
+    priority: float
+    customers: int | None
+    reason: Reason
+    """`faulted_zone`: no switch parts it from the fault. `no_path`: no switching reaches it.
+    `limit`: supplying it breaks `limit`. `max_operations`: it takes more operations than allowed.
+    `no_priority`: nothing there is worth an operation. `search_ended`: the time limit cut in."""
+    limit: Violation | None = None
+    """The limit and element that keep it off, with the value that supplying it would give."""
+    message: str
+    """The reason in words."""
+
+
+class RestorationResult(Plan):
+    faulted_branches: list[str]
+    """Every faulted branch that the plan isolates: the request's and the standing ones."""
+    faulted_buses: list[str]
+    """Every faulted bus that the plan isolates."""
+    isolated_buses: list[str]
+    """The buses of the faulted zone."""
+    isolated_branches: list[str]
+    """The branches of the faulted zone."""
+    isolating_switches: list[str]
+    """The switches on the zone's border, which must stay open until the repair."""
+    restored_kw: float
+    """The load that is dead once the fault is isolated, and live at the end, kW."""
+    restored_customers: int
+    """The customers of that load."""
+    unserved_loads: list[UnservedLoad]
+    objective_value: float
+    """The final value of `then`: a count of operations, kW, or loss ratio plus voltage drop."""
+    proven_optimal: bool
+    """Whether it is proved that no allowed state serves more, or serves as much with a lower `then`."""
+    load_flows: int
+    """How many states the search solved."""
+    convergence: list[float] | None = None
+    """From `fireworks`: the best objective value after each iteration."""
+    return_steps: list[Step]
+    """The checked steps from the plan's final state back to normal, once the faults are repaired."""
+
+
+class ContingencyRequest(ResupplyRequest):
+    """Restore supply after a fault in each zone in turn. `time_limit_s` is for all the cases together."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"branches": ["2", "5"]}]})
+
+    branches: list[Id] | None = None
+    """The branches to fault, one at a time; by default, one in every zone that switches can isolate."""
+
+
+class ContingencyCase(Model):
+    """One fault, and the best restoration found for it."""
+
+    faulted_branches: list[str]
+    """The faulted branch; empty for a zone that holds buses alone."""
+    faulted_buses: list[str]
+    """The faulted bus of a zone that holds no branch."""
+    isolated_buses: list[str]
+    """The buses of the faulted zone."""
+    interrupted_kw: float
+    """The load that isolating the fault cuts off, kW."""
+    restored_kw: float
+    """The part of it that the restoration brings back, kW."""
+    unserved_kw: float
+    """The load that has supply now, and has none after the restoration, kW."""
+    unserved_customers: int
+    """The customers of that load."""
+    operations: int
+    """How many switches end in another position."""
+    switches_to_open: list[str]
+    switches_to_close: list[str]
+    feasible: bool
+    """Whether the final state keeps every limit."""
+    proven_optimal: bool
+    loss_kw: float | None
+    """Real loss in the final state, kW; null where it has no solution."""
+    v_min_pu: float | None
+    """Lowest voltage in the final state, per unit."""
+    max_loading_percent: float | None
+    """Highest loading in the final state, percent."""
+
+
+class ContingencyResult(Model):
+    cases: list[ContingencyCase]
+    """Worst first: by unserved load, then by broken limits, operations and interrupted load."""
+    fully_restored: int
+    """How many cases leave no load unserved."""
+    warnings: list[str] = Field(default_factory=list)
