@@ -1,1 +1,3 @@
-"""Alembic migrations. A released one is never edited."""
+"""Alembic migrations. A script in versions/ is named NNNN_what.py, and NNNN is its revision."""
+
+VERSION_TABLE = "tiepoint_version"

@@ -1,0 +1,115 @@
+"""What SCADA saw: changes to a network's switches, powers and faults that leave its model alone."""
+
+from collections.abc import Iterator
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError
+from domain.fields import Flag, Id, Model, Number, defect_from, describe
+from domain.network.document import Network
+
+CHANGEABLE_LISTS = {"switches": "switch", "loads": "load", "generators": "generator"}
+_FAULT_LISTS = {"faulted_branches": "branch", "faulted_buses": "bus"}
+
+
+class SwitchChange(Model):
+    """What is absent or null stays as it is."""
+
+    closed: Flag | None = None
+    """The position that was seen; a locked switch may be reported too."""
+    locked: Flag | None = None
+    """Tagged out: never operated by a plan."""
+    remote: Flag | None = None
+    """Whether the control room can operate it without a crew."""
+
+
+class PowerChange(Model):
+    """What is absent or null stays as it is."""
+
+    p_kw: Number | None = None
+    """Real power that a load consumes or a generator produces, kW."""
+    q_kvar: Number | None = None
+    """Reactive power that a load consumes or a generator produces, kvar."""
+
+
+class StateChange(Model):
+    """New switch positions, powers and faults. What is not named stays as it is."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"switches": {"33": {"locked": True}}, "loads": {"2": {"p_kw": 120}}}]
+        }
+    )
+
+    switches: dict[Id, SwitchChange] = Field(default_factory=dict)
+    """By switch id."""
+    loads: dict[Id, PowerChange] = Field(default_factory=dict)
+    """By load id."""
+    generators: dict[Id, PowerChange] = Field(default_factory=dict)
+    """By generator id."""
+    faulted_branches: list[Id] | None = None
+    """Replaces the standing faults on branches; `[]` clears them."""
+    faulted_buses: list[Id] | None = None
+    """Replaces the standing faults on buses; `[]` clears them."""
+
+    @property
+    def touches_switching(self) -> bool:
+        return bool(self.switches) or self.faulted_branches is not None or self.faulted_buses is not None
+
+
+def read_state_change(data: object) -> StateChange:
+    """Check the form of a change given as plain data."""
+    try:
+        return StateChange.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)[:MAX_DEFECTS_LISTED]
+    defects = []
+    for error in errors:
+        match [str(part) for part in error["loc"]]:
+            case [name, element_id, *path] if name in CHANGEABLE_LISTS:
+                field = "id" if path == ["[key]"] else ".".join(path) or None
+                defects.append(Defect(element=name, id=element_id, field=field, message=describe(error)))
+            case _:
+                defects.append(defect_from(error))
+    raise InvalidInputError(defects)
+
+
+class StateEditor:
+    """Applies changes to any state of one model, without looking at the elements that stay."""
+
+    def __init__(self, network: Network) -> None:
+        lists = {name: getattr(network, name) for name in CHANGEABLE_LISTS}
+        lists["faulted_branches"] = [*network.lines, *network.transformers]
+        lists["faulted_buses"] = network.buses
+        self._positions = {
+            name: {element.id: position for position, element in enumerate(elements)}
+            for name, elements in lists.items()
+        }
+
+    def apply(self, network: Network, change: StateChange) -> Network:
+        """A new network that shares its unchanged elements with the old; all of the change or none."""
+        if defects := list(self._unknown_ids(change)):
+            raise InvalidInputError(defects)
+        fields = {name: getattr(network, name) for name in Network.model_fields}
+        for name in CHANGEABLE_LISTS:
+            if updates := getattr(change, name):
+                elements = fields[name] = list(fields[name])
+                for element_id, update in updates.items():
+                    position = self._positions[name][element_id]
+                    values = update.model_dump(exclude_none=True)
+                    elements[position] = elements[position].model_copy(update=values)
+        for name in _FAULT_LISTS:
+            if (faulted := getattr(change, name)) is not None:
+                fields[name] = sorted(set(faulted), key=self._positions[name].__getitem__)
+        # No field that can change takes part in the consistency checks, the fault ids apart.
+        return Network.model_construct(**fields)
+
+    def _unknown_ids(self, change: StateChange) -> Iterator[Defect]:
+        for name, kind in (CHANGEABLE_LISTS | _FAULT_LISTS).items():
+            for given in getattr(change, name) or ():
+                if given not in self._positions[name]:
+                    message = f"No {kind} has the id {given!r}; correct the id."
+                    if name in CHANGEABLE_LISTS:
+                        yield Defect(element=name, id=given, field="id", message=message)
+                    else:
+                        yield Defect(id=given, field=name, message=message)

@@ -1,0 +1,62 @@
+"""A study's tables as CSV."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from domain.formats.export import table_as_csv
+from domain.loadflow.models import BranchResult, BusResult, Summary
+from domain.switching.models import Step
+from service.api import threads
+from service.api.openapi import answer, operation
+from service.api.studies import StudyInContext, StudyInContextDep
+from service.errors import NotFoundError
+from service.plans import load_flow_after
+
+router = APIRouter(tags=["studies"])
+
+_COLUMNS = {
+    "buses": list(BusResult.model_fields),
+    "branches": list(BranchResult.model_fields),
+    "steps": [
+        "step",
+        *(name for name in Step.model_fields if name not in Summary.model_fields),
+        *Summary.model_fields,
+    ],
+}
+_DESCRIPTIONS = {
+    "buses": "A row for each bus: of a load flow, or of a plan's final state.",
+    "branches": "A row for each line and transformer: of a load flow, or of a plan's final state.",
+    "steps": "A row for each step of a plan, in order.",
+}
+
+
+def _rows(context: StudyInContext, table: str) -> list[dict[str, Any]]:
+    overview, result = context.study.overview, context.study.result
+    if overview.plan is not None:
+        if table == "steps":
+            return [{"step": number, **step} for number, step in enumerate(result["steps"], 1)]
+        flow = load_flow_after(context.network, overview.request, result)
+        return [row.model_dump() for row in getattr(flow, table)]
+    if table not in result:
+        raise NotFoundError(f"A {overview.kind} study has no table of {table}.")
+    return list(result[table])
+
+
+def _add_route_for(table: str) -> None:
+    answers = {200: answer("UTF-8 CSV, safe to open in a spreadsheet.", "text/csv")}
+
+    @router.get(
+        f"/v1/studies/{{id}}/{table}.csv",
+        description=_DESCRIPTIONS[table],
+        response_class=Response,
+        **operation(f"export_{table}", f"Download a study's {table}", answers, [404, 409]),
+    )
+    async def export_table(context: StudyInContextDep) -> Response:
+        content = await threads.documents.run(lambda: table_as_csv(_rows(context, table), _COLUMNS[table]))
+        disposition = f'attachment; filename="{context.study.overview.id}-{table}.csv"'
+        return Response(content, headers={"Content-Disposition": disposition}, media_type="text/csv")
+
+
+for _table in _COLUMNS:
+    _add_route_for(_table)

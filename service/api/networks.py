@@ -1,0 +1,238 @@
+"""Networks: storing, reading, replacing and deleting them, and their live state."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+
+from domain.errors import Defect, InvalidInputError
+from domain.fields import Model
+from domain.formats.plain_json import parse_json
+from domain.network.document import Network
+from domain.network.reading import read_network
+from domain.network.state import StateChange, read_state_change
+from domain.network.warnings import find_warnings
+from service.api import threads
+from service.api.answers import Page, json_answer, location
+from service.api.inputs import (
+    DEFAULT_LIMIT,
+    AcceptedTags,
+    CallerDep,
+    Cursor,
+    Limit,
+    NetworkId,
+    RuntimeDep,
+    read_upload,
+)
+from service.api.openapi import answer, operation
+from service.runtime import Runtime
+from service.serialising import dump_json, with_members
+from service.storage.first_answers import Origin, once
+from service.storage.networks import Edit, Head, Revised, check_tag, entity_tag
+
+router = APIRouter(tags=["networks"])
+
+_EXAMPLE = {
+    "name": "North 11 kV",
+    "buses": [{"id": "1", "kv": 11}, {"id": "2", "kv": 11}],
+    "sources": [{"id": "grid", "bus": "1"}],
+    "lines": [{"id": "L1", "from_bus": "1", "to_bus": "2", "r_ohm": 0.4, "x_ohm": 0.3, "max_a": 300}],
+    "switches": [{"id": "S1", "branch": "L1", "at": "from", "closed": True}],
+    "loads": [{"id": "mill", "bus": "2", "p_kw": 400, "q_kvar": 120}],
+}
+
+
+class NetworkRevision(Model):
+    id: str
+    revision: int
+    """Counts from 1; every change of model or state makes the next."""
+
+
+class NetworkReceipt(NetworkRevision):
+    warnings: list[str]
+    """What was stored, but looks wrong or was approximated."""
+
+
+class StoredNetwork(NetworkRevision):
+    network: Network
+
+
+class NetworkOverview(NetworkRevision):
+    name: str | None
+    bus_count: int
+    created_at: datetime
+    updated_at: datetime
+
+
+class RevisionOverview(Model):
+    revision: int
+    cause: Literal["model", "state", "plan"]
+    """An upload, a change of state, or a plan that was carried out."""
+    study: str | None
+    """The study whose plan was carried out."""
+    created_at: datetime
+    created_by: str | None
+    """The name of the key that made it."""
+
+
+class NetworkPage(Page[NetworkOverview]):
+    pass
+
+
+class RevisionPage(Page[RevisionOverview]):
+    pass
+
+
+CREATED = {201: answer("Stored.", NetworkReceipt, "Location", "ETag")}
+_REVISED = {200: answer("The new revision.", NetworkReceipt, "ETag")}
+ONE_NETWORK = {200: answer("The network at one revision.", StoredNetwork, "ETag")}
+
+
+def _receipt(revised: Revised, status: int = 200) -> Response:
+    headers = {"ETag": entity_tag(revised.key, revised.revision)}
+    if status == 201:
+        headers |= location("networks", revised.id)
+    receipt = NetworkReceipt(id=revised.id, revision=revised.revision, warnings=revised.warnings)
+    return json_answer(receipt, status, headers)
+
+
+def store_new(runtime: Runtime, origin: Origin, read: Callable[[], tuple[Network, list[str]]]) -> Response:
+    def create() -> Revised:
+        network, warnings = read()
+        return runtime.networks.create(
+            network, list(dict.fromkeys([*warnings, *find_warnings(network)])), origin
+        )
+
+    return _receipt(once(runtime.database, origin, Revised, create), 201)
+
+
+def network_answer(key: int, revision: int, network: Network) -> Response:
+    envelope = NetworkRevision(id=str(network.id), revision=revision).model_dump_json().encode()
+    body = with_members(envelope, {"network": dump_json(network)})
+    return json_answer(body, headers={"ETag": entity_tag(key, revision)})
+
+
+@router.post(
+    "/v1/networks",
+    **operation("create_network", "Store a network", CREATED, [409], body=Network, example=_EXAMPLE),
+)
+async def create_network(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
+    """Stores a network document as revision 1. An id that is taken is a 409."""
+    body = await read_upload(request)
+    return await threads.uploads.run(
+        lambda: store_new(runtime, caller.origin(body), lambda: (read_network(parse_json(body)), []))
+    )
+
+
+@router.get(
+    "/v1/networks", **operation("list_networks", "List networks", {200: answer("A page.", NetworkPage)})
+)
+async def list_networks(runtime: RuntimeDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
+    """Newest first, without their documents."""
+    rows, next_cursor = await threads.queries.run(lambda: runtime.networks.page(cursor, limit))
+    items = [NetworkOverview(**{name: row[name] for name in NetworkOverview.model_fields}) for row in rows]
+    return json_answer(NetworkPage(items=items, next=next_cursor))
+
+
+@router.get("/v1/networks/{id}", **operation("get_network", "Read a network", ONE_NETWORK, [404]))
+async def get_network(
+    id: NetworkId,
+    runtime: RuntimeDep,
+    revision: Annotated[int | None, Query(description="The latest when absent.", ge=0, le=2**62)] = None,
+) -> Response:
+    """The document with its state as it stands, or as it stood at a revision."""
+
+    def read() -> Response:
+        head = runtime.networks.head(id)
+        wanted = head.revision if revision is None else revision
+        return network_answer(head.key, wanted, runtime.networks.revisions.load(head.key, wanted))
+
+    return await threads.documents.run(read)
+
+
+@router.put(
+    "/v1/networks/{id}",
+    **operation("replace_network", "Replace a network", _REVISED, [404, 412], body=Network, example=_EXAMPLE),
+)
+async def replace_network(
+    id: NetworkId, request: Request, runtime: RuntimeDep, tags: AcceptedTags
+) -> Response:
+    """Makes the document, with the state that it holds, the next revision. Earlier plans go out of date."""
+    body = await read_upload(request)
+
+    def replace() -> Revised:
+        check_tag(runtime.networks.head(id), tags)
+        network = read_network(parse_json(body))
+        if network.id not in (None, id):
+            message = f"The document's id is not the URL's, {id!r}; correct it or leave it out."
+            raise InvalidInputError([Defect(field="id", message=message)])
+        origin = Origin(request.state.key_name)
+        return _revise(runtime, id, Edit(network, origin.remember, find_warnings(network)), tags, origin)
+
+    return _receipt(await threads.uploads.run(replace))
+
+
+@router.patch(
+    "/v1/networks/{id}/state",
+    **operation("update_state", "Report switches, powers and faults", _REVISED, [404, 412], body=StateChange),
+)
+async def update_state(
+    id: NetworkId, request: Request, runtime: RuntimeDep, caller: CallerDep, tags: AcceptedTags
+) -> Response:
+    """Makes what SCADA saw the next revision: all of it or, with any fault in it, none."""
+    body = await read_upload(request)
+
+    def update() -> Revised:
+        origin = caller.origin(body)
+        edit = Edit(read_state_change(parse_json(body)), origin.remember)
+        return once(runtime.database, origin, Revised, lambda: _revise(runtime, id, edit, tags, origin))
+
+    return _receipt(await threads.updates.run(update))
+
+
+def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | None, origin: Origin) -> Revised:
+    def edit_at(head: Head) -> Edit:
+        check_tag(head, tags)
+        return edit
+
+    return runtime.networks.revise(network_id, origin.author, edit_at)
+
+
+@router.delete(
+    "/v1/networks/{id}",
+    **operation("delete_network", "Delete a network", {204: answer("Deleted.")}, [404, 412]),
+)
+async def delete_network(id: NetworkId, runtime: RuntimeDep, tags: AcceptedTags) -> Response:
+    """Its schedules go with it, and its id is free again. Its studies stay readable."""
+    await threads.queries.run(lambda: runtime.networks.delete(id, tags))
+    return Response(status_code=204)
+
+
+@router.get(
+    "/v1/networks/{id}/revisions",
+    **operation(
+        "list_revisions", "List a network's revisions", {200: answer("A page.", RevisionPage)}, [404]
+    ),
+)
+async def list_revisions(
+    id: NetworkId, runtime: RuntimeDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT
+) -> Response:
+    """Who changed the network, and when; newest first."""
+    networks = runtime.networks
+    rows, next_cursor = await threads.queries.run(lambda: networks.history(networks.head(id), cursor, limit))
+    items = [
+        RevisionOverview(
+            revision=row["revision"],
+            cause="plan"
+            if row["study_id"]
+            else "model"
+            if row["revision"] == row["model_revision"]
+            else "state",
+            study=row["study_id"],
+            created_at=row["created_at"],
+            created_by=row["created_by"],
+        )
+        for row in rows
+    ]
+    return json_answer(RevisionPage(items=items, next=next_cursor))

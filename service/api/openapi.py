@@ -1,0 +1,136 @@
+"""The OpenAPI description.
+
+Routes parse and serialise for themselves, off the event loop, so they name their models here
+and the schemas are built when they are first asked for.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
+
+from service.api.guard import role_needed
+from service.api.problems import PROBLEM_JSON, Problem
+
+_PROBLEMS = {
+    400: "The multipart form is malformed.",
+    401: "A key is needed, and none was sent, or it is unknown or revoked.",
+    403: "The key's role is too low; or there are no keys, and the Host or Origin is foreign.",
+    404: "It does not exist.",
+    409: "It cannot be done in the present state; `detail` says why.",
+    412: "The network has changed since the ETag in If-Match.",
+    413: "The request is beyond a size limit.",
+    422: "The request makes no sense; `errors` lists the faults. Nothing was stored.",
+    429: "Too many studies are waiting; try again after `Retry-After` seconds.",
+    503: "The database is away or the server is stopping; try again after `Retry-After` seconds.",
+}
+_HEADERS = {
+    "Location": "Where to read it.",
+    "ETag": "Names this revision; send it as If-Match.",
+}
+_named_models: dict[str, tuple[type[BaseModel], JsonSchemaMode]] = {}
+
+
+def _placeholder(model: type[BaseModel], mode: JsonSchemaMode = "serialization") -> dict[str, str]:
+    name = f"{mode}:{id(model)}"
+    _named_models[name] = model, mode
+    return {"$ref": name}
+
+
+def answer(description: str, content: type[BaseModel] | str | None = None, *headers: str) -> dict[str, Any]:
+    """`content` is a JSON model or a media type."""
+    described: dict[str, Any] = {"description": description}
+    if isinstance(content, str):
+        described["content"] = {content: {"schema": {"type": "string"}}}
+    elif content is not None:
+        described["content"] = {"application/json": {"schema": _placeholder(content)}}
+    if headers:
+        described["headers"] = {
+            name: {"description": _HEADERS[name], "schema": {"type": "string"}} for name in headers
+        }
+    return described
+
+
+def operation(
+    operation_id: str,
+    summary: str,
+    answers: Mapping[int, dict[str, Any]],
+    problems: Sequence[int] = (),
+    *,
+    body: type[BaseModel] | None = None,
+    media_type: str = "application/json",
+    example: object = None,
+) -> dict[str, Any]:
+    """Arguments for a route's decorator. Clients are generated from `operation_id`: never change one."""
+    extra = {}
+    if body is not None:
+        model_extra = body.model_config.get("json_schema_extra")
+        own_examples: Any = model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
+        examples = own_examples if example is None else [example]
+        content = {
+            "schema": _placeholder(body, "validation"),
+            "examples": {f"example_{number}": {"value": value} for number, value in enumerate(examples, 1)},
+        }
+        extra["requestBody"] = {"required": {} not in examples, "content": {media_type: content}}
+        problems = (*problems, 413)
+    return {
+        "operation_id": operation_id,
+        "summary": summary,
+        "status_code": min(answers),
+        "response_model": None,
+        "responses": {**answers, **{status: _problem(status) for status in problems}},
+        "openapi_extra": extra,
+    }
+
+
+def _problem(status: int) -> dict[str, Any]:
+    return {"description": _PROBLEMS[status], "content": {PROBLEM_JSON: {"schema": _placeholder(Problem)}}}
+
+
+def describe_api(app: FastAPI) -> None:
+    @cache
+    def openapi() -> dict[str, Any]:
+        document = get_openapi(
+            title=app.title, version=app.version, description=app.description, routes=app.routes
+        )
+        for path, methods in document["paths"].items():
+            for method, described in methods.items():
+                _add_common_parts(described, method.upper(), path)
+        references, schemas = models_json_schema(
+            list(_named_models.values()), ref_template="#/components/schemas/{model}"
+        )
+        document["paths"] = _resolved(
+            document["paths"], {name: references[key] for name, key in _named_models.items()}
+        )
+        key_scheme = {"type": "http", "scheme": "bearer", "description": "From `tiepoint keys create`."}
+        document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"key": key_scheme}}
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _add_common_parts(described: dict[str, Any], method: str, path: str) -> None:
+    statuses = [403]
+    if role := role_needed(method, path):
+        statuses += [401, 503]
+        # The empty entry is a server that has no keys.
+        described["security"] = [{"key": []}, {}]
+        described["description"] = f"{described.get('description', '')}\n\nRole: {role}.".strip()
+    if "parameters" in described or "requestBody" in described:
+        statuses.append(422)
+    responses = described["responses"] | {str(status): _problem(status) for status in statuses}
+    described["responses"] = dict(sorted(responses.items()))
+
+
+def _resolved(node: Any, references: Mapping[str, Any]) -> Any:
+    if isinstance(node, list):
+        return [_resolved(item, references) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if (name := node.get("$ref", "")) in references:
+        return references[name]
+    return {key: _resolved(value, references) for key, value in node.items()}

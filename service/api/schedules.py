@@ -1,0 +1,207 @@
+"""Schedules: studies that repeat."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import ConfigDict, Field
+
+from domain.errors import Defect, InvalidInputError
+from domain.fields import Flag, Id, Model, NonNegative
+from domain.requests import read_request
+from domain.studies import STUDY_KINDS
+from domain.switching.models import Plan
+from service.api import threads
+from service.api.answers import Page, json_answer, location
+from service.api.inputs import (
+    DEFAULT_LIMIT,
+    CallerDep,
+    Cursor,
+    Limit,
+    NetworkFilter,
+    RuntimeDep,
+    ScheduleId,
+    kind_named,
+    parse_body,
+    read_body,
+)
+from service.api.openapi import answer, operation
+from service.errors import NotFoundError
+from service.jobs.cron import find_timing_defects, next_tick
+from service.runtime import Runtime
+from service.storage.database import now
+from service.storage.first_answers import Origin, once
+from service.storage.networks import Head
+from service.storage.schedules import Schedule, schedule_from
+
+router = APIRouter(tags=["schedules"])
+
+Text = Annotated[str, Field(max_length=200)]
+_EXAMPLE: dict[str, Any] = {
+    "network": "baran33",
+    "kind": "reconfiguration",
+    "request": {"max_operations": 4},
+    "cron": "30 2 * * *",
+    "timezone": "Europe/Berlin",
+    "min_saving_kw": 10,
+}
+
+
+class NewSchedule(Model):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
+    network: Id
+    """The network's id."""
+    kind: Annotated[Text, Field(json_schema_extra={"enum": [*STUDY_KINDS]})] = "reconfiguration"
+    """The kind of study."""
+    request: dict[str, Any] = Field(default_factory=dict)
+    """The body that the kind's own route takes."""
+    cron: Text
+    """Minute, hour, day, month and weekday; or six fields, with the second first."""
+    timezone: Text = "UTC"
+    """The IANA time zone in which `cron` is read."""
+    min_saving_kw: NonNegative | None = None
+    """The least fall in loss that makes a run `worth_switching`, kW."""
+    paused: Flag = False
+    """A paused schedule makes no runs."""
+
+
+class ScheduleChange(Model):
+    """What is absent stays as it is. Null does too, but for `min_saving_kw`, which it clears."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"paused": True}, {"cron": "0 * * * *"}]})
+
+    request: dict[str, Any] | None = None
+    """Replaces the request of each run."""
+    cron: Text | None = None
+    """Minute, hour, day, month and weekday; or six fields, with the second first."""
+    timezone: Text | None = None
+    """The IANA time zone in which `cron` is read."""
+    min_saving_kw: NonNegative | None = None
+    """The least fall in loss that makes a run `worth_switching`, kW."""
+    paused: Flag | None = None
+    """Pauses or resumes; the ticks that pass in a pause make no run."""
+
+
+class SchedulePage(Page[Schedule]):
+    pass
+
+
+_ONE = {200: answer("The schedule.", Schedule)}
+_TIMING = ("cron", "timezone", "paused")
+
+
+def _checked_values(
+    runtime: Runtime, head: Head, wanted: NewSchedule, *, check_request: bool
+) -> dict[str, Any]:
+    kind, time = kind_named(wanted.kind), now()
+    defects = find_timing_defects(wanted.cron, wanted.timezone, time)
+    values = wanted.model_dump(include={"kind", "min_saving_kw", *_TIMING})
+    if wanted.min_saving_kw is not None and not issubclass(kind.result_model, Plan):
+        message = f"A {kind.name} study makes no plan that could save anything; leave this out."
+        defects.append(Defect(field="min_saving_kw", message=message))
+    if check_request:
+        try:
+            request = read_request(kind.request_model, wanted.request)
+            kind.check(runtime.networks.load(head), request)
+            values["request"] = request.model_dump_json()
+        except InvalidInputError as refusal:
+            defects += [
+                defect.model_copy(update={"field": f"request.{defect.field or ''}".rstrip(".")})
+                for defect in refusal.defects
+            ]
+    if defects:
+        raise InvalidInputError(defects)
+    return values | {"next_run_at": None if wanted.paused else next_tick(wanted.cron, wanted.timezone, time)}
+
+
+def _create(runtime: Runtime, wanted: NewSchedule, origin: Origin) -> Schedule:
+    try:
+        head = runtime.networks.head(wanted.network)
+    except NotFoundError as missing:
+        raise InvalidInputError([Defect(field="network", id=wanted.network, message=str(missing))]) from None
+    return runtime.schedules.create(head, _checked_values(runtime, head, wanted, check_request=True), origin)
+
+
+def _change(runtime: Runtime, schedule_id: str, change: ScheduleChange) -> Schedule:
+    given = {
+        name: value
+        for name, value in change
+        if name in change.model_fields_set and (value is not None or name == "min_saving_kw")
+    }
+    while True:
+        seen = runtime.schedules.row(schedule_id)
+        stored = schedule_from(seen).model_dump(include=set(NewSchedule.model_fields))
+        head = runtime.networks.head(seen["network"])
+        # A request that today's state would refuse must not keep its schedule from being paused.
+        values = _checked_values(
+            runtime, head, NewSchedule(**stored | given), check_request="request" in given
+        )
+        if all(values[name] == seen[name] for name in _TIMING):
+            del values["next_run_at"]
+        if changed := runtime.schedules.edit(seen, values):
+            return changed
+
+
+@router.post(
+    "/v1/schedules",
+    **operation(
+        "create_schedule",
+        "Schedule a study",
+        {201: answer("Stored.", Schedule, "Location")},
+        body=NewSchedule,
+    ),
+)
+async def create_schedule(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
+    """Each tick makes one study of the network's latest state, however many workers run."""
+    body = await read_body(request)
+
+    def create() -> Schedule:
+        origin = caller.origin(body)
+        return once(
+            runtime.database,
+            origin,
+            Schedule,
+            lambda: _create(runtime, parse_body(NewSchedule, body), origin),
+        )
+
+    schedule = await threads.submissions.run(create)
+    return json_answer(schedule, 201, location("schedules", schedule.id))
+
+
+@router.get(
+    "/v1/schedules", **operation("list_schedules", "List schedules", {200: answer("A page.", SchedulePage)})
+)
+async def list_schedules(
+    runtime: RuntimeDep, network: NetworkFilter = None, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT
+) -> Response:
+    """Newest first."""
+    items, next_cursor = await threads.queries.run(lambda: runtime.schedules.page(network, cursor, limit))
+    return json_answer(SchedulePage(items=items, next=next_cursor))
+
+
+@router.get("/v1/schedules/{id}", **operation("get_schedule", "Read a schedule", _ONE, [404]))
+async def get_schedule(id: ScheduleId, runtime: RuntimeDep) -> Response:
+    """With its next and last run."""
+    return json_answer(schedule_from(await threads.queries.run(lambda: runtime.schedules.row(id))))
+
+
+@router.patch(
+    "/v1/schedules/{id}",
+    **operation("update_schedule", "Change, pause or resume a schedule", _ONE, [404], body=ScheduleChange),
+)
+async def update_schedule(id: ScheduleId, request: Request, runtime: RuntimeDep) -> Response:
+    """Runs that were made already are not affected."""
+    body = await read_body(request)
+    return json_answer(
+        await threads.submissions.run(lambda: _change(runtime, id, parse_body(ScheduleChange, body)))
+    )
+
+
+@router.delete(
+    "/v1/schedules/{id}",
+    **operation("delete_schedule", "Delete a schedule", {204: answer("Deleted.")}, [404]),
+)
+async def delete_schedule(id: ScheduleId, runtime: RuntimeDep) -> Response:
+    """Its runs stay readable."""
+    await threads.queries.run(lambda: runtime.schedules.delete(id))
+    return Response(status_code=204)

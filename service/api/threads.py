@@ -1,0 +1,29 @@
+"""Work leaves the event loop through separate pools, so that no kind of request can starve another."""
+
+import asyncio
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+ResultT = TypeVar("ResultT")
+
+
+class Pool:
+    def __init__(self, name: str, threads: int) -> None:
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
+
+    async def run(self, work: Callable[[], ResultT]) -> ResultT:
+        return await asyncio.get_running_loop().run_in_executor(
+            self._executor, contextvars.copy_context().run, work
+        )
+
+
+# Parsing a network takes many times its size in memory, so few are parsed at once.
+uploads = Pool("uploads", 2)
+updates = Pool("updates", 8)
+submissions = Pool("submissions", 4)
+urgent = Pool("urgent", 16)
+documents = Pool("documents", 4)
+queries = Pool("queries", 8)
+keys = Pool("keys", 4)

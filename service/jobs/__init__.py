@@ -1,0 +1,1 @@
+"""Running studies: the queue, schedules and recovery."""

@@ -1,0 +1,82 @@
+"""Accepting a study: stored first, then started here or queued."""
+
+import uuid
+from typing import Any
+
+from pydantic import BaseModel
+
+from domain.network.document import Network
+from domain.requests import StudyRequest
+from domain.studies import StudyKind
+from domain.version import __version__
+from service.errors import QueueFullError
+from service.jobs.queue import JobQueue
+from service.jobs.runner import Runner
+from service.storage.claims import Job, Lane
+from service.storage.database import Database, now
+from service.storage.first_answers import Origin
+from service.storage.networks import Head
+from service.storage.studies import add_study, count_with_status
+
+
+class Accepted(BaseModel):
+    study_id: str
+
+
+def new_job(study_id: str | None = None) -> Job:
+    return Job(study_id or uuid.uuid4().hex, uuid.uuid4().hex)
+
+
+def queued_row(job: Job, lane: Lane, kind: str, head: Head, request_json: str) -> dict[str, Any]:
+    return {
+        "id": job.study_id,
+        "job_id": job.job_id,
+        "lane": lane,
+        "kind": kind,
+        "network_key": head.key,
+        "revision": head.revision,
+        "plan_basis": head.plan_basis,
+        "request": request_json,
+        "status": "queued",
+        "attempts": 0,
+        "version": __version__,
+        "created_at": now(),
+    }
+
+
+class Submissions:
+    def __init__(
+        self, database: Database, queue: JobQueue, runner: Runner, worker_id: str, max_queued: int
+    ) -> None:
+        self._database, self._queue, self._runner = database, queue, runner
+        self._worker_id, self._max_queued = worker_id, max_queued
+
+    def submit(
+        self, kind: StudyKind, head: Head, network: Network, request: StudyRequest, origin: Origin
+    ) -> Accepted:
+        kind.check(network, request)
+        lane: Lane = "urgent" if kind.urgent else "quick" if kind.is_quick(network, request) else "queue"
+        job = new_job()
+        accepted = Accepted(study_id=job.study_id)
+        row = queued_row(job, lane, kind.name, head, request.model_dump_json()) | {
+            "created_by": origin.author
+        }
+        if lane == "queue":
+            with self._database.write() as connection:
+                add_study(self._database, connection, row)
+                if count_with_status(connection, "queued") > self._max_queued:
+                    raise QueueFullError(
+                        f"{self._max_queued} studies are waiting already; try again shortly."
+                    )
+                self._queue.enqueue(connection, job, lane)
+                origin.remember(connection, accepted)
+        else:
+            # The row alone makes it durable: should this process die, the sweep gives it a job.
+            row.update(status="running", worker_id=self._worker_id, attempts=1, started_at=row["created_at"])
+            with (
+                self._runner.starting(job, lane, kind, network, request),
+                self._database.write() as connection,
+            ):
+                add_study(self._database, connection, row)
+                origin.remember(connection, accepted)
+        return accepted

@@ -1,0 +1,107 @@
+"""The parts of one running process, shared by `serve` and `worker`, and their background duties."""
+
+import logging
+import time
+import uuid
+from datetime import timedelta
+
+from service.errors import UnavailableError
+from service.jobs.queue import JobQueue
+from service.jobs.recovery import sweep
+from service.jobs.repeating import Repeating
+from service.jobs.runner import Runner
+from service.jobs.scheduler import Scheduler
+from service.jobs.submission import Submissions
+from service.metrics import Metrics
+from service.settings import Settings
+from service.storage import workers
+from service.storage.claims import Claims
+from service.storage.database import Database
+from service.storage.keys import KeyStore
+from service.storage.networks import NetworkStore
+from service.storage.retention import tidy
+from service.storage.schedules import ScheduleStore
+from service.storage.studies import StudyStore
+
+logger = logging.getLogger(__name__)
+
+_BEATS_PER_TIMEOUT = 5
+_TIDY_EVERY_S = 60
+
+
+class Runtime:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self.settings, self.database = settings, database
+        self.worker_id = uuid.uuid4().hex
+        self.metrics = Metrics()
+        self.keys = KeyStore(database)
+        self.networks = NetworkStore(database, settings.cached_elements)
+        self.studies = StudyStore(database)
+        self.schedules = ScheduleStore(database)
+        self._claims = Claims(database, self.worker_id)
+        self._queue = JobQueue(database)
+        self.runner = Runner(self._claims, self.networks.revisions, self.metrics, settings.study_deadline_s)
+        self.submissions = Submissions(
+            database, self._queue, self.runner, self.worker_id, settings.max_queued_studies
+        )
+        self.is_stopping = False
+        self._duties: list[Repeating] = []
+        self._judge_others_from_s = 0.0
+        self._last_beat_s = time.monotonic()
+
+    def start(self, *, take_queued_studies: bool = True) -> None:
+        settings = self.settings
+        self._last_beat_s = time.monotonic()
+        self._beat()
+        self._duties.append(
+            Repeating("heartbeat", settings.worker_timeout_s / _BEATS_PER_TIMEOUT, self._beat)
+        )
+        concurrency = settings.concurrent_studies if take_queued_studies else None
+        self._queue.start(self.worker_id, self.runner.run_queued, concurrency)
+        scheduler = Scheduler(self.database, self.networks, self.schedules, self._queue)
+        self._duties += [
+            Repeating("supervision", 0.25, self.runner.supervise),
+            Repeating("recovery", 1, self._sweep),
+            Repeating("schedules", 0.2, scheduler.fire_due),
+            Repeating("retention", _TIDY_EVERY_S, self._tidy),
+        ]
+
+    def _beat(self) -> None:
+        workers.beat(self.database, self.worker_id, self.settings.worker_timeout_s)
+        if not self._beats_are_steady():
+            self._judge_others_from_s = time.monotonic() + self.settings.worker_timeout_s
+        self._last_beat_s = time.monotonic()
+
+    def _beats_are_steady(self) -> bool:
+        return time.monotonic() - self._last_beat_s < self.settings.worker_timeout_s / 2
+
+    def _sweep(self) -> None:
+        # If the database was away, the others' heartbeats lapsed as ours did; give them time to return.
+        judge_others = self._beats_are_steady() and time.monotonic() >= self._judge_others_from_s
+        sweep(self.database, self._claims, self._queue, self.runner, judge_others=judge_others)
+
+    def _tidy(self) -> None:
+        days = self.settings.retention_days
+        tidy(self.database, None if days is None else timedelta(days=days))
+        self._queue.drop_ended_jobs()
+
+    def begin_stopping(self) -> None:
+        """Let the requests that wait for a study answer now."""
+        self.is_stopping = True
+        self.runner.endings.announce(None)
+
+    def stop(self) -> None:
+        """Hand unfinished studies back to the queue, for another worker or the next start."""
+        heartbeat, *others = self._duties
+        for duty in others:
+            duty.stop()
+        self.runner.drain(self.settings.shutdown_grace_s)
+        self.runner.interrupt()
+        self._queue.stop()
+        heartbeat.stop()
+        try:
+            self._claims.hand_back_all()
+            workers.leave(self.database, self.worker_id)
+        except UnavailableError:
+            logger.warning("The database is away; other workers will recover this one's studies")
+        self.database.close()

@@ -1,0 +1,65 @@
+"""JSON for big models, a slice at a time.
+
+Pydantic and `json` hold the GIL for a whole call, so one call on a big network would stall the
+event loop even from another thread.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from domain.network.checks import ELEMENT_LISTS
+from domain.network.document import Network
+
+_SLICE = 1000
+
+
+def dump_json(model: BaseModel, *, exclude_none: bool = False) -> bytes:
+    long_lists = {name: value for name, value in model if isinstance(value, list) and len(value) > _SLICE}
+    rest = model.model_dump_json(exclude=set(long_lists), exclude_none=exclude_none).encode()
+    members = {
+        name: b"[%b]" % b",".join(to_json(part, exclude_none=exclude_none)[1:-1] for part in _slices(items))
+        for name, items in long_lists.items()
+    }
+    return with_members(rest, members)
+
+
+def with_members(json_object: bytes, members: dict[str, bytes]) -> bytes:
+    """Add members that are JSON already to a JSON object, without parsing either."""
+    parts = [json_object[1:-1], *(b'"%b":%b' % (name.encode(), value) for name, value in members.items())]
+    return b"{%b}" % b",".join(part for part in parts if part)
+
+
+def _slices(items: list[Any]) -> Iterator[list[Any]]:
+    return (items[start : start + _SLICE] for start in range(0, len(items), _SLICE))
+
+
+def load_json(stored: bytes) -> Any:
+    # A hook written in Python lets other threads run between objects.
+    return json.loads(stored, object_hook=lambda members: members)
+
+
+def pack(json_text: bytes) -> bytes:
+    return zlib.compress(json_text, level=1)
+
+
+def unpack(stored: bytes) -> bytes:
+    return zlib.decompress(stored)
+
+
+def pack_network(network: Network) -> bytes:
+    return pack(dump_json(network, exclude_none=True))
+
+
+def unpack_network(stored: bytes) -> Network:
+    document = load_json(unpack(stored))
+    for name in ELEMENT_LISTS:
+        (element_model,) = get_args(Network.model_fields[name].annotation)
+        elements = document[name]
+        for position, element in enumerate(elements):
+            elements[position] = element_model.model_validate(element)
+    return Network.model_validate(document)

@@ -1,0 +1,191 @@
+"""Studies as clients see them: adding, reading, listing and cancelling."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from domain.fields import Model
+from service.errors import ConflictError, NotFoundError
+from service.plans import PlanHeadline
+from service.serialising import load_json, unpack
+from service.storage.database import Database, now
+from service.storage.paging import newest_first
+from service.storage.tables import networks, studies
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+
+
+class Applied(Model):
+    """The record that a plan was carried out."""
+
+    revision: int
+    """The revision that this made."""
+    at: datetime
+    by: str
+    """The name given when it was recorded; else the key's name, or `local` without keys."""
+    key: str | None
+    """The name of the key that recorded it."""
+
+
+class StudyOverview(Model):
+    """A study without its result."""
+
+    id: str
+    kind: str
+    network: str
+    """The network's id."""
+    revision: int
+    """The revision of the network that the study ran on."""
+    status: Status
+    progress: float | None
+    """From 0 to 1; null until the solver reports."""
+    request: dict[str, Any]
+    """The request, with its defaults filled in."""
+    seed: int | None
+    """Null for a kind that does not search."""
+    error: str | None
+    """Why the study failed."""
+    solve_ms: float | None
+    """Time spent solving, the steps' checks included, milliseconds."""
+    plan: PlanHeadline | None
+    """The main figures, once the study has a plan."""
+    out_of_date: bool | None
+    """For a plan: whether switches, locks, faults or the model differ now from when it was made."""
+    applied: Applied | None
+    schedule: str | None
+    """The id of the schedule that made the study."""
+    scheduled_for: datetime | None
+    worth_switching: bool | None
+    """With a schedule's `min_saving_kw`: whether the plan saves that, cures violations or restores load."""
+    version: str
+    """The version of Tiepoint that solved it."""
+    attempts: int
+    """How often a process has begun to solve it; more than 1 after a crash."""
+    created_by: str | None
+    """The name of the key that asked for it."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    cursor: str
+    """Pass it as `after` to list the studies made since this one."""
+
+
+@dataclass(frozen=True)
+class StoredStudy:
+    overview: StudyOverview
+    network_key: int
+    plan_basis: str
+    packed_result: bytes | None
+
+    @property
+    def result_json(self) -> bytes:
+        return b"null" if self.packed_result is None else unpack(self.packed_result)
+
+    @cached_property
+    def result(self) -> dict[str, Any]:
+        """As plain data: an older version may have stored it."""
+        if self.packed_result is None:
+            raise ConflictError(f"The study has no result: its status is {self.overview.status}.")
+        result: dict[str, Any] = load_json(self.result_json)
+        return result
+
+
+@dataclass(frozen=True)
+class StudyFilter:
+    network: str | None = None
+    kind: str | None = None
+    status: Status | None = None
+    schedule: str | None = None
+
+
+_OVERVIEW = sa.select(
+    *(column for column in studies.c if column.name != "result"),
+    networks.c.id.label("network"),
+    (networks.c.live_id.is_(None) | (networks.c.plan_basis != studies.c.plan_basis)).label("out_of_date"),
+).join_from(studies, networks, studies.c.network_key == networks.c.key)
+_WHOLE = _OVERVIEW.add_columns(studies.c.result).where(studies.c.id == sa.bindparam("id"))
+
+
+def _overview(row: sa.RowMapping) -> StudyOverview:
+    request = json.loads(row["request"])
+    plan = PlanHeadline.model_validate_json(row["headline"]) if row["headline"] else None
+    min_saving_kw = row["min_saving_kw"]
+    derived = {
+        "request": request,
+        "seed": request.get("seed"),
+        "plan": plan,
+        "out_of_date": row["out_of_date"] if plan else None,
+        "applied": row["applied"] and Applied.model_validate_json(row["applied"]),
+        "schedule": row["schedule_id"],
+        "worth_switching": plan.is_worth_switching(min_saving_kw)
+        if plan and min_saving_kw is not None
+        else None,
+        "cursor": str(row["sequence"]),
+    }
+    return StudyOverview(
+        **{name: derived[name] if name in derived else row[name] for name in StudyOverview.model_fields}
+    )
+
+
+def _filtered(wanted: StudyFilter) -> sa.Select[*tuple[Any, ...]]:
+    query = _OVERVIEW
+    if wanted.network is not None:
+        # An id means the newest network to bear it, never a deleted one before that.
+        newest = sa.select(sa.func.max(networks.c.key)).where(networks.c.id == wanted.network).correlate(None)
+        query = query.where(studies.c.network_key == newest.scalar_subquery())
+    for column, value in (("kind", wanted.kind), ("status", wanted.status), ("schedule_id", wanted.schedule)):
+        if value is not None:
+            query = query.where(studies.c[column] == value)
+    return query
+
+
+class StudyStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, study_id: str) -> StoredStudy:
+        with self._database.read() as connection:
+            row = connection.execute(_WHOLE, {"id": study_id}).mappings().first()
+        if row is None:
+            raise NotFoundError(f"No study has the id {study_id!r}.")
+        return StoredStudy(_overview(row), row["network_key"], row["plan_basis"], row["result"])
+
+    def page(
+        self, wanted: StudyFilter, cursor: str | None, limit: int
+    ) -> tuple[list[StudyOverview], str | None]:
+        rows, next_cursor = newest_first(self._database, _filtered(wanted), studies.c.sequence, cursor, limit)
+        return [_overview(row) for row in rows], next_cursor
+
+    def follow(self, wanted: StudyFilter, after: str, limit: int) -> tuple[list[StudyOverview], str]:
+        """The studies made after a cursor, oldest first, and the cursor to go on from."""
+        query = _filtered(wanted).where(studies.c.sequence > int(after)).order_by(studies.c.sequence)
+        with self._database.read() as connection:
+            rows = connection.execute(query.limit(limit)).mappings().all()
+        return [_overview(row) for row in rows], str(rows[-1]["sequence"]) if rows else after
+
+    def cancel(self, study_id: str) -> bool:
+        """Whether this call ended the study."""
+        unfinished = studies.update().where(studies.c.id == study_id, studies.c.status.in_(UNFINISHED))
+        with self._database.write() as connection:
+            return connection.execute(unfinished.values(status="cancelled", finished_at=now())).rowcount > 0
+
+
+def add_study(database: Database, connection: sa.Connection, row: dict[str, Any]) -> None:
+    # Numbers are drawn and committed in one order, so a follower never passes an uncommitted study.
+    database.take_turn(connection, "tiepoint.studies")
+    connection.execute(studies.insert(), row)
+
+
+def mark_applied(connection: sa.Connection, study_id: str, applied: Applied) -> bool:
+    unapplied = studies.update().where(studies.c.id == study_id, studies.c.applied.is_(None))
+    return connection.execute(unapplied.values(applied=applied.model_dump_json())).rowcount > 0
+
+
+def count_with_status(connection: sa.Connection, status: str) -> int:
+    query = sa.select(sa.func.count()).select_from(studies).where(studies.c.status == status)
+    return connection.execute(query).scalar_one()
