@@ -46,6 +46,17 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_fingerprint, compiled)]).encode()).hexdigest()
 
 
+def _compile_callers_alike(dispatcher: Any) -> None:
+    """Take every integer argument as int64; numba would compile a copy for each width and each literal."""
+    get_call_template = dispatcher.get_call_template
+
+    def widened(given: Any) -> Any:
+        plain = numba.types.unliteral(given)
+        return numba.int64 if isinstance(plain, numba.types.Integer) and plain != numba.uint64 else plain
+
+    dispatcher.get_call_template = lambda args, kws: get_call_template(tuple(map(widened, args)), kws)
+
+
 def _compile(function: FunctionT, **options: bool) -> FunctionT:
     dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
@@ -53,6 +64,7 @@ def _compile(function: FunctionT, **options: bool) -> FunctionT:
     if not numba.config.DISABLE_JIT:
         # numba only watches a kernel's own file, and would keep running a stale copy of a changed callee.
         dispatcher._cache._cache_file._version += _fingerprint(function.__module__)
+        _compile_callers_alike(dispatcher)
         _DISPATCHERS.append(dispatcher)
     return cast(FunctionT, dispatcher)
 

@@ -48,7 +48,7 @@ class Control:
 
     @contextmanager
     def time_limit(self, seconds: float | None) -> Iterator[None]:
-        """Raise the stop signal after `seconds`; on leaving, lower it unless an outer limit has passed too."""
+        """Raise the stop signal after `seconds`; on leaving, lower it unless an outer limit has passed."""
         outer_deadline_s, remaining_s = self._deadline_s, self.remaining_s
         if seconds is None or (remaining_s is not None and remaining_s <= seconds):
             yield

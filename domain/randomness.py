@@ -14,7 +14,7 @@ _SECOND_MIXER = np.uint64(0x94D049BB133111EB)
 
 def make_random(seed: int, stream: int = 0) -> Random:
     """A generator's state. The streams of one seed are independent."""
-    return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)
+    return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inner_kernel

@@ -119,5 +119,5 @@ def _sort_stale(flow: Flow) -> None:
 def solve(circuit: Circuit, flow: Flow) -> Totals:
     """Bring the flow up to date with its openings and the circuit's demand."""
     if flow.stale[0] > 0:
-        refresh(circuit, flow, flow.stale[0] > 0)
+        refresh(circuit, flow, True)
     return sum_regions(circuit, flow)

@@ -82,7 +82,7 @@ def _factor_loops(circuit: Circuit, flow: Flow, link_count: int) -> None:
                     (other.from_gain, other.from_node),
                     (-other.to_gain, other.to_node),
                 ):
-                    shared = _shared_impedance(nodes, np.int64(node), np.int64(other_node))
+                    shared = _shared_impedance(nodes, node, other_node)
                     total += gain * other_gain.conjugate() * shared
             matrix[row, column] = total
     for pivot in range(link_count):
@@ -118,8 +118,8 @@ def _close_loops(flow: Flow, link_count: int) -> None:
     links, matrix, nodes = flow.links, flow.loop_matrix, flow.nodes
     for row in range(link_count):
         link = links[row]
-        link.current = link.from_gain * _tree_voltage(nodes, np.int64(link.from_node))
-        link.current -= link.to_gain * _tree_voltage(nodes, np.int64(link.to_node))
+        link.current = link.from_gain * _tree_voltage(nodes, link.from_node)
+        link.current -= link.to_gain * _tree_voltage(nodes, link.to_node)
         for column in range(row):
             link.current -= matrix[row, column] * links[column].current
     for row in range(link_count - 1, -1, -1):
@@ -127,8 +127,8 @@ def _close_loops(flow: Flow, link_count: int) -> None:
         for column in range(row + 1, link_count):
             link.current -= matrix[row, column] * links[column].current
         link.current *= matrix[row, row]
-        _draw_upstream(nodes, np.int64(link.from_node), link.from_gain.conjugate() * link.current)
-        _draw_upstream(nodes, np.int64(link.to_node), -link.to_gain.conjugate() * link.current)
+        _draw_upstream(nodes, link.from_node, link.from_gain.conjugate() * link.current)
+        _draw_upstream(nodes, link.to_node, -link.to_gain.conjugate() * link.current)
 
 
 @inner_kernel

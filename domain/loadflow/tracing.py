@@ -88,7 +88,7 @@ def trace_region(circuit: Circuit, flow: Flow, region: int) -> Trace:
     flow.regions[region].owner = region
     flow.regions[region].first_bus = flow.regions[region].next_head = -1
     place, node_count, link_count, hanging_count = 0, 1, 0, 0
-    _add_source_node(circuit, flow, node_count - 1, circuit.sources[head.source].bus)
+    _add_source_node(circuit, flow, 0, circuit.sources[head.source].bus)
     while place < node_count:
         node = flow.nodes[place]
         first_end, stop_end = circuit.buses[node.bus].first_end, circuit.buses[node.bus].stop_end

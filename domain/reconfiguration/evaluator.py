@@ -52,7 +52,7 @@ class Evaluator(NamedTuple):
 def switch_branch(evaluator: Evaluator, branch: int, opening: int) -> None:
     operations = evaluator.choices[branch].operations
     evaluator.tally[0].operations += operations[opening] - operations[evaluator.flow.openings[branch]]
-    set_opening(evaluator.circuit, evaluator.flow, np.int64(branch), np.int64(opening))
+    set_opening(evaluator.circuit, evaluator.flow, branch, opening)
 
 
 @lean_kernel

@@ -108,7 +108,7 @@ def _gap_percent(value_kw: float, bound_kw: float) -> float:
 
 
 def solve_answer(problem: Problem, present: GridState, openings: Openings) -> GridState:
-    """Solve a method's answer afresh, and stop a plan that breaks the rules from ever reaching an operator."""
+    """Solve a method's answer afresh, so that a plan that breaks the rules never reaches an operator."""
     grid = problem.grid
     final = GridState(grid, positions_for(grid, problem.operable, openings))
     moved = final.closed != grid.switches["closed"]

@@ -112,7 +112,7 @@ def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
     tie = evaluator.circuit.branches[tree.ties[slot]]
     choice = evaluator.choices[tree.ties[slot]]
     closing_cost = choice.operations[CLOSED] - choice.operations[choice.usual_opening]
-    from_count, to_count = _walk(tree, np.int64(tie.from_bus), np.int64(tie.to_bus))
+    from_count, to_count = _walk(tree, tie.from_bus, tie.to_bus)
     resistance, drop = tie.impedance.real * BASE_KVA, 0j
     for place in range(from_count):
         node = tree.nodes[tree.from_side[place]]
@@ -139,21 +139,21 @@ def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
 @inner_kernel
 def exchange(evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, cut_node: int) -> None:
     """Close the tie whose loop was just priced, and open the branch above `cut_node`, in the tree alone."""
-    nodes, branch = tree.nodes, np.int64(tree.ties[slot])
+    nodes, branch = tree.nodes, tree.ties[slot]
     tie = evaluator.circuit.branches[branch]
     near, near_count, far, far_count = tree.from_side, loop.from_count, tree.to_side, loop.to_count
-    parent = np.int64(tie.to_bus)
+    parent = tie.to_bus
     if nodes[cut_node].visit != nodes[len(nodes) - 1].visit:
-        near, near_count, far, far_count, parent = far, far_count, near, near_count, np.int64(tie.from_bus)
+        near, near_count, far, far_count, parent = far, far_count, near, near_count, tie.from_bus
     moved = nodes[cut_node].current
     tree.ties[slot] = nodes[cut_node].branch
     for place in range(far_count):
         nodes[far[place]].current += moved
     current, is_turning = moved, True
     for place in range(near_count):
-        bus = np.int64(near[place])
+        bus = near[place]
         if is_turning:
-            next_branch, next_current = np.int64(nodes[bus].branch), moved - nodes[bus].current
+            next_branch, next_current = nodes[bus].branch, moved - nodes[bus].current
             _hang(evaluator, tree, bus, parent, branch, current)
             parent, branch, current, is_turning = bus, next_branch, next_current, bus != cut_node
         else:

@@ -36,7 +36,7 @@ class _Outcome(NamedTuple):
 
 
 def order_transfers(state: GridState, target: Flags) -> list[Step]:
-    """Take `state` to the switch positions `target`, keeping the limits on the way wherever some order does."""
+    """Take `state` to the positions `target`, keeping the limits on the way wherever some order does."""
     steps = []
     sequencer = _Sequencer(state, target)
     for group in sequencer.independent_groups():

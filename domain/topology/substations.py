@@ -1,4 +1,4 @@
-"""What belongs to the substations: parallel transformers, busbar couplers, and the feeders that leave them."""
+"""The substations: their parallel transformers and busbar couplers, and the feeders that leave them."""
 
 from collections import Counter, defaultdict
 

@@ -66,8 +66,8 @@ def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
 @inner_kernel
 def _improve_loop(evaluator: Evaluator, tree: Tree, slot: int, standing: Score) -> Score:
     """Make the best exchange for one tie, if any beats `standing`."""
-    tie, goal = np.int64(tree.ties[slot]), evaluator.goal[0]
-    tie_opening = np.int64(evaluator.flow.openings[tie])
+    tie, goal = tree.ties[slot], evaluator.goal[0]
+    tie_opening = evaluator.flow.openings[tie]
     if standing.violation > 0:
         score(evaluator)
     loop = price_loop(evaluator, tree, slot)
@@ -81,12 +81,12 @@ def _improve_loop(evaluator: Evaluator, tree: Tree, slot: int, standing: Score) 
             continue
         if is_priced and least_change_kw(evaluator, tree, index, doubt) > best.value - standing.value:
             continue
-        tried = try_exchange(evaluator, tie, np.int64(cut.branch))
-        undo_exchange(evaluator, tie, tie_opening, np.int64(cut.branch))
+        tried = try_exchange(evaluator, tie, cut.branch)
+        undo_exchange(evaluator, tie, tie_opening, cut.branch)
         if is_better(tried, best):
             best, best_index = tried, index
     if best_index >= 0:
-        branch = np.int64(tree.cuts[best_index].branch)
+        branch = tree.cuts[best_index].branch
         switch_branch(evaluator, tie, CLOSED)
         switch_branch(evaluator, branch, evaluator.choices[branch].usual_opening)
         exchange(evaluator, tree, slot, loop, tree.cuts[best_index].node)
@@ -96,7 +96,7 @@ def _improve_loop(evaluator: Evaluator, tree: Tree, slot: int, standing: Score) 
 @inner_kernel
 def _improve_opening(evaluator: Evaluator, tie: int, standing: Score) -> Score:
     """Choose the end at which a tie with charging current is open."""
-    kept = np.int64(evaluator.flow.openings[tie])
+    kept = evaluator.flow.openings[tie]
     for opening in range(OPEN_AT_FROM, OPEN_AT_BOTH + 1):
         if opening != kept and evaluator.choices[tie].operations[opening] < IMPOSSIBLE:
             switch_branch(evaluator, tie, opening)
@@ -119,7 +119,7 @@ def descend(evaluator: Evaluator, tree: Tree, stop_flag: NDArray[np.int32]) -> S
             break
         improved = _improve_loop(evaluator, tree, slot, standing)
         if evaluator.choices[tree.ties[slot]].has_variants:
-            improved = _improve_opening(evaluator, np.int64(tree.ties[slot]), improved)
+            improved = _improve_opening(evaluator, tree.ties[slot], improved)
         quiet_count = 1 if is_better(improved, standing) else quiet_count + 1
         standing, slot = improved, (slot + 1) % len(tree.ties)
     return score(evaluator)

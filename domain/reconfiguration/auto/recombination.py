@@ -28,16 +28,16 @@ def _parts(evaluator: Evaluator, other: Openings, differing: Indexes, by_feeder:
         branch = circuit.branches[index]
         at_source = circuit.buses[branch.from_bus].source >= 0 or circuit.buses[branch.to_bus].source >= 0
         if openings[index] == CLOSED and other[index] == CLOSED and not (by_feeder and at_source):
-            join(leaders, np.int64(branch.from_bus), np.int64(branch.to_bus))
+            join(leaders, branch.from_bus, branch.to_bus)
     labels = np.empty(len(differing), np.int32)
     for place in range(len(differing)):
         branch = circuit.branches[differing[place]]
-        one, two = find(leaders, np.int64(branch.from_bus)), find(leaders, np.int64(branch.to_bus))
+        one, two = find(leaders, branch.from_bus), find(leaders, branch.to_bus)
         if one != find(leaders, root) and two != find(leaders, root):
             join(leaders, one, two)
         labels[place] = two if one == find(leaders, root) else one
     for place in range(len(differing)):
-        labels[place] = find(leaders, np.int64(labels[place]))
+        labels[place] = find(leaders, labels[place])
     return labels
 
 

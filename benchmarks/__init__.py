@@ -1,0 +1,1 @@
+"""Benchmarks: Tiepoint and its peers side by side in one run."""

@@ -1,0 +1,185 @@
+"""An independent oracle: a dense nodal load flow in volts and amperes, and brute force over switch states.
+
+It shares no code with the product. Open ends and the middle of a transformer's T are nodes of their own,
+and couplers fuse their buses.
+"""
+
+import cmath
+import itertools
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Solution(NamedTuple):
+    v_pu: dict  # complex, for each live bus
+    loss_kw: float
+    loading_percent: dict  # for each live, rated branch but couplers
+    source_kva: dict
+    violation: float  # 0 within the limits
+
+
+def open_now(network):
+    return frozenset(switch.id for switch in network.switches if not switch.closed)
+
+
+def branch_ends(network, open_ids):
+    """For each branch, the bus at each end, or None where a switch parts it."""
+    ends = {branch.id: [branch.from_bus, branch.to_bus] for branch in [*network.lines, *network.transformers]}
+    for switch in network.switches:
+        if switch.id in open_ids:
+            for side in {"from": [0], "to": [1], "both": [0, 1]}[switch.at]:
+                ends[switch.branch][side] = None
+    return ends
+
+
+def _reach(pairs, starts):
+    neighbours = defaultdict(list)
+    for one, other in pairs:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    seen, waiting = set(starts), list(starts)
+    while waiting:
+        fresh = set(neighbours[waiting.pop()]) - seen
+        seen |= fresh
+        waiting += fresh
+    return seen
+
+
+def live_and_loops(network, open_ids):
+    """The live buses, and the number of loops among them; a path between two sources is one."""
+    pairs = [ends for ends in branch_ends(network, open_ids).values() if None not in ends]
+    live = _reach(pairs, [source.bus for source in network.sources])
+    return live, sum(ends[0] in live for ends in pairs) - len(live) + len(network.sources)
+
+
+def _two_port(branch):
+    """The admittance matrix between a branch's two ends, in siemens."""
+    if hasattr(branch, "r_ohm"):
+        series, shunt = 1 / complex(branch.r_ohm, branch.x_ohm), complex(branch.g_us, branch.b_us) / 2e6
+        return np.array([[series + shunt, -series], [-series, series + shunt]])
+    from_kv = branch.from_kv * (branch.tap_ratio if branch.tap_side == "from" else 1)
+    to_kv = branch.to_kv * (branch.tap_ratio if branch.tap_side == "to" else 1)
+    base_ohm = to_kv**2 * 1000 / branch.rated_kva
+    arm = 200 / (
+        complex(branch.ur_percent, math.sqrt(branch.uk_percent**2 - branch.ur_percent**2)) * base_ohm
+    )
+    iron = branch.no_load_kw / branch.rated_kva
+    core = complex(iron, -math.sqrt(max(0, (branch.i0_percent / 100) ** 2 - iron**2))) / base_ohm
+    inner = arm * np.eye(2) - arm**2 / (2 * arm + core)
+    turns = np.diag([1 / cmath.rect(from_kv / to_kv, math.radians(branch.shift_deg)), 1])
+    return turns.conj() @ inner @ turns
+
+
+def _drawn_va(network, live, v_pu, load_scale):
+    drawn = defaultdict(complex)
+    for load in network.loads:
+        if load.bus in live:
+            v = abs(v_pu[load.bus])
+            q_current = load.current_share if load.q_current_share is None else load.q_current_share
+            q_impedance = load.impedance_share if load.q_impedance_share is None else load.q_impedance_share
+            p = load.p_kw * (1 + load.current_share * (v - 1) + load.impedance_share * (v * v - 1))
+            q = load.q_kvar * (1 + q_current * (v - 1) + q_impedance * (v * v - 1))
+            drawn[load.bus] += 1000 * load_scale * complex(p, q)
+    for unit in network.generators:
+        if unit.bus in live:
+            drawn[unit.bus] -= 1000 * complex(unit.p_kw, unit.q_kvar)
+    for bank in network.capacitors:
+        if bank.bus in live:
+            drawn[bank.bus] -= 1000j * bank.q_kvar * abs(v_pu[bank.bus]) ** 2
+    return drawn
+
+
+def solve(network, open_ids=None, load_scale=1.0):
+    """The load flow with exactly these switches open, or None if it does not converge."""
+    open_ids = open_now(network) if open_ids is None else open_ids
+    live, _ = live_and_loops(network, open_ids)
+    ends = branch_ends(network, open_ids)
+    couplers = {line.id for line in network.lines if line.r_ohm == line.x_ohm == 0}
+    fused = [ends[coupler] for coupler in couplers if None not in ends[coupler]]
+    numbers = {}
+    node = {bus: numbers.setdefault(min(_reach(fused, [bus])), len(numbers)) for bus in sorted(live)}
+    ports = {}
+    for branch in [*network.lines, *network.transformers]:
+        if branch.id not in couplers and live & set(ends[branch.id]):
+            places = [
+                node[bus] if bus else numbers.setdefault((branch.id, side), len(numbers))
+                for side, bus in enumerate(ends[branch.id])
+            ]
+            ports[branch.id] = (branch, places, _two_port(branch))
+    admittance = np.zeros((len(numbers), len(numbers)), complex)
+    for _, places, matrix in ports.values():
+        np.add.at(admittance, np.ix_(places, places), matrix)
+
+    base_v = {bus.id: bus.kv * 1000 for bus in network.buses}
+    volts = np.zeros(len(numbers), complex)
+    fixed = [node[source.bus] for source in network.sources]
+    volts[fixed] = [cmath.rect(s.v_pu * base_v[s.bus], math.radians(s.angle_deg)) for s in network.sources]
+    free = [place for place in range(len(numbers)) if place not in fixed]
+    impedance = np.linalg.inv(admittance[np.ix_(free, free)])
+    volts[free] = no_load = -impedance @ admittance[np.ix_(free, fixed)] @ volts[fixed]
+    for _ in range(300):
+        v_pu = {bus: volts[node[bus]] / base_v[bus] for bus in live}
+        drawn = np.zeros(len(numbers), complex)
+        for bus, va in _drawn_va(network, live, v_pu, load_scale).items():
+            drawn[node[bus]] += va
+        previous = volts.copy()
+        volts[free] = no_load - impedance @ (drawn / volts).conj()[free]
+        if np.abs(volts / previous - 1).max() < 1e-12:
+            supplied_kva = (volts * (admittance @ volts).conj() + drawn) / 1000
+            source_kva = {source.id: supplied_kva[node[source.bus]] for source in network.sources}
+            return _measure(network, v_pu, volts, ports.values(), source_kva)
+    return None
+
+
+def _measure(network, v_pu, volts, ports, source_kva):
+    loss_kw, loading, limits = 0.0, {}, network.limits
+    for branch, places, matrix in ports:
+        currents = matrix @ volts[places]
+        loss_kw += (volts[places] @ currents.conj()).real / 1000
+        if not hasattr(branch, "r_ohm"):
+            kva = np.abs(currents) * [branch.from_kv, branch.to_kv]
+            loading[branch.id] = 100 * kva.max() / (branch.max_kva or branch.rated_kva)
+        elif branch.max_a:
+            loading[branch.id] = 100 * np.abs(currents).max() / math.sqrt(3) / branch.max_a
+    excess = [percent / limits.max_loading_percent - 1 for percent in loading.values()]
+    excess += [
+        abs(source_kva[source.id]) / source.max_kva - 1 for source in network.sources if source.max_kva
+    ]
+    for bus in network.buses:
+        if bus.id in v_pu:
+            excess.append((limits.v_min_pu if bus.v_min_pu is None else bus.v_min_pu) - abs(v_pu[bus.id]))
+            excess.append(abs(v_pu[bus.id]) - (limits.v_max_pu if bus.v_max_pu is None else bus.v_max_pu))
+    return Solution(v_pu, loss_kw, loading, source_kva, sum(amount for amount in excess if amount > 1e-9))
+
+
+def switch_states(network, *, remote_only=False, max_operations=None):
+    """Every set of open switches that can be reached, with the number of operations that it takes."""
+    free = [
+        switch.id for switch in network.switches if not switch.locked and (switch.remote or not remote_only)
+    ]
+    now = open_now(network)
+    for count in range(len(free) + 1 if max_operations is None else max_operations + 1):
+        for moved in itertools.combinations(free, count):
+            yield now.symmetric_difference(moved), count
+
+
+def radial_states(network, *, load_scale=1.0, **restrictions):
+    """(open switches, operations, solution) for each reconfiguration of a radial network that has a solution.
+
+    The same buses stay live, nothing dead is left hanging live, and only transformers stay in parallel.
+    """
+    live, loop_count = live_and_loops(network, open_now(network))
+    dead_lines = [
+        id_ for id_, ends in branch_ends(network, open_now(network)).items() if ends == [None, None]
+    ]
+    for open_ids, operations in switch_states(network, **restrictions):
+        if live_and_loops(network, open_ids) != (live, loop_count):
+            continue
+        ends = branch_ends(network, open_ids)
+        if all(ends[id_].count(None) != 1 for id_ in dead_lines):
+            solution = solve(network, open_ids, load_scale)
+            if solution is not None:
+                yield open_ids, operations, solution
