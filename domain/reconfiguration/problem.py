@@ -10,7 +10,7 @@ from domain.loadflow.flow import make_flow
 from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Circuit, Openings
 from domain.network.grid import Grid
-from domain.reconfiguration.evaluator import CHOICE, TALLY, Evaluator
+from domain.reconfiguration.evaluator import CHOICE, TALLY, Evaluator, Score, adopt, score
 from domain.reconfiguration.models import ReconfigurationRequest
 from domain.reconfiguration.objectives import make_goal
 from domain.switching.operations import IMPOSSIBLE, operation_counts
@@ -53,6 +53,11 @@ class Problem:
         flow = make_flow(circuit, self.start, min(self.fixed_loop_count, _MAX_FIXED_LOOPS))
         tally = np.array([(self.operations(self.start), 0)], TALLY)
         return Evaluator(circuit, flow, self.choices, self.feeders, self.goal, tally)
+
+    def score_of(self, openings: Openings) -> Score:
+        evaluator = self.evaluator()
+        adopt(evaluator, openings)
+        return score(evaluator)
 
 
 @dataclass(frozen=True)

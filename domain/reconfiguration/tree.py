@@ -42,6 +42,7 @@ class Loop(NamedTuple):
     from_count: int
     to_count: int
     cut_count: int
+    from_cut_count: int
 
 
 def make_tree(evaluator: Evaluator, tie_count: int) -> Tree:
@@ -122,8 +123,9 @@ def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
         node = tree.nodes[tree.to_side[place]]
         resistance += node.resistance
         drop -= complex(node.resistance * node.current.real, node.resistance * node.current.imag)
-    count = 0
+    count = from_cut_count = 0
     for side, side_count, sign in ((tree.from_side, from_count, -2.0), (tree.to_side, to_count, 2.0)):
+        from_cut_count = count
         for place in range(side_count):
             node = tree.nodes[side[place]]
             if node.is_movable:
@@ -133,7 +135,7 @@ def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
                 cut.node, cut.branch = side[place], node.branch
                 cut.operations_change = closing_cost + node.opening_cost
                 count += 1
-    return Loop(from_count, to_count, count)
+    return Loop(from_count, to_count, count, from_cut_count)
 
 
 @inner_kernel

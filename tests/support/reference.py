@@ -170,12 +170,18 @@ def radial_states(network, *, load_scale=1.0, **restrictions):
     """(open switches, operations, solution) for each reconfiguration of a radial network that has a solution.
 
     The same buses stay live, nothing dead is left hanging live, and only transformers stay in parallel.
+    A branch that cannot be closed is left alone.
     """
     live, loop_count = live_and_loops(network, open_now(network))
     dead_lines = [
         id_ for id_, ends in branch_ends(network, open_now(network)).items() if ends == [None, None]
     ]
+    stuck = [s for s in network.switches if s.locked or (restrictions.get("remote_only") and not s.remote)]
+    held_open = {switch.branch for switch in stuck if not switch.closed}
+    untouchable = {switch.id for switch in network.switches if switch.branch in held_open}
     for open_ids, operations in switch_states(network, **restrictions):
+        if untouchable & (open_ids ^ open_now(network)):
+            continue
         if live_and_loops(network, open_ids) != (live, loop_count):
             continue
         ends = branch_ends(network, open_ids)

@@ -55,7 +55,7 @@ def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
         return 0.0
     flow, branch = evaluator.flow, evaluator.circuit.branches[tie]
     one, other = flow.buses[branch.from_bus].region, flow.buses[branch.to_bus].region
-    if flow.stale[0] > 0:
+    if flow.regions[one].is_stale or flow.regions[other].is_stale:
         return standing.violation
     for source in evaluator.circuit.sources:
         if source.max_power < math.inf:

@@ -1,0 +1,86 @@
+"""One independent line of search: anneal, descend, recombine with the best so far."""
+
+import math
+
+import numpy as np
+
+from domain.control import Control
+from domain.network.circuit import Openings
+from domain.randomness import make_random, uniform
+from domain.reconfiguration.auto.annealing import NOISE, anneal_frozen
+from domain.reconfiguration.auto.descent import descend
+from domain.reconfiguration.auto.recombination import recombine
+from domain.reconfiguration.auto.solved_annealing import anneal_solved
+from domain.reconfiguration.evaluator import adopt, is_better, score
+from domain.reconfiguration.problem import Problem
+from domain.reconfiguration.tree import freeze, make_tree, write_openings
+
+# Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
+_FROZEN_HOT = (0.05, 0.5)
+_FROZEN_COLD = 0.001
+_SOLVED_HOT = (0.02, 0.4)
+_SOLVED_COLD = 0.002
+_LEAST_SCALE = 1e-9
+
+
+class Lane:
+    def __init__(self, problem: Problem, stream: int, control: Control) -> None:
+        self._problem, self._stop_flag = problem, control.stop_flag
+        self._evaluator = problem.evaluator()
+        self._tree = make_tree(self._evaluator, len(problem.ties))
+        self._random = make_random(problem.request.seed, stream)
+        self._trial = np.empty_like(problem.start)
+        self.best, self.best_score = problem.start, score(self._evaluator)
+        # The least objective among the annealed states that broke a limit.
+        self.least_violating_value = math.inf
+
+    @property
+    def load_flows(self) -> int:
+        return int(self._evaluator.tally["load_flows"][0])
+
+    def descend_from_best(self) -> None:
+        self._offer(self.best)
+
+    def run_frozen(self, sweeps: int) -> None:
+        adopt(self._evaluator, self.best)
+        score(self._evaluator)
+        freeze(self._evaluator, self._tree)
+        scale_kw = max(self.best_score.loss_kw, _LEAST_SCALE) / len(self._tree.ties)
+        hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
+        anneal_frozen(
+            self._evaluator, self._tree, NOISE, hot_kw, cold_kw, sweeps, self._random, self._stop_flag
+        )
+        write_openings(self._evaluator, self._tree, self._trial)
+        adopt(self._evaluator, self._trial)
+        if (annealed := score(self._evaluator)).violation > 0:
+            self.least_violating_value = min(self.least_violating_value, annealed.value)
+        self._offer(self._trial)
+
+    def run_solved(self, sweeps: int) -> None:
+        adopt(self._evaluator, self.best)
+        scale = (
+            1.0 if self._problem.request.objective == "fuzzy" else max(self.best_score.value, _LEAST_SCALE)
+        )
+        per_tie = scale / len(self._tree.ties)
+        hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
+        anneal_solved(
+            self._evaluator, self._tree, self._trial, scale, hot, cold, sweeps, self._random, self._stop_flag
+        )
+        self._offer(self._trial)
+
+    def take_from(self, other: Openings) -> None:
+        """Recombine both ways round, since a part that helps one state need not help the other."""
+        for base, donor in ((other, self.best), (self.best, other)):
+            adopt(self._evaluator, base)
+            if is_better(recombine(self._evaluator, donor), self.best_score):
+                self.best_score = descend(self._evaluator, self._tree, self._stop_flag)
+                self.best = self._evaluator.flow.openings.copy()
+
+    def _offer(self, openings: Openings) -> None:
+        adopt(self._evaluator, openings)
+        descend(self._evaluator, self._tree, self._stop_flag)
+        if not np.array_equal(self._evaluator.flow.openings, self.best):
+            self.take_from(self._evaluator.flow.openings.copy())
+
+    def _draw(self, low: float, high: float) -> float:
+        return float(low * (high / low) ** uniform(self._random))
