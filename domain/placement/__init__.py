@@ -1,0 +1,1 @@
+"""Where to put new generating units, and how large to make them."""
