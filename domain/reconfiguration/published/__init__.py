@@ -1,0 +1,1 @@
+"""Five published methods, each in a file of its own, on the shared evaluator."""
