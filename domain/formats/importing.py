@@ -19,7 +19,9 @@ from domain.formats.text import decode
 from domain.network.document import Network
 from domain.network.reading import read_network
 
-_JSON_START = re.compile(r'\s*+(?:\{|\[\s*+[\[\]{"\d])')
+# A comment is no JSON, but its file is best answered with JSON's own error.
+_JSON_START = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[\s*+[\[\]{"\d])')
+_CODE_FENCE = re.compile(r"```\w*+")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _LOWEST_KV, _HIGHEST_KV = 0.001, 2000
 
@@ -102,14 +104,16 @@ def _text_of(file: UploadedFile, draft: Draft) -> str:
         refuse("The file is empty.", file.name)
     if _BINARY.search(text[:4096].rstrip("\x00")):
         message = (
-            "This is neither text nor a workbook. Unpack a compressed file; save a .mat case as .m "
-            "with savecase, and a pickled pandapower network with to_json."
+            "This is neither plain text nor a workbook: it holds control characters. Unpack a compressed "
+            "file; save a .mat case as .m with savecase, and a pickled pandapower network with to_json."
         )
         refuse(message, file.name)
     if guessed_encoding:
         draft.warn(
             f"{file.name} is not Unicode, and was read as {guessed_encoding}; check names with accents."
         )
+    if fence := _CODE_FENCE.match(text):
+        text = text[fence.end() :].rstrip().removesuffix("```")
     return text
 
 
@@ -141,5 +145,11 @@ def _own_document(data: Any, network_id: str | None, name: str | None) -> object
         return data
     if "buses" not in data and isinstance(data.get("network"), dict):
         data = {"id": data.get("id"), **data["network"]}
+    if not data.keys() & {"buses", "sources", "lines", "switches", "loads"}:
+        message = (
+            "This JSON is neither a Tiepoint network, which has `buses` and `sources`, "
+            "nor a network saved with to_json by pandapower 2 or 3."
+        )
+        refuse(message, None)
     given = {"id": network_id, "name": name}
     return data | {field: value for field, value in given.items() if value is not None}

@@ -11,6 +11,8 @@ MAX_NESTING = 64
 """Brackets within brackets, in JSON or in a MATPOWER expression."""
 MAX_JSON_VALUES = 30_000_000
 MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_COLUMNS = 16_384
+MAX_SHEETS = 100
 MAX_TABLE_CELLS = 20_000_000
 """Rows times columns of one table or sheet, blank cells included."""
 MAX_EXPRESSION_LENGTH = 10_000

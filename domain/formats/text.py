@@ -35,18 +35,25 @@ class Decoded(NamedTuple):
 
 def decode(content: bytes) -> Decoded:
     """The text of a file, without its byte-order mark."""
-    if encoding := _marked_encoding(content):
-        try:
-            return Decoded(content.decode(encoding).lstrip("\ufeff"), None)
-        except UnicodeDecodeError as failure:
-            line = content[: failure.start].decode(encoding, errors="replace").count("\n") + 1
-            message = f"The text is not valid {encoding.upper()}; save the file again as UTF-8."
-            raise InvalidInputError([Defect(row=line, message=message)]) from None
+    marked = _marked_encoding(content)
+    encoding = marked or "utf-8"
     try:
-        return Decoded(content.decode(), None)
+        return Decoded(content.decode(encoding).lstrip("\ufeff"), None)
     except UnicodeDecodeError as failure:
-        encoding = _guess_code_page(content, failure.start)
-    return Decoded(content.decode(encoding, errors="replace"), encoding)
+        bad_byte = failure.start
+    if marked or _is_mostly_utf8(content):
+        line = content[:bad_byte].decode(encoding, errors="replace").count("\n") + 1
+        message = f"This line is not valid {encoding.upper()}, as the rest is; retype it, and save as UTF-8."
+        raise InvalidInputError([Defect(row=line, message=message)])
+    code_page = _guess_code_page(content, bad_byte)
+    return Decoded(content.decode(code_page, errors="replace"), code_page)
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte in UTF-8 must not turn every other accent into two wrong letters."""
+    text = content.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - invalid > 2 * invalid
 
 
 def _marked_encoding(content: bytes) -> str | None:

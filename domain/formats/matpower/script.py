@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 
 from domain.errors import TooLargeError
 from domain.formats.draft import refuse
-from domain.formats.limits import MAX_ARITHMETIC_STEPS, MAX_TABLE_CELLS, MAX_TABLE_ROWS
+from domain.formats.limits import MAX_ARITHMETIC_STEPS, MAX_EXPRESSION_LENGTH, MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from domain.formats.matpower.expressions import NAME, Expression, Matrix, NotUnderstoodError, as_matrix
 
 
@@ -41,6 +42,7 @@ _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\([^=]*+)?=(?!=)\s*+(.*)", re.DOTALL)
 _TEXTS = re.compile(rf"{_STRING}|\{{(?:{_STRING}|[-+\d.\s,;])*+\}}")
 # One step of arithmetic takes about as long as working through this many cells of a matrix.
 _CELLS_PER_STEP = 1000
+_MAX_PIECES = 5_000_000
 
 
 @dataclass
@@ -70,7 +72,7 @@ class Script:
             except NotUnderstoodError as reason:
                 self._refuse(statement, line, reason)
 
-    def _refuse(self, text: str, line: int, reason: NotUnderstoodError) -> None:
+    def _refuse(self, text: str, line: int, reason: NotUnderstoodError) -> NoReturn:
         message = (
             f"`{' '.join(text[:80].split())}` cannot be read: {reason}. A case file is never executed; "
             "load it in MATPOWER and write it again with savecase, which leaves plain numbers."
@@ -151,6 +153,8 @@ class Script:
 
     def _row(self, text: str, worked_out: dict[str, float]) -> list[float]:
         """Plain numbers, or cells such as `12/sqrt(3)` that repeat down a column, skip the evaluator."""
+        if len(text) > MAX_EXPRESSION_LENGTH:
+            raise NotUnderstoodError(f"the row is longer than {MAX_EXPRESSION_LENGTH:,} characters")
         cells = text.replace(",", " ").split()
         try:
             if _ONLY_NUMBERS.fullmatch(text):
@@ -176,8 +180,9 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, str]]:
 def _statements(text: str, file: str) -> Iterator[tuple[int, str]]:
     """Each statement without its comments, and the line that it starts on."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-    if text.count("\n") > 2 * MAX_TABLE_ROWS:
-        raise TooLargeError(f"{file} has more than the limit of {2 * MAX_TABLE_ROWS:,} lines.")
+    if text.count("\n") + text.count(";") > 4 * MAX_TABLE_ROWS:
+        raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_ROWS:,} rows in a matrix.")
+    pieces = 0
     parts: list[str] = []
     start = depth = 0
     for number, line in enumerate(_without_block_comments(text), 1):
@@ -187,6 +192,8 @@ def _statements(text: str, file: str) -> Iterator[tuple[int, str]]:
         line_end = "\n"
         for found in _PIECE.finditer(line):
             piece = found[0]
+            if (pieces := pieces + 1) > _MAX_PIECES:
+                raise TooLargeError(f"{file} has too many brackets and commas; write it again with savecase.")
             if piece.startswith("..."):
                 line_end = "\r"
             elif piece in (";", ",") and not depth:

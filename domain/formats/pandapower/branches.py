@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from domain.formats.draft import refuse
 from domain.formats.pandapower.frames import Frames, Row
 from domain.formats.pandapower.injections import Buses
 from domain.formats.pandapower.transformers import TRANSFORMER_FIELDS, step_table, transformer_fields
@@ -59,13 +58,7 @@ class _Branches:
         self._by_id[branch] = _Branch(row, self._frames.draft.elements[list_name][-1])
 
     def add_lines(self) -> None:
-        f_hz = self._frames.members.get("f_hz", 50)
-        if isinstance(f_hz, dict):
-            f_hz = f_hz.get("_object")
-        try:
-            radians_per_s = 2 * math.pi * float(f_hz)
-        except (TypeError, ValueError, OverflowError):
-            refuse("The network's frequency, f_hz, is not a number; correct it.", self._frames.draft.file)
+        radians_per_s = 2 * math.pi * self._frames.frequency_hz()
         for row in self._frames.rows("line", _LINE_FIELDS):
             length_km, parallel = row.number("length_km"), row.positive("parallel", 1)
             if length_km < 0:

@@ -1,5 +1,6 @@
 """The data frames inside a pandapower file, as rows of checked values."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -121,6 +122,14 @@ class Frames:
             return parse_json_text(member) if isinstance(member, str) else member
         except InvalidInputError as failure:
             refuse(failure.defects[0].message, file)
+
+    def frequency_hz(self) -> float:
+        f_hz = self.members.get("f_hz", 50)
+        # A NumPy number is saved with its class, and sometimes as text.
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if 0 < (number := float(f_hz.get("_object", "") if isinstance(f_hz, dict) else f_hz)) < 1e6:
+                return number
+        refuse("The network's frequency is not a positive number; correct it.", self.draft.file, None, "f_hz")
 
     def rows(self, table: str, column_of_field: Mapping[str, str] | None = None) -> Iterator[Row]:
         if self.members.get(table) is None:

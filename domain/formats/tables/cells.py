@@ -26,9 +26,9 @@ IS_SOURCE = {
 }
 DASHES = frozenset(("", "-", "--", "---", "–", "—", "−"))
 NOT_GIVEN = frozenset(("n/a", "na", "null", "none", "nan", "#n/a"))
-_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
-_NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,' ]*[\d.,])([eE][-+]?\d+)? ?(\D*)", re.ASCII)
+_NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,' ]*[\d.,])([eE][-+]?\d+)? ?([^\d+-]*)", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_DECIMAL_MARK = {
     mark: re.compile(rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:,\d\d)*(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")

@@ -7,7 +7,7 @@ from itertools import islice
 
 from domain.errors import TooLargeError
 from domain.formats.draft import refuse
-from domain.formats.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
+from domain.formats.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from domain.formats.tables.layout import ROWS_SEARCHED_FOR_HEADINGS, Sheet, header_at
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -30,10 +30,13 @@ def read_delimited(file: str, text: str) -> Sheet:
     rows, lines, line = [], [], 1
     try:
         for row in reader:
-            if reader.line_num > line and row[-1].count(delimiter) > 1 and row[-1].endswith(("\n", "\r")):
+            # A quotation mark that is never closed swallows the rows below it.
+            if reader.line_num > line and any(_holds_rows(cell, delimiter) for cell in row):
                 raise csv.Error
             if reader.line_num > MAX_TABLE_ROWS + 1:
                 raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_ROWS:,} rows.")
+            if len(row) > MAX_TABLE_COLUMNS:
+                raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_COLUMNS:,} columns.")
             if row:
                 rows.append(row)
                 lines.append(line)
@@ -41,6 +44,10 @@ def read_delimited(file: str, text: str) -> Sheet:
     except csv.Error:
         refuse("A quotation mark is never closed, or a cell is far too long; correct it.", file, line)
     return Sheet(file, file, rows, lines, delimiter)
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return delimiter != " " and any(line.count(delimiter) > 3 for line in cell.splitlines()[1:])
 
 
 def _headings_found(sample: str, delimiter: str) -> int:

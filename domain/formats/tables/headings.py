@@ -127,12 +127,19 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
         **_SHARED,
     },
 }
+_NAMES = {
+    kind: [(name, rank) for name, quantity in quantities.items() for rank in range(len(quantity.names))]
+    for kind, quantities in QUANTITIES.items()
+}
+# One alternative for each of `_NAMES`, with two groups: the whole heading, and its unit.
 _PATTERNS = {
-    kind: [
-        (name, rank, re.compile(f"(?:{pattern})(?:(?:in)?({'|'.join(quantity.units) or '(?!)'}))?"))
-        for name, quantity in quantities.items()
-        for rank, pattern in enumerate(quantity.names)
-    ]
+    kind: re.compile(
+        "|".join(
+            f"((?:{pattern})(?:(?:in)?({'|'.join(quantity.units) or '(?!)'}))?)"
+            for quantity in quantities.values()
+            for pattern in quantity.names
+        )
+    )
     for kind, quantities in QUANTITIES.items()
 }
 # A spreadsheet that saves in a code page without the ohm sign writes ? or O for it.
@@ -160,8 +167,8 @@ def meaning_of(heading: str, kind: Kind) -> Meaning | None:
         heading = "no"
     if legend := legend_in(heading):
         heading = heading.casefold().replace(legend, "")
-    if text := squash(heading):
-        for quantity, rank, pattern in _PATTERNS[kind]:
-            if found := pattern.fullmatch(text):
-                return Meaning(quantity, rank, found[1])
-    return None
+    text = squash(heading)
+    found = _PATTERNS[kind].fullmatch(text) if text else None
+    if found is None or found.lastindex is None:
+        return None
+    return Meaning(*_NAMES[kind][found.lastindex // 2], unit=found[found.lastindex + 1])

@@ -1,6 +1,7 @@
 """Finds the tables on a sheet among its titles, notes, totals and blank rows."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -13,9 +14,9 @@ Cell = str | float
 """Text, or a number that a workbook stored as one."""
 
 ROWS_SEARCHED_FOR_HEADINGS = 100
-_COLUMNS_SEARCHED = 200
+_COLUMNS_SEARCHED = 100
 _MAX_HEADING_ROWS = 4
-_MAX_TEXT_ROWS = 2000
+_CELLS_SEARCHED = 10_000
 _NUMBER = re.compile(r"\s*+[-+−]?[.,]?\d[\d.,' \xa0\u202f]*+(?:[eE][-+]?\d++)?[\s*]*+")
 _WORD = re.compile(r"[^\W\d_]{3}")
 _RULE = re.compile(r"[-=_:+|\s]*+")
@@ -86,7 +87,7 @@ def _column(parts: Sequence[str], spanning: str, kind: Kind) -> Column:
 
 
 def _header_of(rows: Sequence[Sequence[Cell]]) -> Header | None:
-    texts = [[" ".join(str(cell).split()) for cell in row] for row in rows]
+    texts = [[" ".join(str(cell)[:200].split()) for cell in row] for row in rows]
     stacks = list(zip_longest(*texts, fillvalue=""))
     headers = []
     for kind in ("branches", "buses"):
@@ -125,29 +126,25 @@ def _detail(header: Header) -> int:
 def find_blocks(sheet: Sheet, draft: Draft) -> list[Block]:
     """Each table on the sheet; one table may stand below another."""
     blocks: list[Block] = []
-    titles: list[str] = []
-    are_ties = bool(_TIES.fullmatch(squash(sheet.name)))
-    next_row = text_rows = 0
+    titles: deque[str] = deque(maxlen=ROWS_SEARCHED_FOR_HEADINGS)
+    are_ties = _is_title_of_ties(sheet.name)
+    next_row = cells_searched = 0
     for position, (line, row) in enumerate(zip(sheet.lines, sheet.rows, strict=True)):
-        if position < next_row:
+        texts = None if blocks and _has_number(row) else _filled(row)
+        if position < next_row or (texts is not None and all(map(_RULE.fullmatch, texts))):
             continue
-        is_text = not _has_number(row)
-        if is_text and all(_RULE.fullmatch(str(cell)) for cell in row):
-            continue
-        text_rows += is_text or not blocks
-        if not blocks and text_rows > ROWS_SEARCHED_FOR_HEADINGS:
+        if not blocks and len(titles) == titles.maxlen:
             break
-        may_be_header = is_text and text_rows < _MAX_TEXT_ROWS and len(_filled(row)) > 1
-        if may_be_header and (header := _first_of_headers(sheet.rows, position)):
+        header = None
+        if texts and len(texts) > 1 and cells_searched < _CELLS_SEARCHED:
+            cells_searched += len(row)
+            header = _first_of_headers(sheet.rows, position)
+        if header:
             blocks.append(Block(sheet, header, line, " ".join(titles)))
             next_row = position + header.height
-        elif not blocks or (is_text and _is_note(_filled(row))):
-            note = " ".join(_filled(row))
-            titles.append(note[:200])
-            del titles[:-ROWS_SEARCHED_FOR_HEADINGS]
-            are_ties = (
-                note[0] != "*" and bool(_TIES.fullmatch(squash(note))) if blocks or not are_ties else True
-            )
+        elif texts and (not blocks or _is_note(texts)):
+            titles.append(" ".join(texts)[:200])
+            are_ties = _is_title_of_ties(titles[-1]) or (are_ties and not blocks)
             if blocks and not are_ties:
                 draft.warn("Taken as notes, and not read: {}.", f"{sheet.file} row {line}")
         elif _is_total_or_comment(row):
@@ -158,6 +155,11 @@ def find_blocks(sheet: Sheet, draft: Draft) -> list[Block]:
             if are_ties:
                 blocks[-1].tie_lines.add(line)
     return blocks
+
+
+def _is_title_of_ties(text: str) -> bool:
+    """A footnote such as "* Tie lines" is no title."""
+    return not text.startswith("*") and _TIES.fullmatch(squash(text)) is not None
 
 
 def _first_of_headers(rows: Sequence[Sequence[Cell]], position: int) -> Header | None:
@@ -171,9 +173,12 @@ def _first_of_headers(rows: Sequence[Sequence[Cell]], position: int) -> Header |
 
 
 def _is_note(texts: Sequence[str]) -> bool:
-    first = texts[0]
-    is_prose = len(texts) <= 2 and _WORD.search(first) and len(re.findall(r"[;,\t|]\s*+\d", first[:500])) < 2
-    return bool(first[0] in "*#" or is_prose)
+    """For a row without numbers. Several numbers within one cell are a row with the wrong delimiter."""
+    first = texts[0][:500]
+    if first.startswith(("*", "# ")) or first.lower().startswith(("note", "source:")):
+        return True
+    is_prose = len(texts) == 1 or (len(texts) == 2 and (first.count(" ") >= 2 or first.endswith(":")))
+    return is_prose and bool(_WORD.search(first)) and len(re.findall(r"[;,\t|]\s*+\d", first)) < 2
 
 
 def _is_total_or_comment(row: Sequence[Cell]) -> bool:

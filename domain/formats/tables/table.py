@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from domain.errors import MAX_DEFECTS_LISTED, Defect
+from domain.errors import MAX_DEFECTS_LISTED, Defect, TooLargeError
 from domain.formats.draft import Draft, Place
+from domain.formats.limits import MAX_TABLE_CELLS
 from domain.formats.tables import cells
 from domain.formats.tables.cells import BadCellError
 from domain.formats.tables.headings import PER_UNIT, QUANTITIES, Meaning, Unit, squash
@@ -34,6 +35,7 @@ _OTHER_UNIT_IN_TITLE = {
 }
 _OTHER_UNIT_IN_TITLE["kvar"] = _OTHER_UNIT_IN_TITLE["kW"]
 _PLAIN_NUMBER = re.compile(r"-?\d{1,15}(?:\.\d*)?", re.ASCII)
+_WHOLE_FLOAT = re.compile(r"\d+[.,]0")
 _LARGEST_VALUE = 1e15
 
 
@@ -46,6 +48,8 @@ class Table:
         self.file = block.sheet.file
         self.lines = block.lines
         self.kind = block.header.kind
+        if len(block.rows) * len(block.header.columns) > MAX_TABLE_CELLS:
+            raise TooLargeError(f"{self.file} has more than the limit of {MAX_TABLE_CELLS:,} cells.")
         self._position: dict[str, int] = {}
         self._meaning: dict[str, Meaning] = {}
         self._unread = set(range(len(block.header.columns)))
@@ -149,7 +153,11 @@ class Table:
                 raise BadCellError("The cell is empty; fill it in.")
             return text
 
-        return self._read(quantity, read, "", "")
+        texts = self._read(quantity, read, "", "")
+        # A program that holds whole numbers as floats writes every id as 1.0, 2.0 and so on.
+        if all(map(_WHOLE_FLOAT.fullmatch, texts)):
+            return [text[:-2] for text in texts]
+        return texts
 
     def flags(self, quantity: str, words: Mapping[str, bool], expected: str) -> list[bool | None]:
         def read(cell: Cell) -> bool | None:

@@ -24,6 +24,8 @@ def read_workbook(file: str, content: bytes) -> list[Sheet]:
     if content.startswith(_ZIP):
         _check_unpacked_size(file, content)
     sheets = [(name, rows) for name, rows in json.loads(_cells_as_json(file, content)) if rows]
+    if len(sheets) > limits.MAX_SHEETS:
+        raise TooLargeError(f"{file} has {len(sheets):,} sheets; the limit is {limits.MAX_SHEETS}.")
     return [
         Sheet(f"{file} [{name}]" if len(sheets) > 1 else file, name, rows, range(1, len(rows) + 1), None)
         for name, rows in sheets
