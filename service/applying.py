@@ -3,11 +3,13 @@
 import sqlalchemy as sa
 
 from domain.fields import Model
+from domain.network.state import StateEditor
 from service.errors import ConflictError, NotFoundError
 from service.plans import change_made_by, with_units
 from service.storage.database import now
 from service.storage.first_answers import Origin
-from service.storage.networks import Edit, Head, NetworkStore, Revised
+from service.storage.networks import NetworkStore
+from service.storage.revising import Draft, Edit, Revised
 from service.storage.studies import Applied, StoredStudy, mark_applied
 
 _ALREADY_APPLIED = "The plan is recorded as carried out already."
@@ -41,7 +43,8 @@ def apply_plan(networks: NetworkStore, study: StoredStudy, by: str | None, origi
             raise ConflictError(_ALREADY_APPLIED)
         origin.remember(connection, answer(revised))
 
-    def edit_at(head: Head) -> Edit:
+    def edit_for(draft: Draft) -> Edit:
+        head = draft.head
         if head.key != study.network_key:
             raise ConflictError(_NETWORK_DELETED)
         if head.plan_basis != study.plan_basis:
@@ -49,14 +52,15 @@ def apply_plan(networks: NetworkStore, study: StoredStudy, by: str | None, origi
                 "The plan is out of date: switches, locks, faults or the model differ between revision "
                 f"{overview.revision} and revision {head.revision}. Run the study again."
             )
-        network = networks.load(head)
+        network = draft.network
         change = change_made_by(network, overview.request, plan)
-        if not plan.get("units"):
-            return Edit(change, record, study_id=overview.id)
-        switched = networks.revisions.model(head.key, head.model_revision).editor.apply(network, change)
-        return Edit(with_units(switched, plan), record, study_id=overview.id)
+        # DG units change the model; switching alone is a change of state.
+        content = (
+            with_units(StateEditor(network).apply(network, change), plan) if plan.get("units") else change
+        )
+        return Edit(content, record, origin.author, study_id=overview.id)
 
     try:
-        return answer(networks.revise(overview.network, origin.author, edit_at))
+        return answer(networks.revise(overview.network, edit_for))
     except NotFoundError:
         raise ConflictError(_NETWORK_DELETED) from None

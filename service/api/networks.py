@@ -10,7 +10,6 @@ from domain.errors import Defect, InvalidInputError
 from domain.fields import Model
 from domain.formats.plain_json import parse_json
 from domain.network.document import Network
-from domain.network.reading import read_network
 from domain.network.state import StateChange, read_state_change
 from domain.network.warnings import find_warnings
 from service.api import threads
@@ -27,9 +26,10 @@ from service.api.inputs import (
 )
 from service.api.openapi import answer, operation
 from service.runtime import Runtime
-from service.serialising import dump_json, with_members
+from service.serialising import dump_json, read_document, with_members
 from service.storage.first_answers import Origin, once
-from service.storage.networks import Edit, Head, Revised, check_tag, entity_tag
+from service.storage.networks import check_tag, entity_tag
+from service.storage.revising import Draft, Edit, Revised
 
 router = APIRouter(tags=["networks"])
 
@@ -121,7 +121,7 @@ async def create_network(request: Request, runtime: RuntimeDep, caller: CallerDe
     """Stores a network document as revision 1. An id that is taken is a 409."""
     body = await read_upload(request)
     return await threads.uploads.run(
-        lambda: store_new(runtime, caller.origin(body), lambda: (read_network(parse_json(body)), []))
+        lambda: store_new(runtime, caller.origin(body), lambda: (read_document(parse_json(body)), []))
     )
 
 
@@ -163,12 +163,14 @@ async def replace_network(
 
     def replace() -> Revised:
         check_tag(runtime.networks.head(id), tags)
-        network = read_network(parse_json(body))
+        network = read_document(parse_json(body))
         if network.id not in (None, id):
             message = f"The document's id is not the URL's, {id!r}; correct it or leave it out."
             raise InvalidInputError([Defect(field="id", message=message)])
         origin = Origin(request.state.key_name)
-        return _revise(runtime, id, Edit(network, origin.remember, find_warnings(network)), tags, origin)
+        return _revise(
+            runtime, id, Edit(network, origin.remember, origin.author, find_warnings(network)), tags
+        )
 
     return _receipt(await threads.uploads.run(replace))
 
@@ -185,18 +187,18 @@ async def update_state(
 
     def update() -> Revised:
         origin = caller.origin(body)
-        edit = Edit(read_state_change(parse_json(body)), origin.remember)
-        return once(runtime.database, origin, Revised, lambda: _revise(runtime, id, edit, tags, origin))
+        edit = Edit(read_state_change(parse_json(body)), origin.remember, origin.author)
+        return once(runtime.database, origin, Revised, lambda: _revise(runtime, id, edit, tags))
 
     return _receipt(await threads.updates.run(update))
 
 
-def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | None, origin: Origin) -> Revised:
-    def edit_at(head: Head) -> Edit:
-        check_tag(head, tags)
+def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | None) -> Revised:
+    def edit_for(draft: Draft) -> Edit:
+        check_tag(draft.head, tags)
         return edit
 
-    return runtime.networks.revise(network_id, origin.author, edit_at)
+    return runtime.networks.revise(network_id, edit_for)
 
 
 @router.delete(

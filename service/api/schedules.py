@@ -30,7 +30,7 @@ from service.jobs.cron import find_timing_defects, next_tick
 from service.runtime import Runtime
 from service.storage.database import now
 from service.storage.first_answers import Origin, once
-from service.storage.networks import Head
+from service.storage.revising import Head
 from service.storage.schedules import Schedule, schedule_from
 
 router = APIRouter(tags=["schedules"])

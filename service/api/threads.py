@@ -21,7 +21,7 @@ class Pool:
 
 # Parsing a network takes many times its size in memory, so few are parsed at once.
 uploads = Pool("uploads", 2)
-updates = Pool("updates", 8)
+updates = Pool("updates", 32)
 submissions = Pool("submissions", 4)
 urgent = Pool("urgent", 16)
 documents = Pool("documents", 4)

@@ -15,7 +15,7 @@ from service.jobs.runner import Runner
 from service.storage.claims import Job, Lane
 from service.storage.database import Database, now
 from service.storage.first_answers import Origin
-from service.storage.networks import Head
+from service.storage.revising import Head
 from service.storage.studies import add_study, count_with_status
 
 

@@ -1,6 +1,5 @@
 """Removing what is no longer wanted, in short transactions. Any number of processes may do so at once."""
 
-import json
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
@@ -9,7 +8,7 @@ import sqlalchemy as sa
 
 from service.errors import NotFoundError
 from service.storage.database import Database, now
-from service.storage.revisions import changes_up_to, merge_changes
+from service.storage.revisions import changes_up_to, checkpoint_of
 from service.storage.tables import first_answers, networks, revisions, schedules, studies, workers
 
 _BATCH = 2000
@@ -69,7 +68,7 @@ def _drop_revisions(database: Database, key: int, before: int, keep: set[int]) -
     with database.read() as connection:
         to_detach = connection.scalars(chained.order_by(revisions.c.revision)).all()
     for revision in to_detach:
-        checkpoint = json.dumps(merge_changes(changes_up_to(database, key, revision)), separators=(",", ":"))
+        checkpoint = checkpoint_of(changes_up_to(database, key, revision))
         with database.write() as connection:
             row = revisions.update().where(of_network, revisions.c.revision == revision)
             connection.execute(row.values(checkpoint=checkpoint))

@@ -44,7 +44,7 @@ def _not_kept(revision: int) -> NotFoundError:
     return NotFoundError(f"The network has no revision {revision}; list its revisions to see those kept.")
 
 
-def merge_changes(changes: Iterable[str]) -> dict[str, Any]:
+def _merged(changes: Iterable[str]) -> dict[str, Any]:
     """One change that does what these do in turn."""
     merged: dict[str, Any] = {}
     for change in changes:
@@ -55,6 +55,10 @@ def merge_changes(changes: Iterable[str]) -> dict[str, Any]:
             else:
                 merged[name] = value
     return merged
+
+
+def checkpoint_of(changes: Iterable[str]) -> str:
+    return json.dumps(_merged(changes), separators=(",", ":"))
 
 
 def changes_up_to(database: Database, key: int, revision: int) -> list[str]:
@@ -99,7 +103,7 @@ class Revisions:
         if revision == model_revision:
             return model.network
         if (network := model.states.get(revision)) is None:
-            change = StateChange.model_validate(merge_changes(changes_up_to(self._database, key, revision)))
+            change = StateChange.model_validate(_merged(changes_up_to(self._database, key, revision)))
             network = model.editor.apply(model.network, change)
         self.keep_state(model, revision, network)
         return network
@@ -114,21 +118,22 @@ class Revisions:
         # Many requests may want one big network at once; parse it for the first only.
         try:
             with turn:
-                return self._models.get(place) or self.keep_model(
-                    *place, unpack_network(self._column(revisions.c.document, *place))
-                )
+                if (model := self._models.get(place)) is None:
+                    model = CachedModel(unpack_network(self._column(revisions.c.document, *place)))
+                    self.keep_model(*place, model)
+                return model
         finally:
             with self._lock:
                 self._parsing.pop(place, None)
 
-    def keep_model(self, key: int, model_revision: int, network: Network) -> CachedModel:
-        model = CachedModel(network)
+    def keep_model(self, key: int, model_revision: int, model: CachedModel) -> None:
         with self._lock:
+            if self._models.get((key, model_revision)) is model:
+                return
             self._models[key, model_revision] = model
             weight = sum(cached.weight for cached in self._models.values())
             while weight > self._cached_elements and len(self._models) > 1:
                 weight -= self._models.popitem(last=False)[1].weight
-        return model
 
     def keep_state(self, model: CachedModel, revision: int, network: Network) -> None:
         with self._lock:

@@ -1,0 +1,233 @@
+"""Making revisions. Edits that arrive while one is being committed share the next commit.
+
+One network's revisions are made in turn, so without that the disk's flush time would cap their rate.
+"""
+
+import hashlib
+import json
+import threading
+from collections import deque
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import sqlalchemy as sa
+from pydantic import BaseModel
+
+from domain.errors import TiepointError
+from domain.network.document import Network
+from domain.network.state import StateChange
+from service.errors import NotFoundError, UnavailableError
+from service.serialising import pack_network
+from service.storage.database import Database, now
+from service.storage.revisions import CachedModel, Revisions, changes_up_to, checkpoint_of
+from service.storage.tables import networks, revisions
+
+# A checkpoint is written after this many times its own size in changes. Storage then grows with the
+# changes alone, and rebuilding a revision takes a bounded number of them.
+_CHANGES_PER_CHECKPOINT = 8
+_LEAST_BYTES_TO_CHECKPOINT = 32_768
+_ROW_BYTES = 64
+
+
+class Head(NamedTuple):
+    """A network's latest revision."""
+
+    key: int
+    id: str
+    revision: int
+    model_revision: int
+    plan_basis: str
+    bytes_to_checkpoint: int
+
+
+class Revised(BaseModel):
+    """A revision that was just made."""
+
+    key: int
+    id: str
+    revision: int
+    warnings: list[str] = []
+
+
+@dataclass(frozen=True)
+class Edit:
+    """The next revision: a new model, or a change of state."""
+
+    content: Network | StateChange
+    # Further work in the revision's transaction.
+    also: Callable[[sa.Connection, Revised], None]
+    author: str | None
+    warnings: Collection[str] = ()
+    study_id: str | None = None
+
+
+HEAD_BY_ID = sa.select(*networks.c[Head._fields]).where(networks.c.live_id == sa.bindparam("id"))
+_ADVANCE = networks.update().where(
+    networks.c.key == sa.bindparam("seen_key"),
+    networks.c.revision == sa.bindparam("seen_revision"),
+    networks.c.live_id.is_not(None),
+)
+
+
+def read_head(connection: sa.Connection, network_id: str, query: sa.Executable = HEAD_BY_ID) -> Head:
+    row = connection.execute(query, {"id": network_id}).first()
+    if row is None:
+        raise NotFoundError(f"No network has the id {network_id!r}.")
+    return Head(*row)
+
+
+def _plan_basis(network: Network, model_revision: int) -> str:
+    switches = bytes(switch.closed + 2 * switch.locked + 4 * switch.remote for switch in network.switches)
+    rest = [model_revision, sorted(set(network.faulted_branches)), sorted(set(network.faulted_buses))]
+    return hashlib.sha256(switches + json.dumps(rest).encode()).hexdigest()[:32]
+
+
+def model_values(network: Network, revision: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What a new model puts in the network's row and in the revision's."""
+    of_both = {"revision": revision, "model_revision": revision}
+    network_values = {
+        "name": network.name,
+        "bus_count": len(network.buses),
+        "plan_basis": _plan_basis(network, revision),
+        "bytes_to_checkpoint": _LEAST_BYTES_TO_CHECKPOINT,
+    }
+    revision_values = {"change": None, "checkpoint": "{}", "document": pack_network(network)}
+    return of_both | network_values, of_both | revision_values
+
+
+class Draft:
+    """A network as it will be once the edits taken so far are committed."""
+
+    def __init__(self, database: Database, stored: Revisions, head: Head) -> None:
+        self._database, self._stored = database, stored
+        self._base = self.head = head
+        self._latest: tuple[CachedModel, Network] | None = None
+        self._changes: list[str] = []
+        self._network_values: dict[str, Any] = {}
+        self._taken: list[tuple[Edit, Revised, dict[str, Any]]] = []
+
+    def _load(self) -> tuple[CachedModel, Network]:
+        key, _, revision, model_revision, *_ = self._base
+        return self._latest or (
+            self._stored.model(key, model_revision),
+            self._stored.load(key, revision, model_revision),
+        )
+
+    @property
+    def network(self) -> Network:
+        return self._load()[1]
+
+    def take(self, edit: Edit) -> Revised:
+        """An edit that is refused leaves the draft as it was."""
+        revision = self.head.revision + 1
+        if isinstance(edit.content, Network):
+            network = edit.content.model_copy(update={"id": self.head.id})
+            network_values, row = model_values(network, revision)
+            self._latest, self._changes = (CachedModel(network), network), []
+        else:
+            model, network = self._load()
+            network = model.editor.apply(network, edit.content)
+            network_values, row = self._change_values(edit.content, network)
+            self._latest = model, network
+            self._changes.append(row["change"])
+        self._network_values |= network_values
+        self.head = self.head._replace(**{name: network_values[name] for name in Head._fields[2:]})
+        revised = Revised(key=self.head.key, id=self.head.id, revision=revision, warnings=list(edit.warnings))
+        self._taken.append((edit, revised, row | {"created_by": edit.author, "study_id": edit.study_id}))
+        return revised
+
+    def _change_values(self, change: StateChange, changed: Network) -> tuple[dict[str, Any], dict[str, Any]]:
+        head, base = self.head, self._base
+        text = change.model_dump_json(exclude_defaults=True)
+        checkpoint, bytes_left = None, head.bytes_to_checkpoint - len(text) - _ROW_BYTES
+        if bytes_left <= 0:
+            same_model = head.model_revision == base.model_revision
+            committed = changes_up_to(self._database, base.key, base.revision) if same_model else []
+            checkpoint = checkpoint_of([*committed, *self._changes, text])
+            bytes_left = max(_LEAST_BYTES_TO_CHECKPOINT, _CHANGES_PER_CHECKPOINT * len(checkpoint))
+        basis = _plan_basis(changed, head.model_revision) if change.touches_switching else head.plan_basis
+        of_both = {"revision": head.revision + 1, "model_revision": head.model_revision}
+        return (
+            of_both | {"plan_basis": basis, "bytes_to_checkpoint": bytes_left},
+            of_both | {"change": text, "checkpoint": checkpoint, "document": None},
+        )
+
+    def commit(self) -> bool:
+        """False if another process has revised the network meanwhile."""
+        if self._latest is None:
+            return True
+        key, time = self.head.key, now()
+        advance = {"seen_key": key, "seen_revision": self._base.revision, "updated_at": time}
+        rows = [row | {"network_key": key, "created_at": time} for _, _, row in self._taken]
+        with self._database.write() as connection:
+            if not connection.execute(_ADVANCE, self._network_values | advance).rowcount:
+                return False
+            connection.execute(revisions.insert(), rows)
+            for edit, revised, _ in self._taken:
+                edit.also(connection, revised)
+        model, network = self._latest
+        self._stored.keep_model(key, self.head.model_revision, model)
+        self._stored.keep_state(model, self.head.revision, network)
+        return True
+
+
+@dataclass
+class _Request:
+    edit_for: Callable[[Draft], Edit]
+    outcome: Future[Revised] = field(default_factory=Future)
+
+
+class _Line:
+    def __init__(self) -> None:
+        self.turn = threading.Lock()
+        self.waiting: deque[_Request] = deque()
+
+
+class Reviser:
+    def __init__(self, database: Database, stored: Revisions) -> None:
+        self._database, self._stored = database, stored
+        self._lines: WeakValueDictionary[str, _Line] = WeakValueDictionary()
+        self._lock = threading.Lock()
+
+    def revise(self, network_id: str, edit_for: Callable[[Draft], Edit]) -> Revised:
+        """Make the next revision. `edit_for` may refuse, run in another thread, and be asked again."""
+        request = _Request(edit_for)
+        with self._lock:
+            line = self._lines.setdefault(network_id, _Line())
+        line.waiting.append(request)
+        with line.turn:
+            if not request.outcome.done():
+                self._settle(network_id, [line.waiting.popleft() for _ in range(len(line.waiting))])
+        return request.outcome.result()
+
+    def _settle(self, network_id: str, batch: list[_Request]) -> None:
+        try:
+            outcomes = self._commit(network_id, batch)
+        except Exception as error:
+            # After an outage it is unknown whether the commit went through, so it is not tried again.
+            if len(batch) > 1 and not isinstance(error, UnavailableError):
+                for request in batch:
+                    self._settle(network_id, [request])
+                return
+            outcomes = [error] * len(batch)
+        for request, outcome in zip(batch, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                request.outcome.set_exception(outcome)
+            else:
+                request.outcome.set_result(outcome)
+
+    def _commit(self, network_id: str, batch: list[_Request]) -> list[Revised | Exception]:
+        while True:
+            with self._database.read() as connection:
+                draft = Draft(self._database, self._stored, read_head(connection, network_id))
+            outcomes: list[Revised | Exception] = []
+            for request in batch:
+                try:
+                    outcomes.append(draft.take(request.edit_for(draft)))
+                except TiepointError as refusal:
+                    outcomes.append(refusal)
+            if draft.commit():
+                return outcomes
