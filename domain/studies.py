@@ -9,6 +9,8 @@ from domain.fields import Model
 from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
 from domain.loadflow.study import check_load_flow, run_load_flow
 from domain.network.document import Network
+from domain.placement.models import DgPlacementRequest, DgPlacementResult
+from domain.placement.study import check_dg_placement, run_dg_placement
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
 from domain.requests import StudyRequest
@@ -51,6 +53,20 @@ _KINDS = (
         check=check_reconfiguration,
         run=run_reconfiguration,
         is_quick=lambda network, request: request.method == "auto" and len(network.buses) <= 300,
+    ),
+    StudyKind(
+        name="dg_placement",
+        route="dg-placements",
+        title="DG placement",
+        request_model=DgPlacementRequest,
+        result_model=DgPlacementResult,
+        check=check_dg_placement,
+        run=run_dg_placement,
+        is_quick=lambda network, request: (
+            (request.method, request.mode) == ("auto", "fixed")
+            and request.units <= 4
+            and len(network.buses) <= 150
+        ),
     ),
 )
 STUDY_KINDS: dict[str, StudyKind] = {kind.name: kind for kind in _KINDS}

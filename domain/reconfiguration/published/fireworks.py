@@ -134,7 +134,7 @@ class _Sky:
     def displace(self, locations: Indexes, amplitudes: Floats) -> Floats:
         """Equation 15. The best firework's amplitude is zero, so every one reaches at least one switch."""
         shifts = np.maximum(amplitudes, 1)[:, None] * self.random.uniform(-1, 1, locations.shape)
-        return locations + self._directions(len(locations)) * shifts
+        return np.where(self._directions(len(locations)), locations + shifts, locations)
 
     def scale(self, locations: Indexes) -> Floats:
         """Equation 16, on switches numbered from 1."""

@@ -1,7 +1,8 @@
 """The Harmony Search Algorithm, for switch positions, for the sizes of new units, or for both at once.
 
 Srinivasa Rao, Ravindra, Satish and Narasimham, "Power loss minimization in distribution system using network
-reconfiguration in the presence of distributed generation", 2013. Steps and equations have the paper's numbers.
+reconfiguration in the presence of distributed generation", 2013.
+Steps and equations have the paper's numbers.
 """
 
 from typing import Annotated, NamedTuple

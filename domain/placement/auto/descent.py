@@ -1,0 +1,158 @@
+"""Move units and open points, each move with new sizes, until none helps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
+from domain.loadflow.measuring import LIMIT_SLACK
+from domain.network.circuit import CLOSED
+from domain.placement.auto.siting import Sites, best_site, model_sites, rank_sites
+from domain.placement.auto.sizing import Sizer, resize, set_sizes
+from domain.placement.units import Units, score_units, set_unit
+from domain.reconfiguration.evaluator import Evaluator, Score, switch_branch
+from domain.reconfiguration.tree import Tree, freeze, price_loop
+
+# Sizing stops this close to its optimum, so a smaller gain says nothing about a move.
+_NOISE = 2e-6
+_MAX_PASSES = 50
+_NO_RIVAL = Score(1, math.inf, math.inf, 0.0, 0, math.inf, math.inf)
+
+
+class Bench(NamedTuple):
+    """The work space of one search."""
+
+    sizer: Sizer
+    sites: Sites
+    tree: Tree
+    standing_sizes: Floats
+    stop_flag: NDArray[np.int32]
+
+
+class Breadth(NamedTuple):
+    """How many of the most promising moves are tried by load flow."""
+
+    sites: int  # for each unit
+    site_doubt: float  # the model may misjudge a site by this share of what the unit saves
+    cuts: int  # for each tie
+
+
+@inner_kernel
+def beats(one: Score, other: Score) -> bool:
+    """`is_better`, blind to what sizing cannot resolve."""
+    if one.excess_operations != other.excess_operations:
+        return one.excess_operations < other.excess_operations
+    gap = abs(one.violation - other.violation)
+    if (one.violation == 0) != (other.violation == 0) or gap > _NOISE * other.violation + LIMIT_SLACK:
+        return one.violation < other.violation
+    if abs(one.value - other.value) > _NOISE * other.value + 1e-9:
+        return one.value < other.value
+    return one.operations < other.operations
+
+
+@inner_kernel
+def _stand(evaluator: Evaluator, units: Units, bench: Bench) -> Score:
+    """Size the present state, and model it for the moves that start from it."""
+    resize(evaluator, units, bench.sizer, _NO_RIVAL, bench.stop_flag)
+    standing = score_units(evaluator, units)
+    for unit in range(len(units.sizes)):
+        bench.standing_sizes[unit] = units.sizes[unit]
+    model_sites(evaluator, units, bench.sizer, bench.sites)
+    freeze(evaluator, bench.tree)
+    return standing
+
+
+@inner_kernel
+def _relocate(
+    evaluator: Evaluator, units: Units, bench: Bench, unit: int, standing: Score, breadth: Breadth
+) -> bool:
+    """Move one unit to the first site that is better."""
+    home, is_feasible = units.sites[unit], standing.violation == 0
+    saving = rank_sites(units, bench.sites, unit, is_feasible)
+    bench.sites.buses[home].loss_change = math.inf
+    for _ in range(breadth.sites):
+        bus = best_site(bench.sites)
+        site = bench.sites.buses[bus]
+        if bus < 0 or should_stop(bench.stop_flag):
+            break
+        if is_feasible and site.loss_change > breadth.site_doubt * (abs(saving) + 1e-9):
+            break
+        site.loss_change = math.inf
+        # A broken limit is priced as if no size could mend it, so the model's size is too large.
+        keeps_size = not is_feasible and units.sizes[unit] > 0
+        set_unit(evaluator, units, unit, bus, units.sizes[unit] if keeps_size else site.size)
+        if beats(resize(evaluator, units, bench.sizer, standing, bench.stop_flag), standing):
+            return True
+        set_unit(evaluator, units, unit, home, bench.standing_sizes[unit])
+        set_sizes(evaluator, units, bench.standing_sizes)
+    return False
+
+
+@inner_kernel
+def _cheapest_cut(evaluator: Evaluator, tree: Tree, cut_count: int, standing: Score) -> int:
+    """The most promising cut within `max_operations`, or on the way back to it; -1 if none is left."""
+    goal, best, least = evaluator.goal[0], -1, math.inf
+    spare = goal.max_operations - standing.operations
+    for index in range(cut_count):
+        cut = tree.cuts[index]
+        price_kw = cut.loss_change_kw + goal.operation_cost_kw * cut.operations_change
+        if cut.operations_change <= max(spare, -1) and price_kw < least:
+            best, least = index, price_kw
+    return best
+
+
+@inner_kernel
+def _exchange(
+    evaluator: Evaluator, units: Units, bench: Bench, slot: int, standing: Score, breadth: Breadth
+) -> bool:
+    """Move one open point to the first place on its loop that is better."""
+    tie = bench.tree.ties[slot]
+    tie_opening, loop = evaluator.flow.openings[tie], price_loop(evaluator, bench.tree, slot)
+    for _ in range(breadth.cuts):
+        index = _cheapest_cut(evaluator, bench.tree, loop.cut_count, standing)
+        if index < 0 or should_stop(bench.stop_flag):
+            break
+        cut = bench.tree.cuts[index]
+        cut.loss_change_kw = math.inf
+        switch_branch(evaluator, tie, CLOSED)
+        switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].usual_opening)
+        if beats(resize(evaluator, units, bench.sizer, standing, bench.stop_flag), standing):
+            return True
+        switch_branch(evaluator, cut.branch, CLOSED)
+        switch_branch(evaluator, tie, tie_opening)
+        set_sizes(evaluator, units, bench.standing_sizes)
+    return False
+
+
+@lean_kernel
+def descend(evaluator: Evaluator, units: Units, bench: Bench, breadth: Breadth, first_move: int) -> Score:
+    """Go round the units and then the ties, from `first_move` on. The evaluator is left solved."""
+    unit_count = len(units.sites)
+    move_count, quiet_count = unit_count + len(bench.tree.ties), 0
+    standing = _NO_RIVAL
+    for turn in range(first_move, first_move + _MAX_PASSES * move_count):
+        if quiet_count == 0:
+            standing = _stand(evaluator, units, bench)
+        move = turn % move_count
+        if move < unit_count:
+            has_moved = _relocate(evaluator, units, bench, move, standing, breadth)
+        else:
+            has_moved = _exchange(evaluator, units, bench, move - unit_count, standing, breadth)
+        quiet_count = 0 if has_moved else quiet_count + 1
+        if quiet_count == move_count or should_stop(bench.stop_flag):
+            break
+    return score_units(evaluator, units)
+
+
+@lean_kernel
+def place_greedily(evaluator: Evaluator, units: Units, bench: Bench, unit: int) -> None:
+    """Put a unit where the model of the loss alone wants it; this needs no solvable state."""
+    score_units(evaluator, units)
+    bench.sizer.row_count[0] = 0
+    model_sites(evaluator, units, bench.sizer, bench.sites)
+    rank_sites(units, bench.sites, unit, False)
+    bus = best_site(bench.sites)
+    if bus >= 0:
+        set_unit(evaluator, units, unit, bus, bench.sites.buses[bus].size)

@@ -1,0 +1,57 @@
+"""Every limit as a numbered function of a solved state, which is above zero where the limit is broken.
+
+The numbers run over the buses' lowest voltages, their highest, the branches' loadings, then the sources.
+"""
+
+import math
+
+from domain.compiled import inner_kernel, squared
+from domain.loadflow.flow import DEAD, Flow
+from domain.loadflow.measuring import source_power
+from domain.network.circuit import CLOSED, Circuit
+
+LOW_VOLTAGE, HIGH_VOLTAGE, LOADING, CAPACITY = range(4)
+# What is this close to its limit is watched while sizes change.
+_NEAR_VOLTAGE_PU = 0.001
+_NEAR_RATING = 0.05
+
+
+@inner_kernel
+def count_limits(circuit: Circuit) -> int:
+    return 2 * len(circuit.buses) + len(circuit.branches) + len(circuit.sources)
+
+
+@inner_kernel
+def limit_of(circuit: Circuit, limit: int) -> tuple[int, int]:
+    """The kind of a limit, and its element."""
+    bus_count = len(circuit.buses)
+    if limit < bus_count:
+        return LOW_VOLTAGE, limit
+    if limit < 2 * bus_count:
+        return HIGH_VOLTAGE, limit - bus_count
+    if limit < 2 * bus_count + len(circuit.branches):
+        return LOADING, limit - 2 * bus_count
+    return CAPACITY, limit - 2 * bus_count - len(circuit.branches)
+
+
+@inner_kernel
+def excess_of(circuit: Circuit, flow: Flow, limit: int) -> float:
+    """As the evaluator counts violation; -1 for what no unit can move."""
+    kind, element = limit_of(circuit, limit)
+    if kind == CAPACITY:
+        return float(abs(source_power(circuit, flow, element)) / circuit.sources[element].max_power - 1)
+    if kind == LOADING:
+        if flow.openings[element] != CLOSED or flow.buses[circuit.branches[element].from_bus].region == DEAD:
+            return -1.0
+        return float(flow.branches[element].loading / circuit.max_loading - 1)
+    bus = circuit.buses[element]
+    if flow.buses[element].region == DEAD or bus.source >= 0:
+        return -1.0
+    v_pu = math.sqrt(squared(flow.buses[element].voltage))
+    return float(bus.v_min - v_pu if kind == LOW_VOLTAGE else v_pu - bus.v_max)
+
+
+@inner_kernel
+def is_near(circuit: Circuit, flow: Flow, limit: int) -> bool:
+    margin = _NEAR_VOLTAGE_PU if limit < 2 * len(circuit.buses) else _NEAR_RATING
+    return excess_of(circuit, flow, limit) > -margin

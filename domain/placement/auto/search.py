@@ -1,0 +1,148 @@
+"""The `auto` method: iterated descent over sites and open points. Effort is counted in work, not in time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from domain.compiled import Flags
+from domain.control import Control
+from domain.network.circuit import CLOSED, Openings
+from domain.placement.auto.descent import Bench, Breadth, beats, descend, place_greedily
+from domain.placement.auto.siting import make_sites
+from domain.placement.auto.sizing import make_sizer
+from domain.placement.problem import Layout, Placement, PlacementProblem
+from domain.placement.units import equip, score_units, set_unit
+from domain.reconfiguration.auto.search import search_auto
+from domain.reconfiguration.evaluator import Score, adopt
+from domain.reconfiguration.tree import make_tree
+from domain.topology.loops import path_between
+
+_QUICK = Breadth(sites=3, site_doubt=0.03, cuts=2)
+_NEAR_LIMITS = Breadth(sites=12, site_doubt=0.3, cuts=4)
+_THOROUGH = Breadth(sites=40, site_doubt=1e9, cuts=12)
+# The search ends after this many kicks without a better layout, or when its load flows are spent.
+_PATIENCE = 60
+_LOAD_FLOWS = 120_000
+_BUS_SOLVES = 40_000_000
+# It moves on to a layout that is worse by up to this share, to cross ridges.
+_DRIFT = 0.02
+
+
+def place_auto(problem: PlacementProblem, start: Openings, control: Control) -> Placement:
+    """The best layout that the problem's switches allow, searched from `start` and from the present state."""
+    search = _Search(problem, control)
+    starts = [start] if np.array_equal(start, problem.switching.start) else [start, problem.switching.start]
+    for openings in starts:
+        search.build_on(openings)
+    search.wander()
+    if len(problem.switching.ties):
+        search.reconfigure()
+    search.polish()
+    return Placement(search.best, search.load_flows, search.convergence)
+
+
+class _Search:
+    def __init__(self, problem: PlacementProblem, control: Control) -> None:
+        self.problem, self.control, switching = problem, control, problem.switching
+        self.candidates = problem.candidates
+        first_sites = self.candidates[: problem.unit_count]
+        self.evaluator, self.units = equip(switching, first_sites, problem.rating)
+        is_candidate: Flags = np.zeros(len(switching.blocks), np.bool_)
+        is_candidate[self.candidates] = True
+        self.bench = Bench(
+            make_sizer(self.evaluator.circuit, problem.unit_count, switching.fixed_loop_count > 0),
+            make_sites(is_candidate, problem.fed_count),
+            make_tree(self.evaluator, len(switching.ties)),
+            np.zeros(problem.unit_count),
+            control.stop_flag,
+        )
+        self.random = np.random.default_rng(switching.request.seed)
+        self.best = Layout(switching.start, first_sites, np.full(problem.unit_count, problem.rating.least))
+        self.best_score = self._load(self.best)
+        self.convergence: list[float] = []
+        self.other_load_flows = 0
+
+    @property
+    def load_flows(self) -> int:
+        return int(self.evaluator.tally["load_flows"][0]) + self.other_load_flows
+
+    def _load(self, layout: Layout) -> Score:
+        units = self.units
+        adopt(self.evaluator, layout.openings)
+        changed = np.flatnonzero((units.sites != layout.sites) | (units.sizes != layout.sizes)).tolist()
+        # Units may trade places, so all leave before any arrives.
+        for unit in changed:
+            set_unit(self.evaluator, units, unit, int(units.sites[unit]), 0.0)
+        units.sites[:] = layout.sites
+        for unit in changed:
+            set_unit(self.evaluator, units, unit, int(layout.sites[unit]), float(layout.sizes[unit]))
+        return score_units(self.evaluator, units)
+
+    def _descend(self, breadth: Breadth, first_move: int = 0) -> tuple[Layout, Score]:
+        scored = descend(self.evaluator, self.units, self.bench, breadth, first_move)
+        layout = Layout(self.evaluator.flow.openings.copy(), self.units.sites.copy(), self.units.sizes.copy())
+        if beats(scored, self.best_score):
+            self.best, self.best_score = layout, scored
+        self.convergence.append(self.best_score.value)
+        return layout, scored
+
+    def build_on(self, openings: Openings) -> None:
+        self._load(Layout(openings, self.best.sites, np.zeros(len(self.best.sites))))
+        for unit in range(len(self.best.sites)):
+            place_greedily(self.evaluator, self.units, self.bench, unit)
+        self._descend(_QUICK)
+
+    def wander(self) -> None:
+        budget = min(_LOAD_FLOWS, _BUS_SOLVES // self.problem.fed_count)
+        layout, standing, idle_count = self.best, self.best_score, 0
+        patience = _PATIENCE * (4 if len(self.bench.tree.ties) else 1)
+        while idle_count < patience and self.load_flows < budget and not self.control.stopped:
+            self._load(layout)
+            before = self.best_score
+            tried, scored = self._descend(_NEAR_LIMITS if standing.violation else _QUICK, self._kick())
+            if beats(scored, standing._replace(value=standing.value * (1 + _DRIFT))):
+                layout, standing = tried, scored
+            idle_count = idle_count + 1 if self.best_score is before else 0
+            self.control.report(0.9 * self.load_flows / budget)
+
+    def _kick(self) -> int:
+        """Move a few units or open points at random. Returns the move to go on with, to not undo this."""
+        unit_count, tie_count = len(self.units.sites), len(self.bench.tree.ties)
+        is_switching = tie_count > 0 and self.random.random() < 0.5
+        unit = 0
+        for _ in range(self.random.integers(1, 4)):
+            if is_switching:
+                self._exchange_at_random()
+            elif (bus := int(self.random.choice(self.candidates))) not in self.units.sites:
+                unit = int(self.random.integers(unit_count))
+                set_unit(self.evaluator, self.units, unit, bus, float(self.units.sizes[unit]))
+        if is_switching:
+            return 0
+        return unit_count if tie_count and self.random.random() < 0.5 else unit + 1
+
+    def _exchange_at_random(self) -> None:
+        evaluator, choices = self.evaluator, self.evaluator.choices
+        score_units(evaluator, self.units)
+        openings = evaluator.flow.openings.copy()
+        tie = self.random.choice(np.flatnonzero(choices["is_movable"] & (openings != CLOSED)))
+        branch = evaluator.circuit.branches[tie]
+        loop = path_between(evaluator.flow.buses, int(branch["from_bus"]), int(branch["to_bus"]))
+        if len(loop := loop[choices["is_movable"][loop]]):
+            cut = self.random.choice(loop)
+            openings[tie], openings[cut] = CLOSED, choices["usual_opening"][cut]
+            adopt(evaluator, openings)
+
+    def reconfigure(self) -> None:
+        """The full search of the switch states around the best units, while that leads anywhere."""
+        before = None
+        while self.best_score is not before and not self.control.stopped:
+            before = self.best_score
+            answer = search_auto(self.problem.switching_with(self.best), self.control)
+            self.other_load_flows += answer.load_flows
+            if not np.array_equal(answer.openings, self.best.openings):
+                self._load(replace(self.best, openings=answer.openings))
+                self._descend(_QUICK)
+
+    def polish(self) -> None:
+        self._load(self.best)
+        self._descend(_THOROUGH)

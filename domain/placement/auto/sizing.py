@@ -1,0 +1,247 @@
+"""The best sizes for units at given sites, by sequential quadratic programming.
+
+Slopes come from one load flow for each unit, so they hold for any network. Curvature comes from the tree:
+two units interact through the resistance that their paths to the source have in common.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.compiled import Flags, Floats, inner_kernel, lean_kernel, should_stop, squared
+from domain.loadflow.measuring import LIMIT_SLACK, UNSOLVED_VIOLATION
+from domain.network.circuit import BASE_KVA, Circuit
+from domain.placement.auto.limits import count_limits, excess_of, is_near
+from domain.placement.auto.quadratic import Program, along_row, make_program, minimise
+from domain.placement.units import Units, score_units, set_unit, surplus
+from domain.reconfiguration.evaluator import Evaluator, Score, is_better
+
+# The program's rows: two bounds for each unit, the surplus, then the limits being watched.
+_MOST_WATCHED = 4096
+_LIMIT_PENALTY, _SURPLUS_PENALTY, _BOUND_PENALTY = 1e4, 1e8, 1e10
+# Sizes aim this far inside a limit, to keep it despite what the linear model misses.
+_MARGIN = 2e-7
+_PROBE_SHARE = 2e-4
+_SNAP_SHARE = 1e-6
+_TOLERANCE = 1e-7
+_MAX_ITERATIONS = 40
+# The model may miss a change by this share. In a mesh, the tree's curvature is far too high.
+_RADIAL_DOUBT, _MESHED_DOUBT = 0.3, 5.0
+
+
+class Sizer(NamedTuple):
+    """Work space. After `resize`, the rows hold the limits' multipliers, in per unit of loss."""
+
+    program: Program
+    row_count: NDArray[np.int64]
+    is_watched: Flags
+    shared: Floats  # for each bus, the curvature that it has in common with the unit in hand, or -1
+    best_sizes: Floats
+    doubt: float
+
+
+def make_sizer(circuit: Circuit, unit_count: int, is_meshed: bool) -> Sizer:
+    limit_count = count_limits(circuit)
+    return Sizer(
+        make_program(unit_count, 2 * unit_count + 1 + min(limit_count, _MOST_WATCHED)),
+        np.zeros(1, np.int64),
+        np.zeros(limit_count, np.bool_),
+        np.full(len(circuit.buses), -1.0),
+        np.zeros(unit_count),
+        _MESHED_DOUBT if is_meshed else _RADIAL_DOUBT,
+    )
+
+
+@inner_kernel
+def branch_curvature(evaluator: Evaluator, units: Units, bus: int) -> float:
+    """2 r (1 + tan^2 phi) / V^2: the second derivative, by a unit's size, of the loss above a bus."""
+    branch = evaluator.circuit.branches[evaluator.flow.buses[bus].up_branch]
+    square = squared(evaluator.flow.buses[branch.to_bus].voltage)
+    return float(2 * branch.impedance.real * (1 + units.rating.reactive_share**2) / square)
+
+
+@inner_kernel
+def _fill_hessian(evaluator: Evaluator, units: Units, sizer: Sizer) -> None:
+    buses, shared = evaluator.flow.buses, sizer.shared
+    for unit in range(len(units.sites)):
+        total, bus = 0.0, units.sites[unit]
+        while buses[bus].up_bus >= 0:
+            shared[bus] = total
+            total += branch_curvature(evaluator, units, bus)
+            bus = buses[bus].up_bus
+        for other in range(unit + 1):
+            bus = units.sites[other]
+            while bus >= 0 and shared[bus] < 0:
+                bus = buses[bus].up_bus
+            sizer.program.hessian[unit, other] = total - shared[bus] if bus >= 0 else 0.0
+        bus = units.sites[unit]
+        while bus >= 0:
+            shared[bus], bus = -1.0, buses[bus].up_bus
+
+
+@inner_kernel
+def _watch_limits(evaluator: Evaluator, units: Units, sizer: Sizer) -> None:
+    rows, count = sizer.program.rows, 2 * len(units.sites) + 1
+    rows[count - 1].excess, rows[count - 1].penalty = surplus(evaluator, units), _SURPLUS_PENALTY
+    for limit in range(len(sizer.is_watched)):
+        if count < len(rows) and (
+            sizer.is_watched[limit] or is_near(evaluator.circuit, evaluator.flow, limit)
+        ):
+            sizer.is_watched[limit] = True
+            rows[count].limit, rows[count].penalty = limit, _LIMIT_PENALTY
+            rows[count].excess = excess_of(evaluator.circuit, evaluator.flow, limit)
+            count += 1
+    sizer.row_count[0] = count
+
+
+@inner_kernel
+def _probe(evaluator: Evaluator, units: Units, sizer: Sizer, unit: int, standing: Score) -> bool:
+    """The slopes of the loss and the limits, for a change of one unit's size by the largest size."""
+    program, size, probe = sizer.program, units.sizes[unit], _PROBE_SHARE * units.rating.most
+    set_unit(evaluator, units, unit, units.sites[unit], size + probe)
+    probed = score_units(evaluator, units)
+    change = (probed.loss_kw - standing.loss_kw) / BASE_KVA - program.hessian[unit, unit] * probe**2 / 2
+    program.gradient[unit] = change / _PROBE_SHARE
+    first = 2 * len(units.sites)
+    program.slopes[first, unit] = (surplus(evaluator, units) - program.rows[first].excess) / _PROBE_SHARE
+    for index in range(first + 1, sizer.row_count[0]):
+        row = program.rows[index]
+        excess = excess_of(evaluator.circuit, evaluator.flow, row.limit)
+        program.slopes[index, unit] = (excess - row.excess) / _PROBE_SHARE
+    set_unit(evaluator, units, unit, units.sites[unit], size)
+    return probed.violation < UNSOLVED_VIOLATION
+
+
+@inner_kernel
+def _scale(units: Units, sizer: Sizer, loss: float, radius: float) -> float:
+    """Bring the program to a size of about 1, and add the bounds. Returns the loss that counts as 1."""
+    program, rating, count = sizer.program, units.rating, len(units.sites)
+    scale = loss + 1e-12
+    for unit in range(count):
+        scale = max(scale, 0.01 * program.hessian[unit, unit] * rating.most**2)
+    for unit in range(count):
+        program.gradient[unit] /= scale
+        for other in range(unit + 1):
+            program.hessian[unit, other] *= rating.most**2 / scale
+        program.hessian[unit, unit] += 1e-7
+        low, high = program.rows[2 * unit], program.rows[2 * unit + 1]
+        low.excess = -min(radius, (units.sizes[unit] - rating.least) / rating.most)
+        high.excess = -min(radius, 1 - units.sizes[unit] / rating.most)
+        low.penalty = high.penalty = _BOUND_PENALTY
+        program.slopes[2 * unit, unit], program.slopes[2 * unit + 1, unit] = -1.0, 1.0
+    first = 2 * count
+    program.rows[first].excess /= rating.most
+    for unit in range(count):
+        program.slopes[first, unit] /= rating.most
+    for index in range(first, sizer.row_count[0]):
+        program.rows[index].excess += _MARGIN
+    return scale
+
+
+@inner_kernel
+def _predict(units: Units, sizer: Sizer, scale: float) -> tuple[float, float]:
+    """What the step does to the loss, in kW, and to the violation. Unscales the multipliers."""
+    program, step = sizer.program, sizer.program.step
+    loss_change = violation_change = 0.0
+    for unit in range(len(step)):
+        slope = program.gradient[unit] + program.hessian[unit, unit] * step[unit] / 2
+        for other in range(unit):
+            slope += program.hessian[unit, other] * step[other]
+        loss_change += slope * step[unit]
+    program.rows[2 * len(step)].multiplier *= scale / units.rating.most
+    for index in range(2 * len(step) + 1, sizer.row_count[0]):
+        row = program.rows[index]
+        excess = row.excess - _MARGIN
+        violation_change += max(0.0, excess + along_row(program, index, step)) - max(0.0, excess)
+        row.multiplier *= scale
+    return loss_change * scale * BASE_KVA, violation_change
+
+
+@inner_kernel
+def _is_hopeless(
+    standing: Score, rival: Score, change_kw: float, violation_change: float, doubt: float
+) -> bool:
+    least_violation = standing.violation + violation_change - doubt * abs(violation_change)
+    if rival.excess_operations > 0 or max(0.0, least_violation) < rival.violation - LIMIT_SLACK:
+        return False
+    if least_violation > rival.violation + _MARGIN:
+        return True
+    return standing.value + change_kw - doubt * abs(change_kw) > rival.value
+
+
+@inner_kernel
+def _take_step(evaluator: Evaluator, units: Units, step: Floats) -> float:
+    """Returns the longest change, as a share of the largest size."""
+    least, most, longest = units.rating.least, units.rating.most, 0.0
+    for unit in range(len(step)):
+        size = units.sizes[unit] + step[unit] * most
+        size = size if size > least + _SNAP_SHARE * most else least
+        size = size if size < most - _SNAP_SHARE * most else most
+        longest = max(longest, abs(size - units.sizes[unit]) / most)
+        set_unit(evaluator, units, unit, units.sites[unit], size)
+    return longest
+
+
+@lean_kernel
+def set_sizes(evaluator: Evaluator, units: Units, sizes: Floats) -> None:
+    for unit in range(len(sizes)):
+        set_unit(evaluator, units, unit, units.sites[unit], sizes[unit])
+
+
+@lean_kernel
+def resize(
+    evaluator: Evaluator, units: Units, sizer: Sizer, rival: Score, stop_flag: NDArray[np.int32]
+) -> Score:
+    """Give the units their best sizes, or give up once these clearly cannot beat `rival`.
+
+    The evaluator is left unsolved.
+    """
+    best = standing = score_units(evaluator, units)
+    for unit in range(len(units.sizes)):
+        sizer.best_sizes[unit] = units.sizes[unit]
+    for limit in range(len(sizer.is_watched)):
+        sizer.is_watched[limit] = False
+    sizer.row_count[0], radius = 0, 1.0
+    for iteration in range(_MAX_ITERATIONS):
+        if standing.violation >= UNSOLVED_VIOLATION:
+            break
+        _fill_hessian(evaluator, units, sizer)
+        _watch_limits(evaluator, units, sizer)
+        is_probed = True
+        for unit in range(len(units.sites)):
+            is_probed = is_probed and _probe(evaluator, units, sizer, unit, standing)
+            is_probed = is_probed and not should_stop(stop_flag)
+        if not is_probed:
+            sizer.row_count[0] = 0
+            break
+        scale = _scale(units, sizer, standing.loss_kw / BASE_KVA, radius)
+        minimise(sizer.program, sizer.row_count[0])
+        change_kw, violation_change = _predict(units, sizer, scale)
+        is_settled = -violation_change <= _TOLERANCE * standing.violation + LIMIT_SLACK / 2
+        is_settled &= -change_kw <= _TOLERANCE * standing.loss_kw + 1e-12
+        if is_settled and sizer.program.rows[2 * len(units.sites)].excess <= _MARGIN:
+            break
+        if radius == 1 and _is_hopeless(standing, rival, change_kw, violation_change, sizer.doubt):
+            break
+        length = _take_step(evaluator, units, sizer.program.step)
+        previous, standing = standing, score_units(evaluator, units)
+        for _ in range(5):
+            if standing.violation < UNSOLVED_VIOLATION:
+                break
+            for unit in range(len(units.sizes)):
+                halfway = (units.sizes[unit] + sizer.best_sizes[unit]) / 2
+                set_unit(evaluator, units, unit, units.sites[unit], halfway)
+            standing, radius = score_units(evaluator, units), min(radius, length) / 2
+        if is_better(standing, best):
+            best = standing
+            for unit in range(len(units.sizes)):
+                sizer.best_sizes[unit] = units.sizes[unit]
+        # The first steps may run into limits that nobody was watching yet.
+        if iteration >= 2 and not is_better(standing, previous):
+            radius = min(radius, length / 2)
+        if not math.isfinite(length) or min(radius, length) < 1e-9:
+            break
+    set_sizes(evaluator, units, sizer.best_sizes)
+    return best

@@ -1,0 +1,134 @@
+"""The placement problem: where units may go, how large they may be, and which switches may move."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from domain.compiled import Floats, Indexes
+from domain.errors import Defect, InvalidInputError
+from domain.loadflow.state import GridState
+from domain.network.circuit import BASE_KVA, CLOSED, Openings
+from domain.network.grid import look_up
+from domain.placement.models import DgPlacementRequest
+from domain.placement.units import Rating, with_units
+from domain.reconfiguration.models import ReconfigurationRequest
+from domain.reconfiguration.problem import Problem, make_problem
+from domain.topology.groups import group_buses
+
+# With new units, loads that follow the voltage draw more, and the loss may rise; but not by this factor.
+_DEMAND_GROWTH = 1.25
+_SWITCHING_FIELDS = (set(DgPlacementRequest.model_fields) & set(ReconfigurationRequest.model_fields)) - {
+    "method",
+    "options",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A switch state with its new units; sizes are per unit."""
+
+    openings: Openings
+    sites: Indexes
+    sizes: Floats
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a method returns."""
+
+    layout: Layout
+    load_flows: int
+    convergence: list[float]
+
+
+@dataclass(frozen=True)
+class PlacementProblem:
+    switching: Problem
+    unit_count: int
+    rating: Rating
+    candidates: Indexes
+    # The live buses without a source.
+    fed_count: int
+
+    def switching_with(self, layout: Layout) -> Problem:
+        """The choice of switch positions alone, from the layout's, with its units running."""
+        grid = self.switching.grid
+        circuit = with_units(grid.circuit, layout.sites, layout.sizes, self.rating)
+        return replace(self.switching, grid=replace(grid, circuit=circuit), start=layout.openings)
+
+    def held_at(self, openings: Openings) -> "PlacementProblem":
+        """The same problem with no switch left to move."""
+        return replace(self, switching=_held_at(self.switching, openings))
+
+
+def make_placement_problem(present: GridState, request: DgPlacementRequest) -> PlacementProblem:
+    is_fed = present.live_buses & (present.grid.circuit.buses["source"] < 0)
+    candidates = _candidates(present, request, np.flatnonzero(is_fed).astype(np.int32))
+    rating = _rating(present, request)
+    fields = request.model_dump(include=_SWITCHING_FIELDS)
+    if request.mode == "fixed":
+        switching = make_problem(present, ReconfigurationRequest(**fields | {"max_operations": None}))
+        switching = replace(switching, fixed_loop_count=present.totals.loop_count)
+        switching = _held_at(switching, present.flow.openings.copy())
+    else:
+        switching = make_problem(present, ReconfigurationRequest(**fields))
+    return PlacementProblem(switching, request.units, rating, candidates, int(is_fed.sum()))
+
+
+def _held_at(problem: Problem, openings: Openings) -> Problem:
+    choices = problem.choices.copy()
+    choices["is_movable"] = choices["has_variants"] = False
+    blocks = group_buses(problem.grid.circuit, openings == CLOSED, True)
+    return replace(problem, choices=choices, blocks=blocks, start=openings)
+
+
+def _candidates(present: GridState, request: DgPlacementRequest, fed_buses: Indexes) -> Indexes:
+    grid, candidates = present.grid, fed_buses
+    if request.candidate_buses is not None:
+        candidates = np.unique(look_up(request.candidate_buses, grid.bus_index, "candidate_buses", "bus"))
+        if unfit := np.setdiff1d(candidates, fed_buses).tolist():
+            raise InvalidInputError(
+                Defect(
+                    id=grid.network.buses[bus].id,
+                    field="candidate_buses",
+                    message="This bus has a source, so a unit there changes no flow; remove it."
+                    if present.live_buses[bus]
+                    else "This bus is dead, so a unit there would be off; remove it.",
+                )
+                for bus in unfit
+            )
+    if len(candidates) < request.units:
+        message = (
+            f"Each of the {request.units} units needs a bus of its own, and the candidates number "
+            f"{len(candidates)}; ask for fewer units, or allow more buses."
+        )
+        raise InvalidInputError([Defect(field="units", message=message)])
+    return candidates
+
+
+def net_demand_kw(state: GridState) -> float:
+    """The live buses' load less their generation; without a solution, at 1 p.u."""
+    if state.totals.is_solved:
+        supplied_kw = sum(state.source_kva(source).real for source in range(len(state.grid.circuit.sources)))
+        return supplied_kw - state.totals.loss * BASE_KVA
+    buses = state.grid.circuit.buses[state.live_buses]
+    return float((buses["power"] + buses["current_power"] + buses["impedance_power"]).real.sum()) * BASE_KVA
+
+
+def _rating(present: GridState, request: DgPlacementRequest) -> Rating:
+    if request.min_kw > request.max_kw:
+        message = f"min_kw ({request.min_kw:g}) is above max_kw ({request.max_kw:g}); correct one."
+        raise InvalidInputError([Defect(field="min_kw", message=message)])
+    demand_kw, least_total_kw = net_demand_kw(present), request.units * request.min_kw
+    if least_total_kw > max(0.0, demand_kw) * (1 + 1e-6):
+        message = (
+            f"Generation must stay within load plus loss, but the units add up to {least_total_kw:g} kW or "
+            f"more, and the load less present generation is {demand_kw:.6g} kW; lower min_kw or units."
+        )
+        raise InvalidInputError([Defect(field="min_kw", message=message)])
+    room_kw = max(0.0, demand_kw + present.totals.loss * BASE_KVA) * _DEMAND_GROWTH
+    most_kw = max(request.min_kw, min(request.max_kw, room_kw))
+    reactive_share = math.tan(math.acos(request.power_factor))
+    sign = 1 if request.reactive_power == "produce" else -1
+    return Rating(request.min_kw / BASE_KVA, most_kw / BASE_KVA, sign * reactive_share)
