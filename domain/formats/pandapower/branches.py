@@ -146,20 +146,16 @@ class _Branches:
             row.warn("Out of service or at such a bus, and so held open by a locked switch: {}.")
 
     def set_loading_limit(self) -> None:
-        """The commonest `max_loading_percent` becomes the network's; other ratings are scaled to it."""
-        rated = [
-            each for each in self._by_id.values() if each.fields.get("max_a") or each.row.table == "trafo"
-        ]
-        limits = [row.optional("max_loading_percent") or 100.0 for row, _ in rated]
-        valid_limits = Counter(limit for limit in limits if limit >= 1)
-        common = valid_limits.most_common(1)[0][0] if valid_limits else 100.0
+        """The document has one loading limit, where pandapower has one for each branch."""
+        rows = [row for row, _ in self._by_id.values() if row.table in ("line", "trafo")]
+        # pandapower writes 0 where a branch has no limit.
+        limits = [row.optional("max_loading_percent") or None for row in rows]
+        counts = Counter(limit if limit and limit >= 1 else 100.0 for limit in limits)
+        common = max(counts, key=counts.__getitem__, default=100.0)
         self._frames.draft.limits["max_loading_percent"] = common
-        for (row, fields), limit in zip(rated, limits, strict=True):
-            if limit < 1:
-                row.reject(f"A loading limit of {limit:g}% is too low; correct it.", "max_loading_percent")
-            elif limit != common:
-                rating = "max_kva" if row.table == "trafo" else "max_a"
-                fields[rating] = (fields[rating] or fields["rated_kva"]) * limit / common
+        for row, limit in zip(rows, limits, strict=True):
+            if limit not in (None, common):
                 row.warn(
-                    f"The ratings of {{}} are scaled, so that their own loading limit reads as {common:g}%."
+                    f"The network has one loading limit, the file's commonest of {common:g}%; "
+                    "the max_loading_percent of {} is not applied."
                 )

@@ -76,8 +76,8 @@ def read_topology(table: Table, names: BusNames, rows_before: int) -> BranchRows
     starred = table.stray_stars() | table.block.tie_lines
     for texts in marked:
         for position, text in enumerate(texts):
-            if (bare := text.strip(_STARS)) != text:
-                texts[position] = bare.strip().removesuffix("()")
+            if (bare := text.removesuffix("(*)").strip(_STARS)) != text:
+                texts[position] = bare.strip()
                 starred.add(table.lines[position])
     from_buses, to_buses = (list(map(names.resolve, texts)) for texts in marked[1:])
     state_column = _state_column(table)

@@ -53,10 +53,9 @@ _BUS = "(?:bus|busbar|node)"
 _END = f"(?:end)?{_BUS}?{_ID}?"
 _BRANCH = "(?:branch|line|section|br|edge)"
 _SERIAL = f"(?:s|sl|sr|serial)?{_ID}|"
-_LOAD = (
-    f"(?:nominal|peak|{_BUS})?(?:load|demand)?(?:(?:at)?(?:the)?(?:receiving|to)(?:end)?{_BUS}?)?(?:load)?"
-)
-_POWER = "(?:power)?(?:load|demand)?"
+_AT_END = f"(?:(?:at)?(?:the)?(?:receiving|to)(?:end)?{_BUS}?)?"
+_LOAD = f"(?:nominal|peak|{_BUS})?(?:load|demand)?{_AT_END}(?:load)?"
+_POWER = f"(?:power)?(?:load|demand)?{_AT_END}"
 
 _SHARED = {
     "name": Quantity(("name", "label|description")),

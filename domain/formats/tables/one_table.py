@@ -66,6 +66,9 @@ def _add_loads(all_rows: Sequence[BranchRows], names: BusNames) -> None:
         bus_column = "bus" if table.has("bus") else "to_bus"
         buses = table.texts("bus") if table.has("bus") else rows.to_buses
         connections = Connections(table, bus_column)
+        rows_at = zip(table.lines, connections.rows, strict=True)
+        unloaded = {line for line, at_bus in rows_at if at_bus.p_kw is None and at_bus.q_kvar is None}
+        table.require_cells(bus_column, "p_kw", "q_kvar", but=unloaded)
         for line, text, closed, at_bus in zip(table.lines, buses, rows.closed, connections.rows, strict=True):
             if not any(at_bus[:5]):
                 continue

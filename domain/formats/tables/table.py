@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeVar
 
 from domain.errors import MAX_DEFECTS_LISTED, Defect, TooLargeError
@@ -111,11 +111,11 @@ class Table:
             hint = f" These headings are not understood: {', '.join(unknown[:10])}." if unknown else ""
             self.reject(f"The table of {self.kind} has no column {quantity}; add it{advice}.{hint}", quantity)
 
-    def require_cells(self, *quantities: str) -> None:
+    def require_cells(self, *quantities: str, but: Collection[int] = ()) -> None:
         """A row that ends before these columns was cut short, or has lost a delimiter."""
         last = max(filter(self.has, quantities), key=self._position.__getitem__)
         for line, row in zip(self.lines, self.block.rows, strict=True):
-            if len(row) <= self._position[last]:
+            if len(row) <= self._position[last] and line not in but:
                 self.reject(
                     f"The row ends after {len(row)} cells, before this column; complete it.", last, line
                 )
