@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from domain.formats.draft import Draft
@@ -13,6 +14,7 @@ from domain.formats.tables.table import Table
 
 _STARS = "*∗"
 _ON_OR_OFF = {"on": True, "off": False, "inservice": True, "outofservice": False}
+_SAYS_OPEN = {"open", "normallyopen", "tie", "tieline", "tieswitch"}
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
 _ONE_IS_OPEN = re.compile(r"1\W*open|open\W*=\W*1|0\W*closed|closed\W*=\W*0")
 _ONE_IS_CLOSED = re.compile(r"1\W*=\W*closed|closed\W*=\W*1|0\W*=\W*open|open\W*=\W*0")
@@ -67,7 +69,7 @@ def require_branch_columns(table: Table) -> None:
 
 
 def read_topology(table: Table, names: BusNames, rows_before: int) -> BranchRows:
-    if table.has(column := id_column(table, "branch")):
+    if table.has(column := _id_column(table)):
         ids = table.texts(column, required=True)
     else:
         table.draft.warn(f"{table.file} has no column branch, so its branches are numbered in their order.")
@@ -90,14 +92,22 @@ def read_topology(table: Table, names: BusNames, rows_before: int) -> BranchRows
 
 
 def _state_column(table: Table) -> str | None:
-    named = next(filter(table.has, ("closed", "open", "in_service")), None)
-    return named or ("type" if table.words_in("type") & {"tie", "tieline", "tieswitch"} else None)
+    """A column `switch` or `type` serves where it holds words such as open or tie."""
+    named = filter(table.has, ("closed", "open", "in_service"))
+    by_content = (column for column in ("switch", "type") if table.words_in(column) & _SAYS_OPEN)
+    return next(chain(named, by_content), None)
+
+
+def _id_column(table: Table) -> str:
+    column = id_column(table, "branch")
+    is_state = table.words_in("switch") & {"closed", "yes", *_SAYS_OPEN}
+    return column if table.has(column) or is_state else "switch"
 
 
 def _closed(table: Table, column: str, starred: set[int]) -> list[bool]:
     legend = legend_in(str(table.heading(column)))
     if column == "type":
-        words = dict.fromkeys(table.words_in("type"), True) | IS_CLOSED
+        words = dict.fromkeys(table.words_in("type"), True) | IS_CLOSED | {"no": False}
     elif (column == "open" or _ONE_IS_OPEN.search(legend)) and not _ONE_IS_CLOSED.search(legend):
         words = {word: not is_open for word, is_open in YES_OR_NO.items()} | IS_CLOSED
     else:
@@ -129,7 +139,7 @@ def _ratings_a(rows: BranchRows, kv_of_bus: Mapping[str, float | None]) -> list[
 
 def add_branches(rows: BranchRows, kv_of_bus: Mapping[str, float | None]) -> None:
     table, draft = rows.table, rows.table.draft
-    place = table.place(id=id_column(table, "branch"))
+    place = table.place(id=_id_column(table))
     impedances = table.numbers("r_ohm", required=True), table.numbers("x_ohm", required=True)
     electrical = zip(*impedances, table.numbers("b_us"), _ratings_a(rows, kv_of_bus), strict=True)
     ends = zip(rows.ids, table.texts("name"), rows.from_buses, rows.to_buses, strict=True)
@@ -144,7 +154,7 @@ def add_branches(rows: BranchRows, kv_of_bus: Mapping[str, float | None]) -> Non
 
 def _add_switches(rows: BranchRows) -> None:
     table, draft = rows.table, rows.table.draft
-    place = table.place(id=id_column(table, "branch"), branch=id_column(table, "branch"))
+    place = table.place(id=_id_column(table), branch=_id_column(table))
     options = [table.flags(column, YES_OR_NO, "yes or no") for column in ("switchable", "remote", "locked")]
     in_service: list[bool | None] = [None] * len(rows.ids)
     if _state_column(table) != "in_service":

@@ -119,6 +119,7 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
             )
         ),
         "open": Quantity(("(?:is|normally|switch)?open(?:point)?|nop|(?:is)?tie(?:line|switch)?",)),
+        "switch": Quantity(("switch",)),
         "in_service": Quantity(("inservice",)),
         "switchable": Quantity(("(?:is)?switchable|hasswitch|switched|operable",)),
         "remote": Quantity(("(?:is)?remote(?:ly)?(?:control|controlled)?",)),
@@ -144,6 +145,7 @@ _PATTERNS = {
 # A spreadsheet that saves in a code page without the ohm sign writes ? or O for it.
 _LOST_OHM_SIGN = re.compile(r"(?<=[(\[])(m?)[?o\ufffd](?=[)\]/])")
 _LEGEND = re.compile(r"[(\[][^()\[\]]*(?:=|yes/no|y/n|[01]/[01]|open/closed|closed/open)[^()\[\]]*[)\]]")
+_UNIT_WITHIN = re.compile(r"([(\[][^()\[\]]*+[)\]])([^()\[\]]++)$")
 _LONGEST_HEADING = 100
 
 
@@ -166,7 +168,7 @@ def meaning_of(heading: str, kind: Kind) -> Meaning | None:
         heading = "no"
     if legend := legend_in(heading):
         heading = heading.casefold().replace(legend, "")
-    text = squash(heading)
+    text = squash(_UNIT_WITHIN.sub(r"\2 \1", heading))
     found = _PATTERNS[kind].fullmatch(text) if text else None
     if found is None or found.lastindex is None:
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from domain.errors import TooLargeError
 from domain.formats.draft import Draft, refuse
 from domain.formats.tables.branches import (
     BranchRows,
@@ -20,6 +21,7 @@ from domain.formats.tables.buses import (
 from domain.formats.tables.layout import Sheet, find_blocks
 from domain.formats.tables.one_table import add_implied_buses, refuse_unmarked_ties
 from domain.formats.tables.table import Table
+from domain.network.reading import MAX_BUSES
 
 _NO_TABLE = (
     "No network was found. Upload a Tiepoint or pandapower JSON file, a MATPOWER case, or tables with "
@@ -68,6 +70,8 @@ def _tables_in(draft: Draft, file: str, sheets: Sequence[Sheet]) -> list[Table]:
         refuse(_NO_TABLE, file)
     if not any(block.rows for block in blocks):
         refuse("The table has headings but no rows; add them.", blocks[0].sheet.file, blocks[0].header_line)
+    if sum(len(block.rows) for block in blocks if block.header.kind == "buses") > MAX_BUSES:
+        raise TooLargeError(f"{file} has more than the limit of {MAX_BUSES:,} buses.")
     return [Table(block, draft) for block in blocks if block.rows]
 
 

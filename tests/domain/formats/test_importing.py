@@ -60,8 +60,13 @@ def test_what_is_no_network_is_refused_with_advice(contents, options, words):
 
 @pytest.mark.parametrize(
     "contents",
-    [[TABLE] * (MAX_FILES + 1), [TABLE + "\n" * MAX_TABLE_ROWS], [TABLE + "," * 20_000]],
-    ids=["files", "rows", "columns"],
+    [
+        [TABLE] * (MAX_FILES + 1),
+        [TABLE + "\n" * MAX_TABLE_ROWS],
+        [TABLE + "," * 20_000],
+        ["bus,kv\n" + "1,1\n" * 250_001],
+    ],
+    ids=["files", "rows", "columns", "buses"],
 )
 def test_stated_limits(contents):
     with pytest.raises(TooLargeError, match="limit"):

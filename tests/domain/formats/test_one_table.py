@@ -60,6 +60,7 @@ def test_ways_to_mark_a_tie(tie):
         "P,Q",
         "PL (kW),QL (kVAr)",
         "kW,kvar",
+        "P (kW) at receiving end,Q (kvar) at receiving end",
         "Load at receiving end (kW),Load at receiving end (kvar)",
         "Receiving end P (kW),Receiving end Q (kvar)",
         "P at receiving end (kW),Q at receiving end (kvar)",

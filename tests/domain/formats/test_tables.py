@@ -97,6 +97,7 @@ def test_two_tables_may_share_a_file():
     [
         "Line No.,From Bus,To Bus,R (Ω),X (\u2126),Status,Ampacity",
         "ID,Sending End,Receiving End,Resistance [ohm],Reactance in ohms,State (1=closed),Imax [A]",
+        "Switch,From,To,R (ohm),X (ohm),Closed,Max current",
         "#,fbus,tbus,R_Ohm,X_Ohm,Normally closed,Rating (A)",
         "Name,Node 1,Node 2,R (?),X (?),In service,Rated current",
         "Line,From,To,R,X,Closed,Rating\n,,,(ohm),(ohm),,(A)",
@@ -165,6 +166,7 @@ def test_kva_with_a_power_factor_and_a_rating_in_kva():
         ("Status (1=closed 0=open)", "1", "1", "0"),
         ("Status (1=open 0=closed)", "0", "0", "1"),
         ("Tie", "", "", "x"),
+        ("Switch", "closed", "", "open"),
         ("Type", "line", "sectionalizing", "tie"),
     ],
 )
