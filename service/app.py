@@ -8,6 +8,8 @@ from service.api.guard import Guard
 from service.api.observing import Observing
 from service.api.openapi import describe_api
 from service.api.problems import answer_errors_as_problems
+from service.console import pages
+from service.console import routes as pictures
 from service.runtime import Runtime
 
 _DESCRIPTION = """Load flow, least-loss switching, service restoration and DG placement for distribution
@@ -24,11 +26,12 @@ def create_app(runtime: Runtime) -> FastAPI:
         title="Tiepoint",
         version=__version__,
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
     )
     app.state.runtime = runtime
-    for router in ROUTERS:
+    for router in (*ROUTERS, pictures.router, pages.router):
         app.include_router(router)
     answer_errors_as_problems(app)
     describe_api(app)

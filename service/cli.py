@@ -12,6 +12,7 @@ from domain.version import __version__
 from service.errors import SetupError
 from service.roles import Role
 from service.settings import read_settings
+from service.solve.command import solve
 
 if TYPE_CHECKING:
     from service.storage.keys import KeyStore
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 keys_app = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
 app.add_typer(keys_app, name="keys")
+app.command()(solve)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,109 @@
+"""What a digest is made of, and how its figures are written."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from service.console.outcome import Data
+
+ItemT = TypeVar("ItemT")
+
+MOST_ROWS = 300
+ABSENT = "–"
+_IDS_LISTED = 12
+_VIOLATIONS = {
+    "undervoltage": ("Undervoltage at bus", 4, " p.u."),
+    "overvoltage": ("Overvoltage at bus", 4, " p.u."),
+    "overload": ("Overload of branch", 1, "%"),
+    "source_capacity": ("Overload of source", 0, " kVA"),
+}
+
+
+class Row(NamedTuple):
+    cells: Sequence[str]
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    words: Sequence[str]
+    """The headings of the columns of text, which come first."""
+    figures: Sequence[str]
+    """The headings of the columns of numbers."""
+    rows: Sequence[Row]
+    left_out: int = 0
+    is_order: bool = False
+    """Its rows are switching steps: all are shown, and each is signed off."""
+
+
+@dataclass(frozen=True)
+class Digest:
+    title: str
+    verdict: str
+    is_sound: bool
+    """False where a limit is broken or load stays unserved."""
+    tables: list[Table]
+    warnings: list[str] = field(default_factory=list)
+
+
+def listing(
+    title: str,
+    words: Sequence[str],
+    figures: Sequence[str],
+    items: Sequence[ItemT],
+    row_of: Callable[[ItemT], Row],
+) -> list[Table]:
+    """A table of the first items, which should be those that matter most; none if there are no items."""
+    rows = [row_of(item) for item in items[:MOST_ROWS]]
+    return [Table(title, words, figures, rows, len(items) - len(rows))] if rows else []
+
+
+def figure(value: float | None, decimals: int = 1) -> str:
+    return ABSENT if value is None else f"{value:z,.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_ids(ids: Sequence[str]) -> str:
+    more = f" and {len(ids) - _IDS_LISTED:,} more" if len(ids) > _IDS_LISTED else ""
+    return ", ".join(ids[:_IDS_LISTED]) + more or ABSENT
+
+
+def faults_in_words(holder: Data) -> str:
+    kinds = (("branch", holder["faulted_branches"]), ("bus", holder["faulted_buses"]))
+    return " and ".join(f"{kind} {some_ids(ids)}" for kind, ids in kinds if ids)
+
+
+def violation_in_words(violation: Data) -> str:
+    what, decimals, unit = _VIOLATIONS[violation["kind"]]
+    value, limit = (figure(violation[name], decimals) + unit for name in ("value", "limit"))
+    return f"{what} {violation['id']}: {value}, limit {limit}"
+
+
+def violations_table(title: str, summary: Data) -> list[Table]:
+    return listing(title, ["Worst first"], [], summary["violations"], lambda v: Row([violation_in_words(v)]))
+
+
+def summaries_table(title: str, summaries: dict[str, Data | None]) -> Table:
+    """A column for each state; a figure that no state has is left out."""
+    lines = (
+        ("Loss, kW", "loss_kw", 2),
+        ("Lowest voltage, p.u.", "v_min_pu", 4),
+        ("  at bus", "v_min_bus", None),
+        ("Highest voltage, p.u.", "v_max_pu", 4),
+        ("Highest loading, %", "max_loading_percent", 1),
+        ("Load served, kW", "served_kw", 1),
+        ("Load unserved, kW", "unserved_kw", 1),
+        ("Limits broken", "violation_count", 0),
+    )
+    rows = []
+    for label, name, decimals in lines:
+        values = [summary[name] if summary else None for summary in summaries.values()]
+        if any(value is not None for value in values):
+            cells = [(value or ABSENT) if decimals is None else figure(value, decimals) for value in values]
+            rows.append(Row([label, *cells]))
+    return Table(title, [""], list(summaries), rows)

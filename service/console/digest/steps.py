@@ -1,0 +1,69 @@
+"""A plan's steps as the rows of a switching order."""
+
+from collections.abc import Sequence
+
+from domain.network.document import Network
+from domain.network.elements import Element, Transformer
+from service.console.digest.parts import Row, Table, counted, figure, some_ids, violation_in_words
+from service.console.outcome import Data
+
+_VIOLATIONS_PER_STEP = 3
+_PURPOSES = {"isolate": "Isolates the fault.", "shed": "Sheds load to keep the limits."}
+
+
+def steps_table(title: str, network: Network, steps: Sequence[Data], first_number: int = 1) -> list[Table]:
+    if not steps:
+        return []
+    switches = {switch.id: switch for switch in network.switches}
+    branches = {branch.id: branch for branch in (*network.lines, *network.transformers)}
+    checks = {"Loss, kW": ("loss_kw", 2), "Lowest, p.u.": ("v_min_pu", 4)}
+    if any(step["max_loading_percent"] is not None for step in steps):
+        checks["Loading, %"] = ("max_loading_percent", 1)
+
+    rows = []
+    for number, step in enumerate(steps, first_number):
+        switch = switches[step["switch"]]
+        branch = branches[switch.branch]
+        kind = "transformer" if isinstance(branch, Transformer) else "line"
+        near, far = (
+            (branch.to_bus, branch.from_bus) if switch.at == "to" else (branch.from_bus, branch.to_bus)
+        )
+        ends = f"bus {near} to {far}" if switch.at == "both" else f"at bus {near}, towards {far}"
+        cells = [
+            str(number),
+            step["action"].upper(),
+            _named(switch),
+            f"{kind} {_named(branch)}, {ends}",
+            "remote" if step["remote"] else "crew",
+            *(figure(step[name], decimals) for name, decimals in checks.values()),
+        ]
+        rows.append(Row(cells, _notes(step), _warnings(step)))
+    return [Table(title, ["Step", "Action", "Switch", "Where", "By"], list(checks), rows, is_order=True)]
+
+
+def _named(element: Element) -> str:
+    return f"{element.id} ({element.name})" if element.name and element.name != element.id else element.id
+
+
+def _customers(count: int) -> str:
+    return f", {counted(count, 'customer')}" if count else ""
+
+
+def _notes(step: Data) -> list[str]:
+    notes = [_PURPOSES[step["purpose"]]] if step["purpose"] in _PURPOSES else []
+    if loop := step["loop"]:
+        notes.append(
+            f"Closes a loop: {figure(loop['voltage_across_pu'], 4)} p.u. and "
+            f"{figure(loop['angle_across_deg'], 2)}° across, then {figure(loop['current_a'])} A through."
+        )
+    if step["restored_kw"] or step["restored_customers"]:
+        notes.append(f"Restores {figure(step['restored_kw'])} kW{_customers(step['restored_customers'])}.")
+    return notes
+
+
+def _warnings(step: Data) -> list[str]:
+    warnings = list(step["warnings"])
+    if step["interrupted_loads"]:
+        power = f"{figure(step['interrupted_kw'])} kW{_customers(step['interrupted_customers'])}"
+        warnings.append(f"Cuts off {power}: loads {some_ids(step['interrupted_loads'])}.")
+    return warnings + [violation_in_words(broken) for broken in step["violations"][:_VIOLATIONS_PER_STEP]]

@@ -1,0 +1,97 @@
+"""The report's charts, as SVG. The stylesheet gives them their fonts and colours."""
+
+import math
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import leather  # type: ignore[import-untyped]
+from markupsafe import Markup
+
+from service.console.outcome import Outcome
+from service.console.snapshot import Snapshot
+
+WIDTH, HEIGHT = 1000, 300
+_MOST_POINTS = 1500
+_BEFORE, _AFTER, _LIMIT = "#8a94a1", "#0b6bcb", "#c62828"
+
+Values = Sequence[float | None]
+
+
+class Chart(NamedTuple):
+    title: str
+    svg: Markup
+
+
+def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snapshot]) -> list[Chart]:
+    """`states` are named for the legend; the last is the one that the study leads to."""
+    limits = list(states.values())[-1].limits
+    voltages = {name: [state.buses.v_pu[bus] for bus in bus_order] for name, state in states.items()}
+    charts = [
+        _chart(
+            "Voltage profile, p.u.", "Buses, along each feeder", voltages, (limits.v_min_pu, limits.v_max_pu)
+        )
+    ]
+    is_rated = any(any(state.branches.loading_percent) for state in states.values())
+    title, column = ("Loading, %", "loading_percent") if is_rated else ("Current, A", "current_a")
+    flows = {
+        name: sorted((value for value in getattr(state.branches, column) if value is not None), reverse=True)
+        for name, state in states.items()
+    }
+    charts.append(_chart(title, "Branches, highest first", flows, [limits.max_loading_percent] * is_rated))
+    charts.append(
+        _chart("Convergence", "Iterations", {"Best so far": outcome.result.get("convergence") or []})
+    )
+    return [chart for chart in charts if chart is not None]
+
+
+def _thinned(values: Values) -> list[tuple[int, float | None]]:
+    """Each stretch's extremes, which are all that print can show of a long series."""
+    points = list(enumerate(values, 1))
+    if len(points) <= _MOST_POINTS:
+        return points
+    stretch = 2 * len(points) // _MOST_POINTS + 1
+    kept: list[tuple[int, float | None]] = []
+    for start in range(0, len(points), stretch):
+        known = [(value, place) for place, value in points[start : start + stretch] if value is not None]
+        extremes = sorted({min(known)[::-1], max(known)[::-1]}) if known else []
+        kept += extremes or [(start + 1, None)]
+    return kept
+
+
+def _chart(
+    title: str, x_name: str, series: Mapping[str, Values], limits: Sequence[float] = ()
+) -> Chart | None:
+    known = [value for values in series.values() for value in values if value is not None]
+    count = max(map(len, series.values()))
+    if not known or count < 2:
+        return None
+    low, high = min(known), max(known)
+    reach = max(high - low, 0.01 * abs(high), 0.001)
+    near_limits = [limit for limit in limits if low - reach <= limit <= high + reach]
+    low, high = min([low, *near_limits]), max([high, *near_limits, low + reach])
+
+    chart = leather.Chart()
+    chart.add_x_scale(0, max(count, 4))
+    chart.add_y_scale(Decimal(math.floor(low * 1e6)) / 10**6, Decimal(math.ceil(high * 1e6)) / 10**6)
+    chart.add_x_axis(name=x_name, tick_formatter=_tick)
+    chart.add_y_axis(tick_formatter=_tick)
+    for place, (name, values) in enumerate(series.items(), 1):
+        if any(value is not None for value in values):
+            is_last = place == len(series)
+            chart.add_line(
+                _thinned(values),
+                name=name,
+                stroke_color=_AFTER if is_last else _BEFORE,
+                width=2 if count < 300 else 1,
+                stroke_dasharray=None if is_last or count >= 300 else "6 3",
+            )
+    for limit in near_limits:
+        line = [(0, limit), (count, limit)]
+        chart.add_line(line, name=f"Limit {limit:g}", stroke_color=_LIMIT, width=1, stroke_dasharray="2 3")
+    return Chart(title, Markup(ElementTree.tostring(chart.to_svg_group(WIDTH, HEIGHT), encoding="unicode")))
+
+
+def _tick(value: Decimal, _index: int, _count: int) -> str:
+    return f"{float(value):,g}"

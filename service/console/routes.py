@@ -1,0 +1,164 @@
+"""The public routes that pictures are made from, and the report."""
+
+from functools import lru_cache
+from typing import Annotated
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Query, Response
+
+from service.api import threads
+from service.api.answers import json_answer
+from service.api.inputs import NetworkId, RuntimeDep
+from service.api.openapi import answer, operation
+from service.api.studies import StudyInContext, StudyInContextDep
+from service.console.diagram import Diagram, Layout, lay_out
+from service.console.outcome import Outcome
+from service.console.report.styling import report_policy
+from service.console.snapshot import Snapshot, take_snapshot
+from service.errors import NotFoundError
+from service.runtime import Runtime
+from service.serialising import dump_json
+from service.storage.tables import revisions
+
+router = APIRouter(tags=["diagrams and reports"])
+
+Revision = Annotated[int | None, Query(description="The latest when absent.", ge=0, le=2**62)]
+LayoutChoice = Annotated[
+    Layout, Query(description="`auto` uses the buses' coordinates if it can; `feeders` never does.")
+]
+StepNumber = Annotated[
+    int | None,
+    Query(
+        description="The state after this many steps; a restoration's `return_steps` count on from its "
+        "`steps`. 0 is the state that the study found. The final state when absent.",
+        ge=0,
+    ),
+]
+_DIAGRAM = {200: answer("Where each bus, branch and switch goes.", Diagram)}
+_SNAPSHOT = {200: answer("The solved state.", Snapshot)}
+
+
+@lru_cache(maxsize=16)
+def _model_diagram(runtime: Runtime, key: int, model_revision: int, layout: Layout) -> bytes:
+    return dump_json(lay_out(runtime.networks.revisions.model(key, model_revision).network, layout))
+
+
+def _diagram(runtime: Runtime, key: int, revision: int, layout: Layout) -> bytes:
+    """Laid out from the model as it was stored, so that the picture holds still while switches move."""
+    wanted = sa.select(revisions.c.model_revision).filter_by(network_key=key, revision=revision)
+    with runtime.database.read() as connection:
+        model_revision = connection.scalar(wanted)
+    if model_revision is None:
+        raise NotFoundError(f"The network has no revision {revision}; list its revisions to see those kept.")
+    return _model_diagram(runtime, key, model_revision, layout)
+
+
+def _key_and_revision(runtime: Runtime, network_id: str, revision: int | None) -> tuple[int, int]:
+    head = runtime.networks.head(network_id)
+    return head.key, head.revision if revision is None else revision
+
+
+def _outcome(context: StudyInContext) -> Outcome:
+    overview = context.study.overview
+    return Outcome(overview.kind, context.network, overview.request, context.study.result)
+
+
+@router.get(
+    "/v1/networks/{id}/diagram", **operation("get_network_diagram", "Lay out a network", _DIAGRAM, [404])
+)
+async def get_network_diagram(
+    id: NetworkId, runtime: RuntimeDep, revision: Revision = None, layout: LayoutChoice = "auto"
+) -> Response:
+    """The geometry of the one-line diagram."""
+    return json_answer(
+        await threads.documents.run(
+            lambda: _diagram(runtime, *_key_and_revision(runtime, id, revision), layout)
+        )
+    )
+
+
+@router.get(
+    "/v1/networks/{id}/snapshot",
+    **operation("get_network_snapshot", "Solve a network as it stands", _SNAPSHOT, [404]),
+)
+async def get_network_snapshot(id: NetworkId, runtime: RuntimeDep, revision: Revision = None) -> Response:
+    """Voltages, loadings and feeders, without storing a study."""
+
+    def solve() -> Response:
+        network = runtime.networks.revisions.load(*_key_and_revision(runtime, id, revision))
+        return json_answer(take_snapshot(network))
+
+    return await threads.documents.run(solve)
+
+
+@router.get(
+    "/v1/studies/{id}/diagram", **operation("get_study_diagram", "Lay out a study's network", _DIAGRAM, [404])
+)
+async def get_study_diagram(
+    context: StudyInContextDep, runtime: RuntimeDep, layout: LayoutChoice = "auto"
+) -> Response:
+    """The diagram of the revision that the study ran on, even if the network has since been deleted."""
+    study = context.study
+    return json_answer(
+        await threads.documents.run(
+            lambda: _diagram(runtime, study.network_key, study.overview.revision, layout)
+        )
+    )
+
+
+@router.get(
+    "/v1/studies/{id}/snapshot",
+    **operation("get_study_snapshot", "Solve a state on a plan's way", _SNAPSHOT, [404, 409]),
+)
+async def get_study_snapshot(context: StudyInContextDep, step: StepNumber = None) -> Response:
+    """Under the study's load scale and limits. New DG units run in every state but 0."""
+    return await threads.documents.run(lambda: json_answer(_outcome(context).snapshot(step)))
+
+
+@router.get(
+    "/v1/studies/{id}/report",
+    response_class=Response,
+    **operation(
+        "get_study_report",
+        "Print a study",
+        {200: answer("One HTML file that needs nothing else.", "text/html")},
+        [404, 409],
+    ),
+)
+async def get_study_report(
+    context: StudyInContextDep, runtime: RuntimeDep, layout: LayoutChoice = "auto"
+) -> Response:
+    """A plan prints as a switching order. A study that has not succeeded is a 409."""
+    page = await threads.documents.run(lambda: _report(runtime, context, layout))
+    headers = {
+        "Content-Security-Policy": report_policy(),
+        "Content-Disposition": f'inline; filename="{context.study.overview.id}-report.html"',
+        # It says whether the plan is still current.
+        "Cache-Control": "no-store",
+    }
+    return Response(page, headers=headers, media_type="text/html")
+
+
+def _report(runtime: Runtime, context: StudyInContext, layout: Layout) -> str:
+    # Imported here, so that a server that prints nothing starts without the templates and charts.
+    from service.console.report.page import Provenance, in_utc, render_report
+
+    study, outcome = context.study.overview, _outcome(context)
+    alerts = []
+    if applied := study.applied:
+        alerts.append(f"Recorded as carried out on {in_utc(applied.at)} by {applied.by}. Do not repeat it.")
+    elif study.out_of_date:
+        alerts.append("Out of date: the network has changed since this plan was made. Do not carry it out.")
+    provenance = Provenance(
+        network=study.network,
+        revision=f"revision {study.revision}",
+        solved_at=study.finished_at or study.created_at,
+        study=study.id,
+        version=study.version,
+        requested_by=study.created_by,
+        alerts=alerts,
+    )
+    diagram = Diagram.model_validate_json(
+        _diagram(runtime, context.study.network_key, study.revision, layout)
+    )
+    return render_report(outcome, diagram, provenance)

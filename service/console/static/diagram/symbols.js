@@ -1,0 +1,36 @@
+// The symbols, each drawn round the origin. Every one has its own shape, so colour is never the only sign.
+
+import { INK, TROUBLE } from "./colours.js";
+
+const circle = (x, y, radius) => `M${x - radius} ${y}a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`;
+const part = (path, fill, stroke, width = 1.6) => ({ path: new Path2D(path), fill, stroke, width });
+
+const SQUARE = "M-4.5-4.5h9v9h-9z";
+const TRIANGLE = "M0-7l6.5 11h-13z";
+const halo = part(circle(0, 0, 10), "#ffe08a", "#b58900", 1);
+
+export const SYMBOLS = {
+  switch: { meaning: "Closed switch", parts: [part("M-2.5-2.5h5v5h-5z", "#4a5666")] },
+  transformer: { meaning: "Transformer", parts: [part(circle(-3, 0, 5), "#fff", INK), part(circle(3, 0, 5), null, INK)] },
+  generator: { meaning: "DG", parts: [part(TRIANGLE, "#fff", INK)] },
+  source: { meaning: "Source", parts: [part("M-8-8h16v16h-16z", INK), part("M-5 0q2.5-6 5 0t5 0", null, "#fff")] },
+  open: { meaning: "Open point", parts: [part(SQUARE, "#fff", INK)] },
+  opened: { meaning: "Opened", parts: [halo, part(SQUARE, "#fff", INK)] },
+  closed: { meaning: "Closed", parts: [halo, part(SQUARE, INK, INK)] },
+  unit: { meaning: "New DG", parts: [halo, part(TRIANGLE, INK)] },
+  lock: { meaning: "Locked", parts: [part("M6-8v-2.5a3 3 0 0 1 6 0v2.5", null, INK), part("M4 -8h10v7h-10z", INK)] },
+  violation: { meaning: "Beyond a limit", parts: [part("M0-8l8 8-8 8-8-8z", null, TROUBLE)] },
+  fault: { meaning: "Fault", parts: [part("M4-14l-12 16h7l-3 12 12-16h-7z", TROUBLE, "#fff", 1)] },
+};
+
+export function drawSymbol(context, kind, x, y, size) {
+  context.save();
+  context.translate(x, y);
+  context.scale(size, size);
+  for (const { path, fill, stroke, width } of SYMBOLS[kind].parts) {
+    Object.assign(context, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
+    if (fill) context.fill(path);
+    if (stroke) context.stroke(path);
+  }
+  context.restore();
+}

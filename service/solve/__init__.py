@@ -1,0 +1,1 @@
+"""`tiepoint solve`: one study of a file, with no server and no database."""

@@ -1,0 +1,93 @@
+"""From the command's files and options to a network and a checked request."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from domain.errors import Defect, InvalidInputError
+from domain.example import example_network
+from domain.formats.importing import Imported, UploadedFile, import_network
+from domain.formats.limits import MAX_UPLOAD_BYTES
+from domain.formats.plain_json import parse_json
+from domain.network.warnings import find_warnings
+from domain.requests import StudyRequest, read_request
+from domain.studies import STUDY_KINDS, StudyKind
+
+_USUAL_KIND = "reconfiguration"
+
+
+@dataclass(frozen=True)
+class Order:
+    files: list[Path]
+    example: bool
+    kv: float | None
+    switch_every_line: bool
+    kind: str | None
+    request: str | None
+    """JSON, or `@` and a file's name."""
+    fields: dict[str, Any]
+    """The request's fields that options gave."""
+    limits: dict[str, Any]
+
+
+def refuse(message: str, *, field: str | None = None, file: Path | None = None) -> NoReturn:
+    raise InvalidInputError([Defect(message=message, field=field, file=file and str(file))])
+
+
+def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
+    data = _given_request(order.request) | order.fields
+    if order.limits:
+        earlier = data.get("limits")
+        data["limits"] = (earlier if isinstance(earlier, dict) else {}) | order.limits
+    kind = _kind_for(order.kind, data)
+    if foreign := [name for name in order.fields if name not in kind.request_model.model_fields]:
+        message = f"A {kind.name} study does not take this; leave it out, or choose another --kind."
+        raise InvalidInputError(Defect(field=name, message=message) for name in foreign)
+    return kind, read_request(kind.request_model, data)
+
+
+def _given_request(text: str | None) -> dict[str, Any]:
+    if text is None:
+        return {}
+    content = _read(Path(text[1:])) if text.startswith("@") else text.encode(errors="replace")
+    try:
+        data = parse_json(content)
+    except InvalidInputError as failure:
+        refuse(str(failure), field="--request")
+    if not isinstance(data, dict):
+        refuse('Give a JSON object, such as {"max_operations": 4}.', field="--request")
+    return data
+
+
+def _kind_for(name: str | None, data: dict[str, Any]) -> StudyKind:
+    """The kind of that name or route; with no name, the usual one, unless only others take the fields."""
+    if name is None:
+        kinds = [STUDY_KINDS[_USUAL_KIND], *STUDY_KINDS.values()]
+        return next(
+            (kind for kind in kinds if data.keys() <= kind.request_model.model_fields.keys()), kinds[0]
+        )
+    for kind in STUDY_KINDS.values():
+        if name.lower().replace("-", "_") in (kind.name, kind.route.replace("-", "_")):
+            return kind
+    refuse(f"No kind of study is called {name!r}; choose from {', '.join(STUDY_KINDS)}.", field="--kind")
+
+
+def read_network_files(order: Order) -> Imported:
+    if order.example == bool(order.files):
+        refuse("Name the network's files, or give --example, but not both.")
+    if order.example:
+        return Imported(example_network(), [])
+    files = [UploadedFile(path.name, _read(path)) for path in order.files]
+    network, warnings = import_network(files, kv=order.kv, switch_every_line=order.switch_every_line)
+    return Imported(network, list(dict.fromkeys([*warnings, *find_warnings(network)])))
+
+
+def _read(path: Path) -> bytes:
+    if path.is_dir():
+        refuse(f"This is a folder; name the files in it, such as {path / '*.csv'}.", file=path)
+    try:
+        with path.open("rb") as file:
+            # One byte more than the limit, for the import to refuse.
+            return file.read(MAX_UPLOAD_BYTES + 1)
+    except OSError as failure:
+        refuse(f"The file cannot be read: {failure.strerror}.", file=path)

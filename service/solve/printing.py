@@ -1,0 +1,69 @@
+"""A study's digest on a terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from domain.errors import Defect
+from service.console.digest.kinds import digest_of
+from service.console.digest.parts import Table, counted
+from service.console.outcome import Outcome
+
+_MOST_ROWS, _MOST_DEFECTS = 15, 50
+_WIDTH_IN_A_PIPE = 160
+
+
+def _text(console: Console, words: str, style: str = "") -> Text:
+    """Users' words are neither markup nor terminal commands, and any encoding can print them."""
+    printable = "".join(character if character.isprintable() else " " for character in words)
+    return Text(printable.encode(console.encoding, "replace").decode(console.encoding), style)
+
+
+def print_remark(console: Console, words: str, style: str = "yellow") -> None:
+    console.print(_text(console, words, style), soft_wrap=True)
+
+
+def print_defects(console: Console, defects: Sequence[Defect]) -> None:
+    for defect in defects[:_MOST_DEFECTS]:
+        print_remark(console, f"Error: {defect}", "red")
+    if len(defects) > _MOST_DEFECTS:
+        print_remark(console, f"{len(defects) - _MOST_DEFECTS:,} more; --json lists them.", "red")
+
+
+def print_outcome(console: Console, network_name: str, outcome: Outcome) -> None:
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_PIPE
+    digest = digest_of(outcome)
+    print_remark(console, f"{digest.title} · {network_name}", "bold")
+    for table in digest.tables:
+        _print_table(console, table)
+    console.print()
+    # Last, where a long order does not scroll them away.
+    for warning in digest.warnings:
+        print_remark(console, f"Warning: {warning}")
+    print_remark(console, digest.verdict, "bold green" if digest.is_sound else "bold red")
+
+
+def _print_table(console: Console, table: Table) -> None:
+    rows = table.rows if table.is_order else table.rows[:_MOST_ROWS]
+    headings = [*table.words, *table.figures]
+    grid = RichTable(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, collapse_padding=True)
+    for heading in table.words:
+        grid.add_column(_text(console, heading), overflow="fold")
+    for heading in table.figures:
+        grid.add_column(_text(console, heading), justify="right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(_text(console, cell) for cell in row.cells))
+    console.print()
+    print_remark(console, table.title, "bold cyan")
+    console.print(grid)
+    for row in rows:
+        place = f"Step {row.cells[0]}" if table.is_order else row.cells[0]
+        for remarks, style in ((row.notes, "dim"), (row.warnings, "yellow")):
+            for remark in remarks:
+                print_remark(console, f" {place}: {remark}", style)
+    if left_out := table.left_out + len(table.rows) - len(rows):
+        print_remark(console, f" {counted(left_out, 'more row')}; --json has them all.", "dim")
