@@ -24,14 +24,14 @@ def generate_document(bus_count: int, seed: int = 0, ties_per_100_buses: float =
     stations = [(column + 0.5, row + 0.5) for column in range(per_side) for row in range(per_side)]
     places = [(x * side_km / per_side, y * side_km / per_side) for x, y in stations]
     places += [(rng.uniform(0, side_km), rng.uniform(0, side_km)) for _ in range(bus_count - len(stations))]
-    neighbours = KDTree(np.array(places)).query(places, k=min(11, bus_count))[1][:, 1:].tolist()
-    pairs, feeder_of = _grow_feeders(len(stations), neighbours, rng)
+    neighbours = KDTree(np.array(places)).query(places, k=min(6, bus_count))[1][:, 1:].tolist()
+    pairs, feeder_of = _grow_feeders(places, len(stations), neighbours, rng)
     tree_count = len(pairs)
     borders = [
         (bus, other)
         for bus in range(len(stations), bus_count)
         for other in neighbours[bus][:4]
-        if bus < other and bus in feeder_of and feeder_of[bus] != feeder_of.get(other, feeder_of[bus])
+        if bus < other and feeder_of[bus] != feeder_of[other]
     ]
     pairs += rng.sample(borders, min(len(borders), round(bus_count * ties_per_100_buses / 100)))
     lines = []
@@ -57,25 +57,31 @@ def generate_document(bus_count: int, seed: int = 0, ties_per_100_buses: float =
 
 
 def _grow_feeders(
-    station_count: int, neighbours: list[list[int]], rng: random.Random
+    places: list[tuple[float, float]], station_count: int, neighbours: list[list[int]], rng: random.Random
 ) -> tuple[list[tuple[int, int]], dict[int, int]]:
-    pairs, feeder_of = [], {}
-    frontier = [
-        (bus, other) for bus in range(station_count) for other in neighbours[bus][:_FEEDERS_PER_SUBSTATION]
-    ]
-    unreached = iter(range(station_count, len(neighbours)))
-    while len(feeder_of) < len(neighbours) - station_count:
-        if not frontier:
-            # A bus that is nobody's near neighbour joins the nearest one that has supply.
-            bus = next(bus for bus in unreached if bus not in feeder_of)
-            frontier = [(next((other for other in neighbours[bus] if other in feeder_of), 0), bus)]
-        place = rng.randrange(len(frontier))
-        frontier[place], frontier[-1] = frontier[-1], frontier[place]
-        parent, bus = frontier.pop()
-        if bus >= station_count and bus not in feeder_of:
-            feeder_of[bus] = feeder_of.get(parent, bus)
+    """Each feeder starts some way out from its substation; they take turns to add a neighbouring bus."""
+    finder, pairs, feeder_of = KDTree(np.array(places[station_count:])), [], {}
+    reach_km = _SPACING_KM * min(4, math.sqrt(len(places)) / 5)
+    frontiers = []
+    for station, (x, y) in enumerate(places[:station_count]):
+        for feeder in range(_FEEDERS_PER_SUBSTATION):
+            angle = math.tau * feeder / _FEEDERS_PER_SUBSTATION
+            first = finder.query((x + reach_km * math.cos(angle), y + reach_km * math.sin(angle)))[1]
+            frontiers.append([(station, station_count + int(first))])
+    while frontiers := [frontier for frontier in frontiers if frontier]:
+        for frontier in frontiers:
+            parent, bus = frontier.pop(rng.randrange(len(frontier)))
+            if bus >= station_count and bus not in feeder_of:
+                feeder_of[bus] = feeder_of.get(parent, bus)
+                pairs.append((parent, bus))
+                frontier += [(bus, other) for other in neighbours[bus][:5] if other not in feeder_of]
+    fed = list(feeder_of)
+    fed_finder = KDTree(np.array([places[bus] for bus in fed]))
+    for bus in range(station_count, len(places)):
+        if bus not in feeder_of:
+            parent = fed[fed_finder.query(places[bus])[1]]
+            feeder_of[bus] = feeder_of[parent]
             pairs.append((parent, bus))
-            frontier += [(bus, other) for other in neighbours[bus][:6]]
     return pairs, feeder_of
 
 

@@ -20,6 +20,9 @@ Indexes = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+# An unsigned index spares numba the check for negative ones.
+unsigned = np.uint64
+
 _DISPATCHERS: list[Any] = []
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (domain[\w.]*) import", re.MULTILINE)
@@ -106,6 +109,12 @@ def _load_atomically(_typing_context: Any, array: Any) -> Any:
 def should_stop(stop_flag: NDArray[np.int32]) -> bool:
     """Read `Control.stop_flag`, in a way that the compiler cannot lift out of a loop."""
     return bool(_load_atomically(stop_flag))
+
+
+@inner_kernel
+def scaled(value: complex, factor: float) -> complex:
+    """value * factor, without numba's turning the factor into a complex number first."""
+    return complex(value.real * factor, value.imag * factor)
 
 
 @inner_kernel

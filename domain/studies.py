@@ -14,6 +14,14 @@ from domain.placement.study import check_dg_placement, run_dg_placement
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
 from domain.requests import StudyRequest
+from domain.restoration.contingency import check_contingency, run_contingency
+from domain.restoration.models import (
+    ContingencyRequest,
+    ContingencyResult,
+    RestorationRequest,
+    RestorationResult,
+)
+from domain.restoration.study import check_restoration, run_restoration
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,30 @@ _KINDS = (
         check=check_reconfiguration,
         run=run_reconfiguration,
         is_quick=lambda network, request: request.method == "auto" and len(network.buses) <= 300,
+    ),
+    StudyKind(
+        name="restoration",
+        route="restorations",
+        title="Restoration",
+        request_model=RestorationRequest,
+        result_model=RestorationResult,
+        check=check_restoration,
+        run=run_restoration,
+        is_quick=lambda network, request: (
+            request.method == "auto"
+            and len(network.buses) <= (20_000 if request.then == "operations" else 300)
+        ),
+        urgent=True,
+    ),
+    StudyKind(
+        name="contingency",
+        route="contingencies",
+        title="Contingency",
+        request_model=ContingencyRequest,
+        result_model=ContingencyResult,
+        check=check_contingency,
+        run=run_contingency,
+        is_quick=lambda network, request: request.then == "operations" and len(network.buses) <= 40,
     ),
     StudyKind(
         name="dg_placement",

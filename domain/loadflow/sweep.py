@@ -7,9 +7,7 @@ distribution and transmission networks", 1988.
 import math
 from typing import Any
 
-import numpy as np
-
-from domain.compiled import Records, inner_kernel, lean_kernel, squared
+from domain.compiled import Records, inner_kernel, lean_kernel, scaled, squared, unsigned
 from domain.loadflow.flow import Flow
 from domain.loadflow.tracing import Trace
 from domain.network.circuit import Circuit
@@ -20,14 +18,15 @@ _MAX_SETBACKS = 3
 
 
 @inner_kernel
-def _drawn_current(node: Any) -> complex:
+def _drawn_current(node: Any, voltage: complex, is_constant_power: bool) -> complex:
     """I = U (conj(S) / |U|^2 + conj(S_i) / |U| + Y)"""
-    inverse_square = 1 / squared(node.voltage)
-    power = node.conjugate_power
-    admittance = complex(power.real * inverse_square, power.imag * inverse_square) + node.admittance
+    inverse_square = 1 / squared(voltage)
+    if is_constant_power:
+        return scaled(node.conjugate_power * voltage, inverse_square)
+    admittance = scaled(node.conjugate_power, inverse_square) + node.admittance
     if node.conjugate_current_power != 0:
-        admittance += node.conjugate_current_power * math.sqrt(inverse_square)
-    current: complex = admittance * node.voltage
+        admittance += scaled(node.conjugate_current_power, math.sqrt(inverse_square))
+    current: complex = admittance * voltage
     return current
 
 
@@ -35,21 +34,20 @@ def _drawn_current(node: Any) -> complex:
 def _sweep_backward(nodes: Records, count: int) -> None:
     """Each node's current becomes that of its whole subtree."""
     for place in range(count - 1, 0, -1):
-        node = nodes[np.uint32(place)]
+        node = nodes[unsigned(place)]
         nodes[node.parent].current += node.current
 
 
 @inner_kernel
-def _sweep_forward(nodes: Records, count: int) -> float:
+def _sweep_forward(nodes: Records, count: int, is_constant_power: bool) -> float:
     """U = U_parent - z I, then the current drawn at the new voltage. Returns the largest change squared."""
     change = 0.0
     for place in range(1, count):
-        node = nodes[np.uint32(place)]
+        node = nodes[unsigned(place)]
         voltage = nodes[node.parent].voltage - node.impedance * node.current
-        moved = squared(voltage - node.voltage)
-        change = change if moved <= change else moved
+        change = max(change, squared(voltage - node.voltage))
         node.voltage = voltage
-        node.current = _drawn_current(node)
+        node.current = _drawn_current(node, voltage, is_constant_power)
     return change
 
 
@@ -132,11 +130,15 @@ def _close_loops(flow: Flow, link_count: int) -> None:
 
 
 @inner_kernel
-def _start_flat(nodes: Records, count: int) -> None:
+def _start_flat(nodes: Records, count: int) -> bool:
+    """Returns whether every node draws constant power."""
+    is_constant_power = True
     for place in range(count):
         node = nodes[place]
+        is_constant_power &= node.admittance == 0 and node.conjugate_current_power == 0
         node.voltage = nodes[node.parent].voltage
-        node.current = _drawn_current(node)
+        node.current = _drawn_current(node, node.voltage, is_constant_power)
+    return is_constant_power
 
 
 @inner_kernel
@@ -145,11 +147,11 @@ def _store(circuit: Circuit, flow: Flow, trace: Trace) -> None:
         node = flow.nodes[place]
         if node.branch < 0:
             continue
-        flow.buses[node.bus].voltage = node.scale * node.voltage
-        feeds_to_bus = circuit.branches[node.branch].to_bus == node.bus
+        flow.buses[unsigned(node.bus)].voltage = node.scale * node.voltage
+        feeds_to_bus = circuit.branches[unsigned(node.branch)].to_bus == node.bus
         scale = node.scale if feeds_to_bus else flow.nodes[node.parent].scale
         current = node.current if scale == 1 else node.current * scale * (1 / squared(scale))
-        flow.branches[node.branch].current = current if feeds_to_bus else -current
+        flow.branches[unsigned(node.branch)].current = current if feeds_to_bus else -current
     for place in range(trace.link_count):
         flow.branches[flow.links[place].branch].current = flow.links[place].current
 
@@ -165,15 +167,17 @@ def sweep_region(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
     has_loops = fits and trace.link_count > 0
     if has_loops:
         _factor_loops(circuit, flow, trace.link_count)
-    _start_flat(nodes, count)
-    change, setbacks, sweeps = math.inf, 0, 0
+    is_constant_power = _start_flat(nodes, count)
+    change, next_change, setbacks, sweeps = math.inf, math.inf, 0, 0
     while True:
         _sweep_backward(nodes, count)
         if has_loops:
             _close_loops(flow, trace.link_count)
-        if not fits or change < TOLERANCE_PU**2:
+        if not fits or next_change < TOLERANCE_PU**2:
             break
-        previous_change, change = change, _sweep_forward(nodes, count)
+        previous_change, change = change, _sweep_forward(nodes, count, is_constant_power)
+        # The changes shrink geometrically, which tells the size of the next one.
+        next_change = change * min(1.0, change / previous_change) if sweeps > 1 else change
         setbacks += not change < previous_change
         sweeps += 1
         if setbacks == _MAX_SETBACKS or sweeps == _MAX_SWEEPS:

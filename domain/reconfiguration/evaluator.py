@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record
-from domain.loadflow.flow import Flow
+from domain.loadflow.flow import DEAD, Flow
 from domain.loadflow.measuring import LIMIT_SLACK
 from domain.loadflow.solving import set_opening, solve
 from domain.network.circuit import BASE_KVA, Circuit, Openings
@@ -22,7 +22,8 @@ CHOICE = record(
     has_variants=np.bool_,  # it has shunts and may be open in several ways, which differ electrically
 )
 
-TALLY = record(operations=np.int64, load_flows=np.int64)
+# `work` counts the buses solved: a measure of effort that, unlike time, is the same in every run.
+TALLY = record(operations=np.int64, load_flows=np.int64, work=np.int64)
 
 
 class Score(NamedTuple):
@@ -67,6 +68,10 @@ def score(evaluator: Evaluator) -> Score:
     """Solve the feeders that changed since the last call. The state must keep the live buses, radially."""
     circuit, flow, goal, tally = evaluator.circuit, evaluator.flow, evaluator.goal[0], evaluator.tally[0]
     tally.load_flows += flow.stale[0] > 0
+    for place in range(1, flow.stale[0] + 1):
+        tally.work += flow.regions[flow.stale[place]].bus_count * (
+            flow.regions[flow.stale[place]].owner != DEAD
+        )
     totals = solve(circuit, flow)
     guide = objective_guide(circuit, flow, evaluator.feeders, evaluator.goal, totals, tally.operations)
     loss_kw = totals.loss * BASE_KVA

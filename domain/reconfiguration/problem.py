@@ -51,7 +51,8 @@ class Problem:
         """A new evaluator at `start`, on the grid's circuit or on a copy of it with other demand."""
         circuit = circuit or self.grid.circuit
         flow = make_flow(circuit, self.start, min(self.fixed_loop_count, _MAX_FIXED_LOOPS))
-        tally = np.array([(self.operations(self.start), 0)], TALLY)
+        tally = np.zeros(1, TALLY)
+        tally["operations"] = self.operations(self.start)
         return Evaluator(circuit, flow, self.choices, self.feeders, self.goal, tally)
 
     def score_of(self, openings: Openings) -> Score:

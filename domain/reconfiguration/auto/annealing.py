@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, below
 from domain.reconfiguration.evaluator import Evaluator
-from domain.reconfiguration.tree import Tree, exchange, price_loop
+from domain.reconfiguration.objectives import NO_OPERATION_LIMIT
+from domain.reconfiguration.tree import Tree, exchange, price_near_cuts
 
 _NOISE_SIZE = 4096
 # The least of (energy + temperature * noise) is a draw from the Boltzmann distribution, with no exponential.
@@ -16,6 +17,8 @@ NOISE: Floats = np.random.default_rng(0).permutation(
     np.log(-np.log((np.arange(_NOISE_SIZE) + 0.5) / _NOISE_SIZE))
 )
 _PENALTY_STEP = 1.2
+# Cuts cost more the further they are from the tie, except where generation turns the current round.
+_SWEEPS_BETWEEN_FULL_LOOKS = 8
 
 
 @inner_kernel
@@ -34,6 +37,7 @@ def _usual_operations(evaluator: Evaluator, tree: Tree) -> int:
 def anneal_frozen(
     evaluator: Evaluator,
     tree: Tree,
+    free_count: int,
     noise: Floats,
     hot_kw: float,
     cold_kw: float,
@@ -41,7 +45,7 @@ def anneal_frozen(
     random: Random,
     stop_flag: NDArray[np.int32],
 ) -> None:
-    """Cool a freshly frozen tree. Each sweep redraws every tie's place on its loop.
+    """Cool a freshly frozen tree. Each sweep redraws the place of the first `free_count` ties on their loops.
 
     Operations beyond the limit cost a penalty that rises while there are any, and falls while there are none.
     """
@@ -49,13 +53,17 @@ def anneal_frozen(
     spare = goal.max_operations - _usual_operations(evaluator, tree)
     temperature_kw, cooling = hot_kw, math.pow(cold_kw / hot_kw, 1 / max(1, sweeps - 1))
     penalty_kw = hot_kw
+    counts_operations = goal.operation_cost_kw > 0 or goal.max_operations < NO_OPERATION_LIMIT
     for sweep in range(sweeps):
         if should_stop(stop_flag):
             return
         # In the last sweeps, whatever excess is left must go.
         excess_kw = 1e30 if sweep >= sweeps - 2 else penalty_kw
-        for slot in range(len(tree.ties)):
-            loop = price_loop(evaluator, tree, slot)
+        cutoff_kw = (
+            math.inf if sweep % _SWEEPS_BETWEEN_FULL_LOOKS == 0 or counts_operations else 7 * temperature_kw
+        )
+        for slot in range(free_count):
+            loop = price_near_cuts(evaluator, tree, slot, cutoff_kw)
             offset = below(random, _NOISE_SIZE)
             best, least = -1, temperature_kw * noise[offset] + excess_kw * max(0, -spare)
             for index in range(loop.cut_count):

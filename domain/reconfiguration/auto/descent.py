@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import inner_kernel, lean_kernel, should_stop, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM
+from domain.compiled import inner_kernel, kernel, should_stop, squared
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Openings
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.reconfiguration.objectives import LOSS
 from domain.reconfiguration.tree import Loop, Tree, exchange, freeze, price_loop
@@ -14,6 +14,9 @@ from domain.switching.operations import IMPOSSIBLE
 
 # Frozen currents misprice an exchange by about this share of the marginal loss of the load that it moves.
 _PRICE_DOUBT = 0.05
+_NOTHING_KW = 1e-7
+# Where prices are no guide, cuts are tried outward from the tie until this many have made things worse.
+_MAX_SETBACKS = 2
 
 
 @inner_kernel
@@ -64,27 +67,37 @@ def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
 
 
 @inner_kernel
-def _improve_loop(evaluator: Evaluator, tree: Tree, slot: int, standing: Score) -> Score:
-    """Make the best exchange for one tie, if any beats `standing`."""
+def _improve_loop(
+    evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, doubt: float, standing: Score
+) -> Score:
+    """Make the best exchange for the tie just priced, if any beats `standing`."""
     tie, goal = tree.ties[slot], evaluator.goal[0]
     tie_opening = evaluator.flow.openings[tie]
     if standing.violation > 0:
         score(evaluator)
-    loop = price_loop(evaluator, tree, slot)
-    doubt = price_doubt(tree, loop)
     is_priced = goal.objective == LOSS and standing.excess_operations == 0
     is_priced = is_priced and violation_near(evaluator, tie, standing) == 0
     best, best_index = standing, -1
-    for index in range(loop.cut_count):
-        cut = tree.cuts[index]
-        if standing.operations + cut.operations_change > max(goal.max_operations, standing.operations) + 2:
-            continue
-        if is_priced and least_change_kw(evaluator, tree, index, doubt) > best.value - standing.value:
-            continue
-        tried = try_exchange(evaluator, tie, cut.branch)
-        undo_exchange(evaluator, tie, tie_opening, cut.branch)
-        if is_better(tried, best):
-            best, best_index = tried, index
+    for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):
+        nearer, setbacks = standing, 0
+        for index in range(first, stop):
+            cut = tree.cuts[index]
+            if standing.operations + cut.operations_change > max(goal.max_operations, standing.operations):
+                continue
+            # An exchange that saves operations is worth a try even at no gain.
+            hope_kw = least_change_kw(evaluator, tree, index, doubt) + _NOTHING_KW * (
+                cut.operations_change + 0.5
+            )
+            if is_priced and hope_kw > best.value - standing.value:
+                continue
+            if setbacks >= _MAX_SETBACKS and cut.operations_change >= 0:
+                continue
+            tried = try_exchange(evaluator, tie, cut.branch)
+            undo_exchange(evaluator, tie, tie_opening, cut.branch)
+            setbacks += not is_priced and is_better(nearer, tried)
+            nearer = tried
+            if is_better(tried, best):
+                best, best_index = tried, index
     if best_index >= 0:
         branch = tree.cuts[best_index].branch
         switch_branch(evaluator, tie, CLOSED)
@@ -107,19 +120,32 @@ def _improve_opening(evaluator: Evaluator, tie: int, standing: Score) -> Score:
     return standing
 
 
-@lean_kernel
-def descend(evaluator: Evaluator, tree: Tree, stop_flag: NDArray[np.int32]) -> Score:
-    """Leave the evaluator, solved, at a state that no single exchange improves."""
+@kernel
+def descend(evaluator: Evaluator, tree: Tree, settled: Openings, stop_flag: NDArray[np.int32]) -> Score:
+    """Exchange until nothing helps, and leave the evaluator solved.
+
+    A tie that is also open in `settled`, a state already descended from, has its prices taken on trust.
+    """
     standing = score(evaluator)
     freeze(evaluator, tree)
-    slot, quiet_count = 0, 0
+    # A loop whose price has not moved since the last look has seen no change of current.
+    last_price_kw = np.full(len(tree.ties), np.nan)
+    slot = quiet_count = 0
     # Near-ties could in principle go round in a circle.
     for _ in range(200 * len(tree.ties)):
         if quiet_count == len(tree.ties) or should_stop(stop_flag):
             break
-        improved = _improve_loop(evaluator, tree, slot, standing)
-        if evaluator.choices[tree.ties[slot]].has_variants:
-            improved = _improve_opening(evaluator, tree.ties[slot], improved)
+        loop, improved = price_loop(evaluator, tree, slot), standing
+        price_kw = (
+            loop.cut_count and tree.cuts[0].loss_change_kw + tree.cuts[loop.cut_count - 1].loss_change_kw
+        )
+        if price_kw != last_price_kw[slot]:
+            last_price_kw[slot] = price_kw
+            is_settled = settled[tree.ties[slot]] != CLOSED
+            doubt = 0.0 if is_settled else price_doubt(tree, loop)
+            improved = _improve_loop(evaluator, tree, slot, loop, doubt, standing)
+            if evaluator.choices[tree.ties[slot]].has_variants and settled[tree.ties[slot]] == CLOSED:
+                improved = _improve_opening(evaluator, tree.ties[slot], improved)
         quiet_count = 1 if is_better(improved, standing) else quiet_count + 1
         standing, slot = improved, (slot + 1) % len(tree.ties)
     return score(evaluator)

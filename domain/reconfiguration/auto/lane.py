@@ -8,18 +8,20 @@ from domain.control import Control
 from domain.network.circuit import Openings
 from domain.randomness import make_random, uniform
 from domain.reconfiguration.auto.annealing import NOISE, anneal_frozen
+from domain.reconfiguration.auto.clusters import pick_clusters
 from domain.reconfiguration.auto.descent import descend
 from domain.reconfiguration.auto.recombination import recombine
 from domain.reconfiguration.auto.solved_annealing import anneal_solved
-from domain.reconfiguration.evaluator import adopt, is_better, score
+from domain.reconfiguration.evaluator import Score, adopt, is_better, score
 from domain.reconfiguration.problem import Problem
 from domain.reconfiguration.tree import freeze, make_tree, write_openings
 
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
-_FROZEN_HOT = (0.05, 0.5)
+_FROZEN_HOT = (0.1, 1.2)
 _FROZEN_COLD = 0.001
 _SOLVED_HOT = (0.02, 0.4)
 _SOLVED_COLD = 0.002
+_CLUSTER_TIES = (20, 80)
 _LEAST_SCALE = 1e-9
 
 
@@ -38,17 +40,35 @@ class Lane:
     def load_flows(self) -> int:
         return int(self._evaluator.tally["load_flows"][0])
 
-    def descend_from_best(self) -> None:
-        self._offer(self.best)
+    @property
+    def work(self) -> int:
+        return int(self._evaluator.tally["work"][0])
+
+    def polish(self) -> None:
+        """Descend from the best state with no price taken on trust, until that changes nothing."""
+        adopt(self._evaluator, self.best)
+        nothing_settled = np.zeros_like(self.best)
+        while self._keep_if_better(descend(self._evaluator, self._tree, nothing_settled, self._stop_flag)):
+            pass
 
     def run_frozen(self, sweeps: int) -> None:
         adopt(self._evaluator, self.best)
         score(self._evaluator)
         freeze(self._evaluator, self._tree)
+        max_tie_ends = int(2 * self._draw(*_CLUSTER_TIES))
+        free_count = pick_clusters(self._evaluator, self._tree, max_tie_ends, self._random)
         scale_kw = max(self.best_score.loss_kw, _LEAST_SCALE) / len(self._tree.ties)
         hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
         anneal_frozen(
-            self._evaluator, self._tree, NOISE, hot_kw, cold_kw, sweeps, self._random, self._stop_flag
+            self._evaluator,
+            self._tree,
+            free_count,
+            NOISE,
+            hot_kw,
+            cold_kw,
+            sweeps,
+            self._random,
+            self._stop_flag,
         )
         write_openings(self._evaluator, self._tree, self._trial)
         adopt(self._evaluator, self._trial)
@@ -69,18 +89,23 @@ class Lane:
         self._offer(self._trial)
 
     def take_from(self, other: Openings) -> None:
-        """Recombine both ways round, since a part that helps one state need not help the other."""
+        """Mend `other` with parts of the best state; if it stays worse, try the other way round."""
         for base, donor in ((other, self.best), (self.best, other)):
             adopt(self._evaluator, base)
-            if is_better(recombine(self._evaluator, donor), self.best_score):
-                self.best_score = descend(self._evaluator, self._tree, self._stop_flag)
-                self.best = self._evaluator.flow.openings.copy()
+            self._keep_if_better(recombine(self._evaluator, donor))
+            if np.array_equal(self._evaluator.flow.openings, self.best):
+                return
 
     def _offer(self, openings: Openings) -> None:
         adopt(self._evaluator, openings)
-        descend(self._evaluator, self._tree, self._stop_flag)
+        descend(self._evaluator, self._tree, self.best, self._stop_flag)
         if not np.array_equal(self._evaluator.flow.openings, self.best):
             self.take_from(self._evaluator.flow.openings.copy())
+
+    def _keep_if_better(self, standing: Score) -> bool:
+        if improved := is_better(standing, self.best_score):
+            self.best, self.best_score = self._evaluator.flow.openings.copy(), standing
+        return improved
 
     def _draw(self, low: float, high: float) -> float:
         return float(low * (high / low) ** uniform(self._random))

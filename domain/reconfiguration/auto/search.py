@@ -50,7 +50,6 @@ def search_auto(problem: Problem, control: Control) -> Answer:
     if tie_count == 0 or count_states(problem, _ENUMERATION_WORK // bus_count):
         return enumerate_states(problem, control)
     lanes = [Lane(problem, stream, control) for stream in range(_LANE_COUNT)]
-    lanes[0].descend_from_best()
     _run(lanes, Lane.run_frozen, _frozen_effort(tie_count), tie_count >= _TIES_WORTH_THREADS, control, 0.0)
     if _needs_load_flows(problem, lanes) and not control.stopped:
         if count_states(problem, _HARD_ENUMERATION_WORK // bus_count):
@@ -95,4 +94,5 @@ def _run(
             list(elsewhere)
             for lane in others:
                 leader.take_from(lane.best)
+            leader.polish()
             control.report(progress_before + (epoch + 1) / effort.epochs / 2)

@@ -1,0 +1,44 @@
+"""Split a large network at random into clusters of feeders, to be searched side by side."""
+
+import numpy as np
+
+from domain.compiled import kernel
+from domain.randomness import Random, below
+from domain.reconfiguration.evaluator import Evaluator
+from domain.reconfiguration.tree import Tree
+from domain.topology.groups import find, join
+
+
+@kernel
+def pick_clusters(evaluator: Evaluator, tree: Tree, max_tie_ends: int, random: Random) -> int:
+    """Move the ties that lie within one cluster to the front of the freshly frozen tree, and count them.
+
+    While the other ties stay put, each cluster's loss is its own, so a run's luck in one cluster can be
+    kept whatever it did to the rest.
+    """
+    circuit, flow, ties = evaluator.circuit, evaluator.flow, tree.ties
+    leaders = np.empty(len(flow.regions), np.int32)
+    for region in range(len(leaders)):
+        leaders[region] = region
+    tie_ends = np.zeros(len(leaders), np.int64)
+    feeders = np.empty((len(ties), 2), np.int64)
+    for slot in range(len(ties)):
+        other = slot + below(random, len(ties) - slot)
+        ties[slot], ties[other] = ties[other], ties[slot]
+        tie = circuit.branches[ties[slot]]
+        one, two = flow.buses[tie.from_bus].region, flow.buses[tie.to_bus].region
+        # A source's own bus belongs to every cluster.
+        feeders[slot, 0] = one if one < len(circuit.heads) else two
+        feeders[slot, 1] = two if two < len(circuit.heads) else one
+        tie_ends[feeders[slot, 0]] += 1
+        tie_ends[feeders[slot, 1]] += 1
+    count = 0
+    for slot in range(len(ties)):
+        one, two = find(leaders, feeders[slot, 0]), find(leaders, feeders[slot, 1])
+        if one != two and tie_ends[one] + tie_ends[two] <= max_tie_ends:
+            tie_ends[min(one, two)] = tie_ends[one] + tie_ends[two]
+            join(leaders, one, two)
+        if find(leaders, one) == find(leaders, two):
+            ties[count], ties[slot] = ties[slot], ties[count]
+            count += 1
+    return count
