@@ -38,7 +38,7 @@ class RestorationRequest(ResupplyRequest):
     faulted_buses: list[Id] = Field(default_factory=list)
     """Faulted buses, besides the network's standing faults."""
     method: Literal["auto", "fireworks"] = "auto"
-    """`auto` is the quickest and best; `fireworks` is a published method, for a `then` of loss."""
+    """`auto` is the quickest and best; `fireworks` is a published method for lowering `then`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
 
@@ -96,14 +96,16 @@ class ContingencyRequest(ResupplyRequest):
     model_config = ConfigDict(json_schema_extra={"examples": [{}, {"branches": ["2", "5"]}]})
 
     branches: list[Id] | None = None
-    """The branches to fault, one at a time; by default, one in every zone that switches can isolate."""
+    """The branches to fault, one at a time; by default, every zone that switches can isolate."""
+    include_buses: Flag = False
+    """Also fault each bus that has a switch on every side, and so is a zone with no branch in it."""
 
 
 class ContingencyCase(Model):
     """One fault, and the best restoration found for it."""
 
     faulted_branches: list[str]
-    """The faulted branch; empty for a zone that holds buses alone."""
+    """The requested branch, or every branch of the zone: a fault on any of them has this outcome."""
     faulted_buses: list[str]
     """The faulted bus of a zone that holds no branch."""
     isolated_buses: list[str]
@@ -113,7 +115,7 @@ class ContingencyCase(Model):
     restored_kw: float
     """The part of it that the restoration brings back, kW."""
     unserved_kw: float
-    """The load that has supply now, and has none after the restoration, kW."""
+    """The load that has no supply after the restoration, kW."""
     unserved_customers: int
     """The customers of that load."""
     operations: int
@@ -136,4 +138,6 @@ class ContingencyResult(Model):
     """Worst first: by unserved load, then by broken limits, operations and interrupted load."""
     fully_restored: int
     """How many cases leave no load unserved."""
+    skipped_cases: int
+    """How many cases the time limit left unstudied."""
     warnings: list[str] = Field(default_factory=list)

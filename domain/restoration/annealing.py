@@ -1,0 +1,135 @@
+"""Annealing on the forest. It may pass through states beyond the limits; the judge checks what it finds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.compiled import inner_kernel, lean_kernel, should_stop
+from domain.randomness import Random, uniform
+from domain.restoration.forest import Forest, Sums, refresh, sums
+from domain.restoration.judge import LOST, VIOLATION, Judge, offer
+from domain.restoration.moves import move_at_random, take_back
+
+_MOVES_PER_ROUND = 32
+_PENALTY_STEP = 1.1
+# How far beyond the limits a promising state may seem before, and after, its voltages are refreshed.
+_STALE_DOUBT = 0.02
+_FRESH_DOUBT = 0.002
+
+
+class Schedule(NamedTuple):
+    """What one run minimises, in the units of its temperatures, and for how long."""
+
+    hot: float
+    cold: float
+    weight_worth: float
+    operation_cost: float
+    loss_cost: float
+    # Whether to end as soon as all is served; otherwise serving less than the best is a violation.
+    seeks_supply: bool
+    work: int
+
+
+@inner_kernel
+def _excess(state: Sums, best: Sums, schedule: Schedule) -> float:
+    """How far a state is from one that could be the next best."""
+    excess = max(0.0, state.violation - best.violation)
+    shortfall = (best.weight - state.weight) * schedule.weight_worth
+    if not schedule.seeks_supply and best.weight - state.weight > 1e-12 * best.weight:
+        excess += 0.1 * (0.2 + shortfall)
+    return excess
+
+
+@inner_kernel
+def _energy(state: Sums, schedule: Schedule) -> float:
+    energy = schedule.operation_cost * state.operations + schedule.loss_cost * state.loss
+    return energy - schedule.weight_worth * state.weight if schedule.seeks_supply else energy
+
+
+@inner_kernel
+def _is_promising(state: Sums, best: Sums, doubt: float) -> bool:
+    if state.violation < best.violation - 1e-6:
+        return True
+    if state.violation > best.violation + doubt:
+        return False
+    if abs(state.weight - best.weight) > 1e-12 * best.weight:
+        return state.weight > best.weight
+    return state.operations < best.operations or (
+        state.operations == best.operations and state.loss < best.loss
+    )
+
+
+@inner_kernel
+def _is_new(forest: Forest, seen: NDArray[np.uint64]) -> bool:
+    fingerprint = forest.counts[0].fingerprint
+    place = (fingerprint >> np.uint64(32)) % np.uint64(len(seen))
+    is_new, seen[place] = seen[place] != fingerprint, fingerprint
+    return bool(is_new)
+
+
+@inner_kernel
+def _show_judge(forest: Forest, judge: Judge, best: Sums) -> Sums:
+    """Check a promising state, first by a sweep of the forest and then by load flow. Returns the best."""
+    refresh(forest)
+    state, work = sums(forest), judge.tally[0].work
+    if _is_promising(state, best, _FRESH_DOUBT) and offer(judge, forest.openings):
+        violation = state.violation if judge.best_rank[VIOLATION] > 0 else 0.0
+        best = Sums(violation, state.weight, state.loss, judge.tally[0].operations)
+    forest.counts[0].work += 4 * (judge.tally[0].work - work)
+    return best
+
+
+@lean_kernel
+def anneal(
+    forest: Forest,
+    judge: Judge,
+    best: Sums,
+    schedule: Schedule,
+    seen: NDArray[np.uint64],
+    random: Random,
+    stop_flag: NDArray[np.int32],
+) -> None:
+    """Cool a planted forest. `best` has the forest's sums for the judge's best state.
+
+    The price of a violation rises while there is one, and falls while there is none; so does that of
+    operations beyond the limit.
+    """
+    counts, max_operations = forest.counts[0], judge.tally[0].max_operations
+    counts.work = next_refresh = 0
+    penalty, operation_penalty = 10 * schedule.hot, schedule.hot
+    while counts.work < schedule.work and not should_stop(stop_flag):
+        if schedule.seeks_supply and judge.best_rank[VIOLATION] == judge.best_rank[LOST] == 0:
+            return
+        if counts.work >= next_refresh:
+            refresh(forest)
+            next_refresh = counts.work + 20 * counts.active
+        temperature = schedule.hot * (schedule.cold / schedule.hot) ** (counts.work / schedule.work)
+        state = sums(forest)
+        for _ in range(_MOVES_PER_ROUND):
+            if not move_at_random(forest, random):
+                continue
+            tried = sums(forest)
+            change = _energy(tried, schedule) - _energy(state, schedule)
+            change += penalty * (_excess(tried, best, schedule) - _excess(state, best, schedule))
+            change += operation_penalty * (
+                max(tried.operations, max_operations) - max(state.operations, max_operations)
+            )
+            if (
+                tried.operations <= max_operations
+                and _is_promising(tried, best, _STALE_DOUBT)
+                and _is_new(forest, seen)
+            ):
+                best = _show_judge(forest, judge, best)
+            elif not (
+                change <= 0
+                or (change < 20 * temperature and uniform(random) < math.exp(-change / temperature))
+            ):
+                take_back(forest)
+                continue
+            state = sums(forest)
+        step = _PENALTY_STEP if _excess(state, best, schedule) > 0 else 1 / _PENALTY_STEP
+        penalty = min(max(penalty * step, temperature), 1e6 * schedule.hot)
+        step = _PENALTY_STEP if state.operations > max_operations else 1 / _PENALTY_STEP
+        operation_penalty = min(max(operation_penalty * step, temperature), 1e6 * schedule.hot)

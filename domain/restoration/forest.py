@@ -1,0 +1,343 @@
+"""A switch state as a forest, on which a change is priced by walking from it to its source.
+
+Each bus sums up what hangs below it by the branch flow equations (Baran and Wu, 1989), in squared voltages:
+    S_above = S + z |S|^2 / v        v_above = v + 2 Re(conj(z) S) + |z|^2 |S|^2 / v
+Only the v that divides is frozen between calls of `refresh`, so the prices are close to the load flow's.
+Dead islands are trees too, with their sums ready for the moment they are picked up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Flags, Indexes, Records, inner_kernel, lean_kernel, record, squared
+from domain.loadflow.flow import DEAD
+from domain.loadflow.tracing import shunt_admittance
+from domain.network.circuit import CLOSED, Circuit, Openings
+from domain.restoration.judge import Judge
+
+NO_PARENT = -1
+# A squared voltage that is this far out counts like an overload of 100%.
+_VOLTAGE_SCALE = 0.1
+# Far beyond collapse the equations would overflow; a branch loses at most this share of what it carries.
+_MAX_LOSS_SHARE = 0.2
+_LEAST_SQUARED_VOLTAGE = 0.25
+
+# The sums over a bus, its subtree and the branch above it; with the tree's shape, all that a move changes.
+NODE = record(
+    power=np.complex128,
+    need=np.float64,  # the least squared voltage above it that keeps the subtree within limits
+    allow=np.float64,  # and the most
+    drop=np.float64,
+    violation=np.float64,  # summed overloads; at a source, voltages too
+    loss=np.float64,
+    weight=np.float64,
+    parent=np.int32,
+    branch=np.int32,
+    move=np.int32,  # the last move that saved it in the log
+    bus=np.int32,
+)
+
+# A bus's own figures.
+SITE = record(
+    demand=np.complex128,
+    voltage=np.float64,  # squared, like the limits
+    v_min=np.float64,
+    v_max=np.float64,
+    max_power=np.float64,
+    weight=np.float64,
+    is_source=np.bool_,
+    is_active=np.bool_,  # its tree, or its feeder, may change
+)
+
+SPAN = record(
+    impedance=np.complex128,
+    ratio=np.float64,  # squared
+    loading=np.float64,  # squared fraction of the limit per unit of squared current
+    cost=np.int32,  # operations if closed, less operations if open
+    slot=np.int32,  # its place in `movable`, or -1 if it may not move
+    opening=np.uint8,  # when open
+)
+
+COUNTS = record(
+    move=np.int64,
+    logged=np.int64,
+    toggled=np.int64,
+    movable=np.int64,
+    open=np.int64,  # the first so many of `movable` are open
+    active=np.int64,
+    sources=np.int64,
+    operations=np.int64,
+    fingerprint=np.uint64,
+    work=np.int64,  # buses summed up
+)
+
+
+class Forest(NamedTuple):
+    circuit: Circuit
+    nodes: Records
+    sites: Records
+    spans: Records
+    openings: Openings
+    movable: Indexes
+    sources: Indexes
+    queue: Indexes
+    log: Records
+    toggles: Indexes
+    counts: Records
+
+
+class Sums(NamedTuple):
+    violation: float
+    weight: float
+    loss: float
+    operations: int
+
+
+def make_forest(circuit: Circuit) -> Forest:
+    """An empty forest, to be filled by `plant`."""
+    bus_count, branch_count = len(circuit.buses), len(circuit.branches)
+    return Forest(
+        circuit=circuit,
+        nodes=np.zeros(bus_count, NODE),
+        sites=np.zeros(bus_count, SITE),
+        spans=np.zeros(branch_count, SPAN),
+        openings=np.zeros(branch_count, np.uint8),
+        movable=np.empty(branch_count, np.int32),
+        sources=np.empty(len(circuit.sources), np.int32),
+        queue=np.empty(bus_count, np.int32),
+        log=np.empty(bus_count, NODE),
+        toggles=np.empty(branch_count + 8, np.int32),
+        counts=np.zeros(1, COUNTS),
+    )
+
+
+@inner_kernel
+def _gains(forest: Forest, bus: int, branch: int) -> tuple[float, float]:
+    """What the squared voltage is multiplied by from the bus to the impedance, and from there to the parent."""
+    ratio = forest.spans[branch].ratio
+    if ratio == 1 or forest.circuit.branches[branch].to_bus == bus:
+        return 1.0, ratio
+    return 1 / ratio, 1.0
+
+
+@lean_kernel
+def sum_up(forest: Forest, bus: int) -> None:
+    """Work out a bus's sums from its children's."""
+    node, site, wiring = forest.nodes[bus], forest.sites[bus], forest.circuit.buses[bus]
+    power, need, allow, weight, violation, loss = site.demand, site.v_min, site.v_max, site.weight, 0.0, 0.0
+    for place in range(wiring.first_end, wiring.stop_end):
+        end = forest.circuit.ends[np.uint32(place)]
+        child = forest.nodes[np.uint32(end.far_bus)]
+        if child.branch == end.branch:
+            power, weight, loss = power + child.power, weight + child.weight, loss + child.loss
+            need, allow, violation = (
+                max(need, child.need),
+                min(allow, child.allow),
+                violation + child.violation,
+            )
+            if site.is_source:
+                violation += max(0.0, child.need - site.voltage, site.voltage - child.allow) / _VOLTAGE_SCALE
+    if node.branch >= 0:
+        span, (inner_gain, outer_gain) = forest.spans[node.branch], _gains(forest, bus, node.branch)
+        current, impedance = squared(power) / (site.voltage * inner_gain), span.impedance
+        if current * span.loading > 1:
+            violation += math.sqrt(current * span.loading) - 1
+        if squared(impedance) * current > _MAX_LOSS_SHARE**2:
+            current = _MAX_LOSS_SHARE * math.sqrt(current / squared(impedance))
+        node.drop = (
+            2 * (impedance.real * power.real + impedance.imag * power.imag) + squared(impedance) * current
+        )
+        need, allow = (
+            (need * inner_gain + node.drop) * outer_gain,
+            (allow * inner_gain + node.drop) * outer_gain,
+        )
+        power += complex(impedance.real * current, impedance.imag * current)
+        loss += impedance.real * current
+    elif site.is_source and squared(power) > site.max_power**2:
+        violation += math.sqrt(squared(power)) / site.max_power - 1
+    node.power, node.need, node.allow = power, need, allow
+    node.weight, node.violation, node.loss = weight, violation, loss
+    forest.counts[0].work += 1
+
+
+@inner_kernel
+def sums(forest: Forest) -> Sums:
+    violation = weight = loss = 0.0
+    for place in range(forest.counts[0].sources):
+        node = forest.nodes[forest.sources[place]]
+        violation, weight, loss = violation + node.violation, weight + node.weight, loss + node.loss
+    return Sums(violation, weight, loss, forest.counts[0].operations)
+
+
+@inner_kernel
+def _update_demand(forest: Forest, bus: int) -> None:
+    circuit, site, wiring = forest.circuit, forest.sites[bus], forest.circuit.buses[bus]
+    by_square = wiring.impedance_power
+    for place in range(wiring.first_end, wiring.stop_end):
+        end = circuit.ends[place]
+        if not circuit.branches[end.branch].is_plain and not forest.openings[end.branch] & end.side:
+            by_square += shunt_admittance(
+                circuit.branches[end.branch], end.side, forest.openings[end.branch]
+            ).conjugate()
+    site.demand = wiring.power + by_square * site.voltage
+    if wiring.current_power != 0:
+        site.demand += wiring.current_power * math.sqrt(site.voltage)
+
+
+@lean_kernel
+def refresh(forest: Forest) -> None:
+    """One sweep over the active, live buses: voltages outward from the sources, then the sums inward."""
+    nodes, sites, queue, count = forest.nodes, forest.sites, forest.queue, forest.counts[0].sources
+    for place in range(count):
+        queue[place] = forest.sources[place]
+    place = 0
+    while place < count:
+        bus = queue[place]
+        _update_demand(forest, bus)
+        for index in range(forest.circuit.buses[bus].first_end, forest.circuit.buses[bus].stop_end):
+            end = forest.circuit.ends[index]
+            child, site = nodes[end.far_bus], sites[end.far_bus]
+            if child.branch == end.branch and site.is_active:
+                inner_gain, outer_gain = _gains(forest, end.far_bus, end.branch)
+                voltage = (sites[bus].voltage / outer_gain - child.drop) / inner_gain
+                # Beyond its limits a state is only a way to one within them, which these voltages suit better.
+                site.voltage = max(min(voltage, site.v_max), site.v_min, _LEAST_SQUARED_VOLTAGE)
+                queue[count] = end.far_bus
+                count += 1
+        place += 1
+    forest.counts[0].work += count
+    for place in range(count - 1, -1, -1):
+        sum_up(forest, queue[place])
+
+
+@inner_kernel
+def branch_fingerprint(branch: int) -> np.uint64:
+    bits = np.uint64(branch + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+
+
+@inner_kernel
+def _plant_spans(forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags) -> None:
+    circuit, counts = forest.circuit, forest.counts[0]
+    counts.operations = counts.movable = counts.fingerprint = 0
+    for is_open in (True, False):
+        counts.open = counts.movable
+        for index in range(len(openings)):
+            if (openings[index] != CLOSED) != is_open:
+                continue
+            span, terms, branch = forest.spans[index], judge.branches[index], circuit.branches[index]
+            forest.openings[index] = openings[index]
+            counts.operations += terms.operations[openings[index]]
+            span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
+            limit = circuit.max_loading if is_strict[terms.area] else terms.lenient_loading
+            span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
+            span.opening = openings[index] if is_open else terms.usual_opening
+            span.cost = terms.operations[CLOSED] - terms.operations[span.opening]
+            span.slot = counts.movable if may_move[index] else -1
+            forest.movable[counts.movable] = index
+            counts.movable += may_move[index]
+            if is_open:
+                counts.fingerprint ^= branch_fingerprint(index)
+
+
+@inner_kernel
+def _plant_sites(forest: Forest, judge: Judge, is_strict: Flags, standing_worth: float) -> None:
+    circuit, counts = forest.circuit, forest.counts[0]
+    counts.sources = counts.move = 0
+    for index in range(len(forest.sites)):
+        site, node, terms, bus = (
+            forest.sites[index],
+            forest.nodes[index],
+            judge.buses[index],
+            circuit.buses[index],
+        )
+        node.parent, node.branch, node.bus, node.move, node.drop = NO_PARENT, -1, index, -1, 0.0
+        site.v_min = (bus.v_min if is_strict[terms.area] else terms.lenient_v_min) ** 2
+        site.v_max = (bus.v_max if is_strict[terms.area] else terms.lenient_v_max) ** 2
+        site.weight = terms.weight + standing_worth * terms.standing
+        site.voltage = max(min(1.0, (1 + site.v_min) / 2), site.v_min)
+        site.is_source, site.is_active = bus.source >= 0, False
+        if site.is_source:
+            source = circuit.sources[bus.source]
+            site.voltage = squared(source.voltage)
+            site.max_power = source.max_power if is_strict[terms.area] else terms.lenient_power
+            forest.sources[counts.sources] = index
+            counts.sources += 1
+
+
+@inner_kernel
+def _grow_trees(forest: Forest) -> None:
+    """Hang every bus under a source or a dead root, parents first in the queue, and mark it active."""
+    sites, queue, count = forest.sites, forest.queue, forest.counts[0].sources
+    for place in range(count):
+        queue[place], sites[forest.sources[place]].is_active = forest.sources[place], True
+    next_root = 0
+    for place in range(len(sites)):
+        if place == count:
+            while sites[next_root].is_active:
+                next_root += 1
+            queue[count], sites[next_root].is_active = next_root, True
+            count += 1
+        bus = queue[place]
+        _update_demand(forest, bus)
+        for index in range(forest.circuit.buses[bus].first_end, forest.circuit.buses[bus].stop_end):
+            end = forest.circuit.ends[index]
+            if forest.openings[end.branch] == CLOSED and not sites[end.far_bus].is_active:
+                forest.nodes[end.far_bus].parent, forest.nodes[end.far_bus].branch = bus, end.branch
+                queue[count], sites[end.far_bus].is_active = end.far_bus, True
+                count += 1
+
+
+@inner_kernel
+def _share_parallel_paths(forest: Forest, judge: Judge) -> None:
+    """The forest has one path of each fixed loop; give it the share of the current that it truly takes."""
+    for bus in range(len(forest.nodes)):
+        branch, region = forest.nodes[bus].branch, judge.flow.buses[bus].region
+        if branch >= 0 and region != DEAD and judge.flow.regions[region].loop_count > 0:
+            whole = squared(forest.nodes[bus].power) / forest.sites[bus].voltage
+            share = squared(judge.flow.branches[branch].current) / whole
+            if 0.001 < share < 0.8 and not judge.branches[branch].is_movable:
+                forest.spans[branch].impedance *= math.sqrt(share)
+                forest.spans[branch].loading *= share
+
+
+@inner_kernel
+def _mark_active(forest: Forest) -> None:
+    """Only the feeders that a movable branch leads to need refreshing."""
+    nodes, sites = forest.nodes, forest.sites
+    for site in sites:
+        site.is_active = False
+    for place in range(forest.counts[0].movable):
+        ends = forest.circuit.branches[forest.movable[place]]
+        for bus in (ends.from_bus, ends.to_bus):
+            while bus != NO_PARENT and not sites[bus].is_active:
+                sites[bus].is_active, bus = True, nodes[bus].parent
+    forest.counts[0].active = 0
+    for bus in range(len(sites)):
+        top = bus
+        while nodes[top].parent != NO_PARENT and not sites[top].is_active:
+            top = nodes[top].parent
+        sites[bus].is_active |= sites[top].is_active and not sites[top].is_source
+        forest.counts[0].active += sites[bus].is_active
+
+
+@lean_kernel
+def plant(
+    forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags, standing_worth: float
+) -> None:
+    """Take a state with no movable branch on a loop, whose live part the judge has just solved.
+
+    The areas that are not `is_strict` get their lenient limits.
+    """
+    _plant_spans(forest, judge, openings, may_move, is_strict)
+    _plant_sites(forest, judge, is_strict, standing_worth)
+    _grow_trees(forest)
+    for place in range(len(forest.queue) - 1, -1, -1):
+        sum_up(forest, forest.queue[place])
+    refresh(forest)
+    _share_parallel_paths(forest, judge)
+    refresh(forest)
+    refresh(forest)
+    _mark_active(forest)

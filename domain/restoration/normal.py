@@ -1,0 +1,79 @@
+"""The state to go back to once the faults are repaired."""
+
+import numpy as np
+
+from domain.compiled import Flags
+from domain.loadflow.state import GridState
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH
+from domain.restoration.outage import Outage
+from domain.topology.groups import group_buses
+
+
+def state_before_fault(outage: Outage) -> GridState:
+    """The present state, with whatever tripped closed again.
+
+    A document does not say what tripped. Of the ways to feed each dead island at the fault, this takes the
+    faulted branch itself if that is out, and otherwise the one with the least violation and loss.
+    """
+    present = outage.baseline.present
+    if present.totals.bus_count == len(present.grid.kv):
+        return present
+    grid, state = present.grid, GridState(present.grid)
+    from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
+    wanted = _dead_at_fault(outage)
+    can_close = grid.openings(grid.switches["closed"] | grid.operable()) == CLOSED
+    is_out = outage.isolation.branches & (present.flow.openings == OPEN_AT_BOTH)
+
+    def outcome(branch: int) -> tuple[bool, float, float]:
+        switches = _close(state, branch)
+        totals = state.totals
+        for switch in switches:
+            state.set_switch(switch, False)
+        return not is_out[branch], totals.violation, totals.loss
+
+    island = group_buses(grid.circuit, present.flow.openings == CLOSED, False)
+    while True:
+        live = state.live_buses
+        dead_bus = np.where(live[from_bus], to_bus, from_bus)
+        ways = np.flatnonzero(can_close & (live[from_bus] != live[to_bus]) & wanted[dead_bus])
+        if len(ways) == 0:
+            return state
+        first = ways[np.argmax(is_out[ways])]
+        _close(state, min(ways[island[dead_bus[ways]] == island[dead_bus[first]]].tolist(), key=outcome))
+
+
+def normal_state(outage: Outage, before_fault: GridState, final: GridState) -> GridState:
+    """The state before the fault, except that dead sections which the plan picked up stay supplied."""
+    picked_up = final.live_buses & ~before_fault.live_buses
+    if not picked_up.any():
+        return before_fault
+    grid = before_fault.grid
+    from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
+    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.flow.openings != before_fault.flow.openings)
+    at_changed = changed[grid.switches["branch"]] & ~outage.isolation.border
+    state = GridState(grid, before_fault.closed & ~(at_changed & ~final.closed))
+    closing = np.flatnonzero(changed & (final.flow.openings == CLOSED))
+    while True:
+        live = state.live_buses
+        ways = closing[live[from_bus[closing]] != live[to_bus[closing]]]
+        if len(ways) == 0:
+            return state
+        _close(state, int(ways[0]))
+
+
+def _dead_at_fault(outage: Outage) -> Flags:
+    """The buses of the dead islands that hold the faulted zone, or lie at its branches."""
+    present, isolation = outage.baseline.present, outage.isolation
+    branches = present.grid.circuit.branches[isolation.branches]
+    at_fault = isolation.buses.copy()
+    at_fault[branches["from_bus"]] = at_fault[branches["to_bus"]] = True
+    island = group_buses(present.grid.circuit, present.flow.openings == CLOSED, False)
+    dead: Flags = np.isin(island, island[at_fault]) & ~present.live_buses
+    return dead
+
+
+def _close(state: GridState, branch: int) -> list[int]:
+    switches = [switch for switch in state.grid.switches_on[branch] if not state.closed[switch]]
+    for switch in switches:
+        state.set_switch(switch, True)
+    return switches

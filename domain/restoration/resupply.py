@@ -1,0 +1,59 @@
+"""From an outage to its best final state, solved afresh and checked against the rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.control import Control
+from domain.fields import Model
+from domain.loadflow.state import GridState
+from domain.network.circuit import BASE_KVA
+from domain.reconfiguration.problem import Answer
+from domain.restoration.lowering import lower_by_method, lower_loss, rank_by_then
+from domain.restoration.normal import state_before_fault
+from domain.restoration.outage import Outage
+from domain.restoration.search import Search
+
+
+class Resupply(NamedTuple):
+    search: Search
+    final: GridState
+    proven_optimal: bool
+    # From `fireworks`, unless it found no state within the limits.
+    answer: Answer | None
+
+    @property
+    def is_restored(self) -> np.ndarray:
+        """The buses that are dead once the fault is isolated, and live at the end."""
+        restored: np.ndarray = self.final.live_buses & ~self.search.outage.buses["is_healthy"]
+        return restored
+
+
+def find_resupply(outage: Outage, control: Control, fireworks_options: Model | None = None) -> Resupply:
+    search, then, answer = Search(outage, control), outage.baseline.request.then, None
+    is_proven = search.run()
+    if then != "operations" or fireworks_options is not None:
+        # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
+        rank_by_then(search, state_before_fault(outage).totals.loss * BASE_KVA)
+    if fireworks_options is not None:
+        answer, is_proven = lower_by_method(search, "fireworks", fireworks_options), False
+    elif then != "operations":
+        lower_loss(search)
+        is_proven = search.prove()
+    return Resupply(search, _solve_afresh(search), is_proven, answer)
+
+
+def _solve_afresh(search: Search) -> GridState:
+    """So that a plan that breaks the rules never reaches an operator."""
+    outage, grid, isolation = search.outage, search.outage.grid, search.outage.isolation
+    final = GridState(grid, outage.positions(search.judge.best))
+    moved, live = final.closed != grid.switches["closed"], final.live_buses
+    if (
+        live[isolation.buses].any()
+        or final.live_branches[isolation.branches].any()
+        or grid.switches["locked"][moved].any()
+        or np.count_nonzero(moved) > search.judge.tally["max_operations"][0]
+        or final.totals.loop_count != outage.count_fixed_loops(live)
+    ):
+        raise AssertionError("The restoration search returned a state that is not allowed.")
+    return final

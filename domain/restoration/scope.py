@@ -1,0 +1,38 @@
+"""Which branches an annealing run may move: those within so many feeders of the trouble."""
+
+import numpy as np
+
+from domain.compiled import Flags, Indexes
+from domain.network.circuit import CLOSED
+from domain.restoration.outage import Outage
+
+FARTHEST_RING = 4
+
+
+def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
+    """For each branch, how many feeders away its far end is from a troubled area, or from dead load."""
+    circuit, buses, branches = outage.grid.circuit, outage.buses, outage.branches
+    area = buses["area"]
+    # Feeders feel each other through a transformer or a capacity, but not through an ideal source.
+    is_ideal = (circuit.buses["source"] >= 0) & np.isinf(buses["lenient_power"])
+    from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
+    one = area[np.where(is_ideal[from_bus], to_bus, from_bus)]
+    other = area[np.where(is_ideal[to_bus], from_bus, to_bus)]
+    between = (one != other) & (branches["is_movable"] | (branches["start"] == CLOSED))
+    ring = np.where(is_troubled, 0, FARTHEST_RING + 1).astype(np.int32)
+    ring[area[outage.is_reachable & ~buses["is_healthy"]]] = 0
+    near, far = np.concatenate([one[between], other[between]]), np.concatenate([other[between], one[between]])
+    for distance in range(1, FARTHEST_RING + 1):
+        reached = far[ring[near] == distance - 1]
+        ring[reached] = np.minimum(ring[reached], distance)
+    rings: Indexes = np.maximum(ring[one], ring[other])
+    rings[~(branches["is_movable"] & outage.is_reachable[from_bus])] = FARTHEST_RING + 1
+    return rings
+
+
+def branches_at(outage: Outage, areas: Flags) -> Flags:
+    """The branches whose change would touch one of these areas."""
+    buses, branches = outage.buses, outage.grid.circuit.branches
+    inside = areas[buses["area"]] | areas[buses["station"]]
+    touching: Flags = inside[branches["from_bus"]] | inside[branches["to_bus"]]
+    return touching
