@@ -1,21 +1,23 @@
-"""The `tiepoint` command. Each subcommand imports what it needs, so that the small ones start at once."""
+"""The `tiepoint` command. The solver and the server are imported only by the subcommands that use them."""
 
 import gc
 import socket
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from domain.errors import TiepointError
 from domain.version import __version__
 from service.errors import SetupError
+from service.logs import configure_logging
 from service.roles import Role
 from service.settings import read_settings
 from service.solve.command import solve
-
-if TYPE_CHECKING:
-    from service.storage.keys import KeyStore
+from service.storage import workers
+from service.storage.database import Database
+from service.storage.keys import KeyStore
+from service.storage.migrating import open_database
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 keys_app = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
@@ -64,9 +66,6 @@ def worker(
     """Solve queued studies and fire schedules, without serving HTTP."""
     settings = read_settings()
     if check:
-        from service.storage import workers
-        from service.storage.migrating import open_database
-
         if socket.gethostname() not in workers.living(open_database(settings.database_url)).values():
             raise SetupError("No worker on this host has a recent heartbeat.")
         return
@@ -78,9 +77,6 @@ def worker(
 @app.command()
 def migrate() -> None:
     """Bring the database up to this version's schema."""
-    from service.logs import configure_logging
-    from service.storage.migrating import open_database
-
     settings = read_settings()
     configure_logging(settings.log_level)
     from service.jobs.queue import migrate_queue
@@ -100,11 +96,8 @@ def compile_kernels() -> None:
     print("The kernels are compiled.")
 
 
-def _key_store() -> "KeyStore":
-    from service.storage.keys import KeyStore
-    from service.storage.migrating import open_database
-
-    return KeyStore(open_database(read_settings().database_url))
+def _database() -> Database:
+    return open_database(read_settings().database_url)
 
 
 @keys_app.command("create")
@@ -117,8 +110,9 @@ def create_key(
     """Print a new key, alone, on standard output. From now on the API needs a key."""
     if name is not None and not (name.isprintable() and len(name) <= 200):
         raise typer.BadParameter("Use up to 200 printable characters.", param_hint="--name")
-    key, secret = _key_store().create(role, name)
-    print(f"Made the {role} key {key.id}. It is stored hashed, and cannot be shown again.", file=sys.stderr)
+    database = _database()
+    key, secret = KeyStore(database).create(role, name)
+    print(f"Made the {role} key {key.id} in {database}. It cannot be shown again.", file=sys.stderr)
     print(secret)
 
 
@@ -126,7 +120,7 @@ def create_key(
 def list_keys() -> None:
     """List the keys, without their secrets."""
     print(f"{'ID':<10}{'ROLE':<10}{'CREATED (UTC)':<18}{'REVOKED (UTC)':<18}NAME")
-    for key in _key_store().list():
+    for key in KeyStore(_database()).list():
         revoked = f"{key.revoked_at:%Y-%m-%d %H:%M}" if key.revoked_at else "-"
         print(f"{key.id:<10}{key.role:<10}{key.created_at:%Y-%m-%d %H:%M}  {revoked:<18}{key.name}")
 
@@ -134,7 +128,7 @@ def list_keys() -> None:
 @keys_app.command("revoke")
 def revoke_key(key: Annotated[str, typer.Argument(help="The key's id, or the key itself.")]) -> None:
     """Revoke a key, at once and on every server."""
-    _key_store().revoke(key)
+    KeyStore(_database()).revoke(key)
     print("The key is revoked.")
 
 

@@ -126,5 +126,5 @@ def _favour_latency() -> None:
     sys.setswitchinterval(0.001)
     # A full collection stalls every thread for as long as it takes to visit every cached element.
     gc.freeze()
-    gc.set_threshold(20_000, 10, 1000)
+    gc.set_threshold(20_000, 10, 50)
     gc.enable()

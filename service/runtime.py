@@ -1,15 +1,17 @@
 """The parts of one running process, shared by `serve` and `worker`, and their background duties."""
 
 import logging
+import math
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 from service.errors import UnavailableError
 from service.jobs.queue import JobQueue
 from service.jobs.recovery import sweep
 from service.jobs.repeating import Repeating
-from service.jobs.runner import Runner
+from service.jobs.runner import INTERRUPTION_S, Runner
 from service.jobs.scheduler import Scheduler
 from service.jobs.submission import Submissions
 from service.metrics import Metrics
@@ -95,9 +97,10 @@ class Runtime:
         heartbeat, *others = self._duties
         for duty in others:
             duty.stop()
-        self.runner.drain(self.settings.shutdown_grace_s)
-        self.runner.interrupt()
-        self._queue.stop()
+        grace_s = self.settings.shutdown_grace_s
+        with ThreadPoolExecutor(1) as aside:
+            aside.submit(self.runner.stop, grace_s)
+            self._queue.stop(wait_s=math.ceil(grace_s) + INTERRUPTION_S)
         heartbeat.stop()
         try:
             self._claims.hand_back_all()

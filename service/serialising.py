@@ -15,6 +15,7 @@ from pydantic_core import to_json
 
 from domain.network.checks import ELEMENT_LISTS
 from domain.network.document import Network
+from domain.network.elements import Limits
 from domain.network.reading import MAX_BUSES, MAX_ELEMENTS, read_network
 
 _SLICE = 1000
@@ -61,7 +62,9 @@ def pack_network(network: Network) -> bytes:
 
 
 def unpack_network(stored: bytes) -> Network:
-    return Network.model_validate(_with_elements_checked(load_json(unpack(stored))))
+    """It was consistent when it was stored; checks added since must not make it unreadable."""
+    document = _with_elements_checked(load_json(unpack(stored)))
+    return Network.model_construct(**document | {"limits": Limits.model_validate(document["limits"])})
 
 
 def read_document(data: object) -> Network:

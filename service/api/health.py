@@ -1,5 +1,6 @@
 """Probes and metrics."""
 
+import asyncio
 from typing import Literal
 
 from fastapi import APIRouter, Response
@@ -16,6 +17,8 @@ from service.storage import workers
 from service.storage.studies import UNFINISHED, count_with_status
 
 router = APIRouter(tags=["operations"])
+
+_PATIENCE_S = 5
 
 
 class Health(Model):
@@ -38,7 +41,11 @@ async def get_readiness(runtime: RuntimeDep) -> Response:
     """The database answers. The solver is ready too, as the server listens only once it is compiled."""
     if runtime.is_stopping:
         raise UnavailableError("This server is stopping.")
-    await threads.queries.run(lambda: workers.living(runtime.database))
+    try:
+        async with asyncio.timeout(_PATIENCE_S):
+            await threads.queries.run(lambda: workers.living(runtime.database))
+    except TimeoutError:
+        raise UnavailableError(f"The database has not answered in {_PATIENCE_S} s.") from None
     return json_answer(_HEALTHY)
 
 

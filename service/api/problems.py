@@ -68,7 +68,10 @@ def problem_for(error: Exception) -> Response:
             Defect(field=str(fault["loc"][-1]), message=describe(fault)) for fault in error.errors()
         )
     if isinstance(error, HTTPException):
-        return problem(error.status_code, str(error.detail), headers=error.headers)
+        detail = str(error.detail)
+        if detail in ("Not Found", "Method Not Allowed"):
+            detail = "No route has this method and path; /docs lists them all."
+        return problem(error.status_code, detail, headers=error.headers)
     if isinstance(error, UnavailableError):
         logger.warning("Unavailable: %s", cause_of(error))
     for error_type, status in _STATUS_OF_ERROR.items():

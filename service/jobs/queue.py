@@ -71,8 +71,9 @@ class JobQueue:
         if concurrency is not None:
             DBOS.register_queue(_STUDIES_QUEUE, worker_concurrency=concurrency, polling_interval_sec=0.1)
 
-    def stop(self) -> None:
-        DBOS.destroy(destroy_registry=True)
+    def stop(self, wait_s: int = 0) -> None:
+        """Take no more jobs, and wait for those that were taken."""
+        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=wait_s)
         self._client.destroy()
 
     def enqueue(self, connection: sa.Connection, job: Job, lane: Lane, *, first: bool = False) -> None:

@@ -23,6 +23,7 @@ from service.storage.revisions import Revisions
 logger = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 3
+INTERRUPTION_S = 2
 _MAX_STARTED_PER_LANE = 200
 _QUICK_STUDIES_AT_ONCE = 4
 _RETRY_STORING_S = 1
@@ -53,7 +54,6 @@ class Runner:
         self._quick_turns = threading.Semaphore(_QUICK_STUDIES_AT_ONCE)
         self._last_chance = threading.Lock()
         self._draining = False
-        self._stopped = threading.Event()
 
     def runs(self) -> list[Run]:
         with self._changed:
@@ -99,8 +99,6 @@ class Runner:
             return
         with self._turn(work.lane, work.attempts):
             if self._draining:
-                # Keep the slot, or the queue would hand this process every waiting job in turn.
-                self._stopped.wait()
                 return
             with self._registered(Run(job, work.kind, work.lane)) as run:
                 if self._claims.claim(job):
@@ -149,7 +147,7 @@ class Runner:
             try:
                 return self._finish(run, outcome)
             except UnavailableError:
-                self._stopped.wait(_RETRY_STORING_S)
+                time.sleep(_RETRY_STORING_S)
 
     def _finish(self, run: Run, outcome: dict[str, Any]) -> None:
         if self._claims.finish(run.job, outcome):
@@ -185,16 +183,13 @@ class Runner:
                 self._claims.report(run.job, progress)
                 run.stored_progress = progress
 
-    def drain(self, grace_s: float) -> None:
-        """Start nothing new, and give what runs a little time to end."""
+    def stop(self, grace_s: float) -> None:
+        """Start nothing new, give what runs a little time to end, and interrupt the rest."""
         self._draining = True
         self._wait_until_idle(grace_s)
-
-    def interrupt(self) -> None:
         for run in self.runs():
             run.control.cancel()
-        self._stopped.set()
-        self._wait_until_idle(timeout_s=2)
+        self._wait_until_idle(INTERRUPTION_S)
 
     def _wait_until_idle(self, timeout_s: float) -> None:
         with self._changed:

@@ -56,6 +56,10 @@ class Database:
             threading.Lock() if self.is_sqlite else nullcontext()
         )
 
+    def __str__(self) -> str:
+        """Where it is, without the password."""
+        return str(self.url.database) if self.is_sqlite else self.url.set(query={}).render_as_string()
+
     def _engine(self, **options: Any) -> sa.Engine:
         engine = sa.create_engine(
             self.url,

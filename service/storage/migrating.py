@@ -20,8 +20,7 @@ def open_database(url: str) -> Database:
             _upgrade(connection)
     except (UnavailableError, sa.exc.DBAPIError) as failure:
         database.close()
-        place = database.url.set(query={}).render_as_string()
-        raise SetupError(f"Cannot use the database {place}: {cause_of(failure)}") from None
+        raise SetupError(f"Cannot use the database {database}: {cause_of(failure)}") from None
     return database
 
 

@@ -131,8 +131,10 @@ class Revisions:
             if self._models.get((key, model_revision)) is model:
                 return
             self._models[key, model_revision] = model
-            weight = sum(cached.weight for cached in self._models.values())
-            while weight > self._cached_elements and len(self._models) > 1:
+            weights = [cached.weight for cached in self._models.values()]
+            # A network beyond the bound and a small one must not keep pushing each other out.
+            weight, bound = sum(weights), max(self._cached_elements, 1.25 * max(weights))
+            while weight > bound and len(self._models) > 1:
                 weight -= self._models.popitem(last=False)[1].weight
 
     def keep_state(self, model: CachedModel, revision: int, network: Network) -> None:

@@ -11,6 +11,8 @@ from domain.requests import StudyRequest
 from domain.studies import STUDY_KINDS, StudyKind
 
 WITH_PROBES = (sys.executable, "-m", "tests.support.probe")
+# Starts sooner, having no kernels to load.
+ONLY_PROBES = (*WITH_PROBES, "--only-probes")
 
 
 class ProbeRequest(StudyRequest):
@@ -65,6 +67,9 @@ def run_probe(network, request, control):
 
 
 if __name__ == "__main__":
+    if "--only-probes" in sys.argv:
+        sys.argv.remove("--only-probes")
+        STUDY_KINDS.clear()
     for name, urgent in (("probe", False), ("urgent_probe", True)):
         STUDY_KINDS[name] = StudyKind(
             name=name,

@@ -1,0 +1,62 @@
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from migrations import VERSION_TABLE
+from service.errors import SetupError
+from service.storage.migrating import open_database
+from service.storage.tables import metadata
+from tests.support.served import ended, listed_studies, open_switches
+from tests.support.server import Server, run_command
+
+
+def test_the_migrations_make_the_schema_that_the_code_uses(database):
+    with database.read() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+        assert compare_metadata(context, metadata) == []
+
+
+def test_processes_may_migrate_at_once(database_url):
+    with ThreadPoolExecutor(3) as pool:
+        runs = list(pool.map(lambda _: run_command(database_url, "migrate"), range(3)))
+    assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 3
+
+
+def test_a_database_from_a_newer_version_is_left_alone(database, database_url):
+    with database.write() as connection:
+        connection.exec_driver_sql(f"UPDATE {VERSION_TABLE} SET version_num = '9999'")
+    with pytest.raises(SetupError, match="newer Tiepoint"):
+        open_database(database_url)
+
+
+def test_sqlite_flushes_its_log_at_every_commit(tmp_path):
+    database = open_database(f"sqlite:///{tmp_path}/tiepoint.db")
+    with database.write() as connection:
+        pragmas = [
+            connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")
+        ]
+    database.close()
+    assert pragmas == ["wal", 2]
+
+
+@pytest.mark.parametrize(
+    "dump", sorted(Path(__file__).parent.glob("schema_*.sql")), ids=lambda path: path.stem
+)
+def test_what_an_earlier_version_stored_still_works(dump, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as old:
+        old.executescript(dump.read_text())
+    with Server(f"sqlite:///{tmp_path}/old.db") as server:
+        client = server.client
+        network = client.get("/v1/networks/ring").json()["network"]
+        assert (open_switches(network), network["loads"][1]["p_kw"]) == (["b"], 500)
+        left_queued, applied = (ended(client, study) for study in listed_studies(client))
+        assert left_queued["result"]["open_switches"] == applied["result"]["open_switches"] == ["b"]
+        assert (applied["revision"], applied["applied"]["by"]) == (2, "Desk 2")
+        assert client.get(f"/v1/studies/{applied['id']}/buses.csv").text.count("true") == 3
+        (schedule,) = client.get("/v1/schedules").json()["items"]
+        assert client.patch(f"/v1/schedules/{schedule['id']}", json={"paused": False}).json()["next_run_at"]
