@@ -12,7 +12,7 @@ from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA, Openings
 from domain.network.document import Network
 from domain.network.grid import compile_grid
-from domain.placement.auto.search import place_auto
+from domain.placement.auto.search import place_auto, place_jointly
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
 from domain.placement.problem import (
     Layout,
@@ -22,6 +22,7 @@ from domain.placement.problem import (
     net_demand_kw,
 )
 from domain.placement.sensitivity import rank_by_sensitivity
+from domain.placement.stages import stage
 from domain.placement.steps import steps_with_units
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.methods import NoOptions
@@ -56,14 +57,14 @@ def run_dg_placement(
     with control.time_limit(search_s):
         present, problem, options = check_dg_placement(network, request)
         with control.time_limit(search_s * _RECONFIGURATION_SHARE):
-            first = _reconfigure(problem, request, options, control)
+            first = _reconfigure(problem, request, options, stage(control, 0, 0.2))
             was_cut_short = control.stopped
         ranked_state = present
         if request.mode == "sequential":
             ranked_state = _state_at(problem, first.openings)
         ranked, factors = rank_by_sensitivity(ranked_state, problem.candidates)
         searched = problem if request.mode == "joint" else problem.held_at(first.openings)
-        placement = _place(searched, first.openings, ranked, options, control)
+        placement = _place(searched, first.openings, ranked, options, stage(control, 0.2, 1))
         was_cut_short |= control.stopped
 
     fields = _plan_with_units(present, problem, request, placement.layout)
@@ -105,7 +106,7 @@ def _place(
         return Placement(Layout(answer.openings, sites, sizes), answer.load_flows, answer.convergence or [])
     if problem.rating.most == 0:
         return Placement(Layout(start, sites, np.zeros(len(sites))), 0, [])
-    return place_auto(problem, start, control)
+    return place_jointly(problem, start, control)
 
 
 def _plan_with_units(

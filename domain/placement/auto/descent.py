@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
+from domain.compiled import Floats, Records, inner_kernel, lean_kernel, should_stop
 from domain.loadflow.measuring import LIMIT_SLACK
 from domain.network.circuit import CLOSED
+from domain.placement.auto.relief import rank_by_relief
 from domain.placement.auto.siting import Sites, best_site, model_sites, rank_sites
 from domain.placement.auto.sizing import Sizer, resize, set_sizes
-from domain.placement.units import Units, score_units, set_unit
+from domain.placement.units import Units, score_units, set_unit, surplus
 from domain.reconfiguration.evaluator import Evaluator, Score, switch_branch
 from domain.reconfiguration.tree import Tree, freeze, price_loop
 
@@ -26,8 +27,14 @@ class Bench(NamedTuple):
 
     sizer: Sizer
     sites: Sites
+    reliefs: Records
     tree: Tree
+    # Of the state that moves start from: the sizes, how far their sum may grow, and the loss around each tie.
     standing_sizes: Floats
+    room: Floats
+    tie_losses: Floats
+    # By branch: its feeders' loss when moving it last failed.
+    failed_at: Floats
     stop_flag: NDArray[np.int32]
 
 
@@ -37,6 +44,7 @@ class Breadth(NamedTuple):
     sites: int  # for each unit
     site_doubt: float  # the model may misjudge a site by this share of what the unit saves
     cuts: int  # for each tie
+    retries_ties: bool  # also those whose feeders are as they were when they last failed
 
 
 @inner_kernel
@@ -59,8 +67,16 @@ def _stand(evaluator: Evaluator, units: Units, bench: Bench) -> Score:
     standing = score_units(evaluator, units)
     for unit in range(len(units.sizes)):
         bench.standing_sizes[unit] = units.sizes[unit]
-    model_sites(evaluator, units, bench.sizer, bench.sites)
+    bench.room[0] = -surplus(evaluator, units)
+    # The multiplier of a limit that stays broken is only its penalty.
+    row_count = bench.sizer.row_count[0] if standing.violation == 0 else 0
+    model_sites(evaluator, units, bench.sites, bench.sizer.program.rows[2 * len(units.sites) : row_count])
     freeze(evaluator, bench.tree)
+    flow = evaluator.flow
+    for slot in range(len(bench.tree.ties)):
+        tie = evaluator.circuit.branches[bench.tree.ties[slot]]
+        one, other = flow.buses[tie.from_bus].region, flow.buses[tie.to_bus].region
+        bench.tie_losses[slot] = flow.regions[one].loss + flow.regions[other].loss
     return standing
 
 
@@ -71,18 +87,18 @@ def _relocate(
     """Move one unit to the first site that is better."""
     home, is_feasible = units.sites[unit], standing.violation == 0
     saving = rank_sites(units, bench.sites, unit, is_feasible)
-    bench.sites.buses[home].loss_change = math.inf
+    if not is_feasible:
+        rank_by_relief(evaluator.circuit, units, bench.sites, bench.reliefs, unit, bench.room[0])
+    bench.sites.buses[home].cost = math.inf
     for _ in range(breadth.sites):
         bus = best_site(bench.sites)
         site = bench.sites.buses[bus]
         if bus < 0 or should_stop(bench.stop_flag):
             break
-        if is_feasible and site.loss_change > breadth.site_doubt * (abs(saving) + 1e-9):
+        if is_feasible and site.cost > breadth.site_doubt * (abs(saving) + 1e-9):
             break
-        site.loss_change = math.inf
-        # A broken limit is priced as if no size could mend it, so the model's size is too large.
-        keeps_size = not is_feasible and units.sizes[unit] > 0
-        set_unit(evaluator, units, unit, bus, units.sizes[unit] if keeps_size else site.size)
+        site.cost = math.inf
+        set_unit(evaluator, units, unit, bus, site.size)
         if beats(resize(evaluator, units, bench.sizer, standing, bench.stop_flag), standing):
             return True
         set_unit(evaluator, units, unit, home, bench.standing_sizes[unit])
@@ -109,6 +125,9 @@ def _exchange(
 ) -> bool:
     """Move one open point to the first place on its loop that is better."""
     tie = bench.tree.ties[slot]
+    is_as_before = abs(bench.failed_at[tie] - bench.tie_losses[slot]) <= 1e-3 * bench.tie_losses[slot]
+    if is_as_before and not breadth.retries_ties and standing.excess_operations == 0:
+        return False
     tie_opening, loop = evaluator.flow.openings[tie], price_loop(evaluator, bench.tree, slot)
     for _ in range(breadth.cuts):
         index = _cheapest_cut(evaluator, bench.tree, loop.cut_count, standing)
@@ -123,6 +142,7 @@ def _exchange(
         switch_branch(evaluator, cut.branch, CLOSED)
         switch_branch(evaluator, tie, tie_opening)
         set_sizes(evaluator, units, bench.standing_sizes)
+    bench.failed_at[tie] = bench.tie_losses[slot]
     return False
 
 
@@ -150,8 +170,7 @@ def descend(evaluator: Evaluator, units: Units, bench: Bench, breadth: Breadth, 
 def place_greedily(evaluator: Evaluator, units: Units, bench: Bench, unit: int) -> None:
     """Put a unit where the model of the loss alone wants it; this needs no solvable state."""
     score_units(evaluator, units)
-    bench.sizer.row_count[0] = 0
-    model_sites(evaluator, units, bench.sizer, bench.sites)
+    model_sites(evaluator, units, bench.sites, bench.sizer.program.rows[:0])
     rank_sites(units, bench.sites, unit, False)
     bus = best_site(bench.sites)
     if bus >= 0:

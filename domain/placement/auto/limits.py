@@ -55,3 +55,27 @@ def excess_of(circuit: Circuit, flow: Flow, limit: int) -> float:
 def is_near(circuit: Circuit, flow: Flow, limit: int) -> bool:
     margin = _NEAR_VOLTAGE_PU if limit < 2 * len(circuit.buses) else _NEAR_RATING
     return excess_of(circuit, flow, limit) > -margin
+
+
+@inner_kernel
+def power_into(circuit: Circuit, flow: Flow, bus: int) -> complex:
+    """What reaches a live bus from its source or over the branch above it."""
+    index = flow.buses[bus].up_branch
+    if index < 0:
+        return source_power(circuit, flow, circuit.buses[bus].source)
+    to_bus = circuit.branches[index].to_bus
+    power: complex = flow.buses[to_bus].voltage * flow.branches[index].current.conjugate()
+    return power if to_bus == bus else -power
+
+
+@inner_kernel
+def rated_bus(circuit: Circuit, flow: Flow, limit: int) -> int:
+    """The bus whose `power_into` a rating holds; -1 for a voltage, or a branch outside the tree."""
+    kind, element = limit_of(circuit, limit)
+    if kind == CAPACITY:
+        return int(circuit.sources[element].bus)
+    if kind == LOADING:
+        for bus in (circuit.branches[element].from_bus, circuit.branches[element].to_bus):
+            if flow.buses[bus].up_branch == element:
+                return int(bus)
+    return -1

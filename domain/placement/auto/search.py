@@ -8,18 +8,20 @@ from domain.compiled import Flags
 from domain.control import Control
 from domain.network.circuit import CLOSED, Openings
 from domain.placement.auto.descent import Bench, Breadth, beats, descend, place_greedily
+from domain.placement.auto.relief import RELIEF
 from domain.placement.auto.siting import make_sites
 from domain.placement.auto.sizing import make_sizer
 from domain.placement.problem import Layout, Placement, PlacementProblem
+from domain.placement.stages import stage
 from domain.placement.units import equip, score_units, set_unit
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.evaluator import Score, adopt
 from domain.reconfiguration.tree import make_tree
 from domain.topology.loops import path_between
 
-_QUICK = Breadth(sites=3, site_doubt=0.03, cuts=2)
-_NEAR_LIMITS = Breadth(sites=12, site_doubt=0.3, cuts=4)
-_THOROUGH = Breadth(sites=40, site_doubt=1e9, cuts=12)
+_QUICK = Breadth(sites=3, site_doubt=0.03, cuts=2, retries_ties=False)
+_NEAR_LIMITS = Breadth(sites=5, site_doubt=0.3, cuts=4, retries_ties=False)
+_THOROUGH = Breadth(sites=40, site_doubt=1e9, cuts=12, retries_ties=True)
 # The search ends after this many kicks without a better layout, or when its load flows are spent.
 _PATIENCE = 60
 _LOAD_FLOWS = 120_000
@@ -28,17 +30,30 @@ _BUS_SOLVES = 40_000_000
 _DRIFT = 0.02
 
 
-def place_auto(problem: PlacementProblem, start: Openings, control: Control) -> Placement:
-    """The best layout that the problem's switches allow, searched from `start` and from the present state."""
+def place_auto(problem: PlacementProblem, control: Control) -> Placement:
+    """Sites and sizes for a problem whose switches are held."""
     search = _Search(problem, control)
-    starts = [start] if np.array_equal(start, problem.switching.start) else [start, problem.switching.start]
-    for openings in starts:
-        search.build_on(openings)
+    search.place_greedily()
     search.wander()
-    if len(problem.switching.ties):
-        search.reconfigure()
     search.polish()
     return Placement(search.best, search.load_flows, search.convergence)
+
+
+def place_jointly(problem: PlacementProblem, reconfigured: Openings, control: Control) -> Placement:
+    """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither."""
+    placements = [place_auto(problem.held_at(reconfigured), stage(control, 0, 0.1))]
+    if len(problem.switching.ties) == 0:
+        return placements[0]
+    if not np.array_equal(reconfigured, problem.switching.start):
+        placements.append(place_auto(problem.held_at(problem.switching.start), stage(control, 0.1, 0.2)))
+    search = _Search(problem, stage(control, 0.2, 1))
+    for placement in placements:
+        search.improve(placement.layout)
+    search.wander()
+    search.reconfigure()
+    search.polish()
+    load_flows = search.load_flows + sum(placement.load_flows for placement in placements)
+    return Placement(search.best, load_flows, search.convergence)
 
 
 class _Search:
@@ -50,11 +65,15 @@ class _Search:
         is_candidate: Flags = np.zeros(len(switching.blocks), np.bool_)
         is_candidate[self.candidates] = True
         self.bench = Bench(
-            make_sizer(self.evaluator.circuit, problem.unit_count, switching.fixed_loop_count > 0),
-            make_sites(is_candidate, problem.fed_count),
-            make_tree(self.evaluator, len(switching.ties)),
-            np.zeros(problem.unit_count),
-            control.stop_flag,
+            sizer=make_sizer(self.evaluator.circuit, problem.unit_count, switching.fixed_loop_count > 0),
+            sites=make_sites(is_candidate, problem.fed_count),
+            reliefs=np.zeros(len(is_candidate), RELIEF),
+            tree=make_tree(self.evaluator, len(switching.ties)),
+            standing_sizes=np.zeros(problem.unit_count),
+            room=np.zeros(1),
+            tie_losses=np.zeros(len(switching.ties)),
+            failed_at=np.full(len(switching.start), -1.0),
+            stop_flag=control.stop_flag,
         )
         self.random = np.random.default_rng(switching.request.seed)
         self.best = Layout(switching.start, first_sites, np.full(problem.unit_count, problem.rating.least))
@@ -86,10 +105,14 @@ class _Search:
         self.convergence.append(self.best_score.value)
         return layout, scored
 
-    def build_on(self, openings: Openings) -> None:
-        self._load(Layout(openings, self.best.sites, np.zeros(len(self.best.sites))))
+    def place_greedily(self) -> None:
+        self._load(replace(self.best, sizes=np.zeros(len(self.best.sites))))
         for unit in range(len(self.best.sites)):
             place_greedily(self.evaluator, self.units, self.bench, unit)
+        self._descend(_QUICK)
+
+    def improve(self, layout: Layout) -> None:
+        self._load(layout)
         self._descend(_QUICK)
 
     def wander(self) -> None:
@@ -103,7 +126,7 @@ class _Search:
             if beats(scored, standing._replace(value=standing.value * (1 + _DRIFT))):
                 layout, standing = tried, scored
             idle_count = idle_count + 1 if self.best_score is before else 0
-            self.control.report(0.9 * self.load_flows / budget)
+            self.control.report(0.9 * min(1, self.load_flows / budget))
 
     def _kick(self) -> int:
         """Move a few units or open points at random. Returns the move to go on with, to not undo this."""
@@ -137,11 +160,10 @@ class _Search:
         before = None
         while self.best_score is not before and not self.control.stopped:
             before = self.best_score
-            answer = search_auto(self.problem.switching_with(self.best), self.control)
+            answer = search_auto(self.problem.switching_with(self.best), stage(self.control, 0.9, 0.9))
             self.other_load_flows += answer.load_flows
             if not np.array_equal(answer.openings, self.best.openings):
-                self._load(replace(self.best, openings=answer.openings))
-                self._descend(_QUICK)
+                self.improve(replace(self.best, openings=answer.openings))
 
     def polish(self) -> None:
         self._load(self.best)

@@ -13,14 +13,17 @@ import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, inner_kernel, lean_kernel, record, squared
 from domain.loadflow.flow import DEAD
-from domain.loadflow.measuring import source_power
-from domain.placement.auto.limits import CAPACITY, LOADING, LOW_VOLTAGE, limit_of
-from domain.placement.auto.sizing import Sizer, branch_curvature
+from domain.placement.auto.curvature import loss_curvature
+from domain.placement.auto.limits import HIGH_VOLTAGE, LOW_VOLTAGE, limit_of, power_into, rated_bus
 from domain.placement.units import Units
 from domain.reconfiguration.evaluator import Evaluator
 
 SITE = record(
-    # Of the branch above the bus.
+    v_pu=np.float64,
+    # Of the branch above the bus, or of its source.
+    power=np.complex128,
+    loading_per_power=np.float64,
+    rise=np.float64,  # of the voltage, for each unit of size
     slope=np.float64,
     curvature=np.float64,
     voltage_multiplier=np.float64,  # summed over the buses below it
@@ -29,9 +32,9 @@ SITE = record(
     conductance=np.float64,
     price=np.float64,
     resistance=np.float64,
-    # With the unit in hand moved here: its size, and the change of loss; infinite if it may not come.
+    # With the unit in hand moved here: its size, and the change of cost; infinite if it may not come.
     size=np.float64,
-    loss_change=np.float64,
+    cost=np.float64,
     parent=np.int32,
     is_placed=np.bool_,
 )
@@ -69,55 +72,47 @@ def _order_buses(evaluator: Evaluator, sites: Sites) -> None:
 
 
 @inner_kernel
-def _power_into(evaluator: Evaluator, bus: int) -> complex:
-    index = evaluator.flow.buses[bus].up_branch
-    to_bus = evaluator.circuit.branches[index].to_bus
-    power: complex = evaluator.flow.buses[to_bus].voltage * evaluator.flow.branches[index].current.conjugate()
-    return power if to_bus == bus else -power
-
-
-@inner_kernel
-def _relief(power: complex, units: Units) -> float:
-    """The share by which an apparent power falls for each unit of size."""
-    return (power.real + units.rating.reactive_share * power.imag) / (squared(power) + 1e-30)
-
-
-@inner_kernel
 def _add_limit(evaluator: Evaluator, units: Units, sites: Sites, row: Any) -> None:
-    circuit, flow = evaluator.circuit, evaluator.flow
-    kind, element = limit_of(circuit, row.limit)
-    if kind == CAPACITY:
-        relief = _relief(source_power(circuit, flow, element), units)
-        sites.buses[circuit.sources[element].bus].price -= row.multiplier * (1 + row.excess) * relief
-    elif kind == LOADING:
-        for bus in (circuit.branches[element].from_bus, circuit.branches[element].to_bus):
-            if flow.buses[bus].up_branch == element:
-                relief = _relief(_power_into(evaluator, bus), units)
-                sites.buses[bus].slope -= row.multiplier * (1 + row.excess) * relief
-    else:
-        sites.buses[element].voltage_multiplier += -row.multiplier if kind == LOW_VOLTAGE else row.multiplier
+    kind, element = limit_of(evaluator.circuit, row.limit)
+    bus = rated_bus(evaluator.circuit, evaluator.flow, row.limit)
+    if kind <= HIGH_VOLTAGE:
+        sign = -1.0 if kind == LOW_VOLTAGE else 1.0
+        sites.buses[element].voltage_multiplier += sign * row.multiplier
+    elif bus >= 0:
+        site = sites.buses[bus]
+        relief = (site.power.real + units.rating.reactive_share * site.power.imag) / (abs(site.power) + 1e-30)
+        site.slope -= row.multiplier * site.loading_per_power * relief
+
+
+@inner_kernel
+def _copy_state(evaluator: Evaluator, units: Units, sites: Sites) -> None:
+    circuit, flow, share = evaluator.circuit, evaluator.flow, units.rating.reactive_share
+    for source in circuit.sources:
+        site = sites.buses[source.bus]
+        site.power, site.loading_per_power = power_into(circuit, flow, source.bus), 1 / source.max_power
+    for bus in sites.order:
+        site, branch = sites.buses[bus], circuit.branches[flow.buses[bus].up_branch]
+        site.power, site.v_pu = power_into(circuit, flow, bus), math.sqrt(squared(flow.buses[bus].voltage))
+        site.loading_per_power = branch.to_loading / (circuit.max_loading * site.v_pu)
+        site.rise = (branch.impedance.real + share * branch.impedance.imag) / site.v_pu
+        site.slope = -2 * branch.impedance.real * (site.power.real + share * site.power.imag) / site.v_pu**2
+        site.curvature = loss_curvature(evaluator, units, bus)
 
 
 @lean_kernel
-def model_sites(evaluator: Evaluator, units: Units, sizer: Sizer, sites: Sites) -> None:
-    """Take the model from the state that was last sized, once it is solved again."""
+def model_sites(evaluator: Evaluator, units: Units, sites: Sites, rows: Records) -> None:
+    """Take the model from a solved state. `rows` are the surplus and the limits that its sizing watched."""
     _order_buses(evaluator, sites)
-    rows, surplus_row = sizer.program.rows, 2 * len(units.sites)
-    if sizer.row_count[0] > 0:
-        for source in evaluator.circuit.sources:
-            sites.buses[source.bus].price = rows[surplus_row].multiplier
-    for index in range(surplus_row + 1, sizer.row_count[0]):
+    _copy_state(evaluator, units, sites)
+    for index in range(1, len(rows)):
         _add_limit(evaluator, units, sites, rows[index])
-    share = units.rating.reactive_share
     for place in range(len(sites.order) - 1, -1, -1):
-        bus = sites.order[place]
-        site, branch = sites.buses[bus], evaluator.circuit.branches[evaluator.flow.buses[bus].up_branch]
-        power, square = _power_into(evaluator, bus), squared(evaluator.flow.buses[branch.to_bus].voltage)
-        rise = (branch.impedance.real + share * branch.impedance.imag) / math.sqrt(square)
-        site.slope += site.voltage_multiplier * rise
-        site.slope -= 2 * branch.impedance.real * (power.real + share * power.imag) / square
-        site.curvature = branch_curvature(evaluator, units, bus)
+        site = sites.buses[sites.order[place]]
+        site.slope += site.voltage_multiplier * site.rise
         sites.buses[site.parent].voltage_multiplier += site.voltage_multiplier
+    for source in evaluator.circuit.sources:
+        site = sites.buses[source.bus]
+        site.price = site.slope + (rows[0].multiplier if len(rows) else 0.0)
 
 
 @inner_kernel
@@ -142,7 +137,7 @@ def _withdraw(units: Units, sites: Sites, unit: int, others_adapt: bool) -> None
 
 @lean_kernel
 def rank_sites(units: Units, sites: Sites, unit: int, others_adapt: bool) -> float:
-    """Fill each site's `size` and `loss_change`. Returns what the unit saves where it is."""
+    """Fill each site's `size` and `cost`. Returns what the unit saves where it is."""
     _withdraw(units, sites, unit, others_adapt)
     for bus in sites.order:
         site, above = sites.buses[bus], sites.buses[sites.buses[bus].parent]
@@ -150,22 +145,22 @@ def rank_sites(units: Units, sites: Sites, unit: int, others_adapt: bool) -> flo
         site.price = (above.price + site.slope + site.curvature * site.forced) * damping
         site.resistance = (above.resistance * damping + site.curvature) * damping
         site.size = min(max(-site.price / (site.resistance + 1e-30), units.rating.least), units.rating.most)
-        site.loss_change = site.size * (site.price + site.resistance * site.size / 2)
-    saving: float = -sites.buses[units.sites[unit]].loss_change
+        site.cost = site.size * (site.price + site.resistance * site.size / 2)
+    saving: float = -sites.buses[units.sites[unit]].cost
     for bus in sites.order:
         site = sites.buses[bus]
-        site.loss_change = site.loss_change + saving if sites.is_candidate[bus] else math.inf
+        site.cost = site.cost + saving if sites.is_candidate[bus] else math.inf
     for other in range(len(units.sites)):
         if other != unit:
-            sites.buses[units.sites[other]].loss_change = math.inf
+            sites.buses[units.sites[other]].cost = math.inf
     return saving
 
 
 @inner_kernel
 def best_site(sites: Sites) -> int:
-    """The bus with the least `loss_change`, or -1."""
+    """The bus with the least `cost`, or -1."""
     best, least = -1, math.inf
     for bus in sites.order:
-        if sites.buses[bus].loss_change < least:
-            best, least = bus, sites.buses[bus].loss_change
+        if sites.buses[bus].cost < least:
+            best, least = bus, sites.buses[bus].cost
     return best

@@ -1,18 +1,17 @@
 """The best sizes for units at given sites, by sequential quadratic programming.
 
-Slopes come from one load flow for each unit, so they hold for any network. Curvature comes from the tree:
-two units interact through the resistance that their paths to the source have in common.
+Slopes come from one load flow for each unit, so they hold for any network. Curvature comes from the tree.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Floats, inner_kernel, lean_kernel, should_stop, squared
+from domain.compiled import Flags, Floats, inner_kernel, lean_kernel, should_stop
 from domain.loadflow.measuring import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.circuit import BASE_KVA, Circuit
+from domain.placement.auto.curvature import Paths, bend_at_ratings, fill_hessian, make_paths
 from domain.placement.auto.limits import count_limits, excess_of, is_near
 from domain.placement.auto.quadratic import Program, along_row, make_program, minimise
 from domain.placement.units import Units, score_units, set_unit, surplus
@@ -37,7 +36,7 @@ class Sizer(NamedTuple):
     program: Program
     row_count: NDArray[np.int64]
     is_watched: Flags
-    shared: Floats  # for each bus, the curvature that it has in common with the unit in hand, or -1
+    paths: Paths
     best_sizes: Floats
     doubt: float
 
@@ -48,37 +47,10 @@ def make_sizer(circuit: Circuit, unit_count: int, is_meshed: bool) -> Sizer:
         make_program(unit_count, 2 * unit_count + 1 + min(limit_count, _MOST_WATCHED)),
         np.zeros(1, np.int64),
         np.zeros(limit_count, np.bool_),
-        np.full(len(circuit.buses), -1.0),
+        make_paths(len(circuit.buses)),
         np.zeros(unit_count),
         _MESHED_DOUBT if is_meshed else _RADIAL_DOUBT,
     )
-
-
-@inner_kernel
-def branch_curvature(evaluator: Evaluator, units: Units, bus: int) -> float:
-    """2 r (1 + tan^2 phi) / V^2: the second derivative, by a unit's size, of the loss above a bus."""
-    branch = evaluator.circuit.branches[evaluator.flow.buses[bus].up_branch]
-    square = squared(evaluator.flow.buses[branch.to_bus].voltage)
-    return float(2 * branch.impedance.real * (1 + units.rating.reactive_share**2) / square)
-
-
-@inner_kernel
-def _fill_hessian(evaluator: Evaluator, units: Units, sizer: Sizer) -> None:
-    buses, shared = evaluator.flow.buses, sizer.shared
-    for unit in range(len(units.sites)):
-        total, bus = 0.0, units.sites[unit]
-        while buses[bus].up_bus >= 0:
-            shared[bus] = total
-            total += branch_curvature(evaluator, units, bus)
-            bus = buses[bus].up_bus
-        for other in range(unit + 1):
-            bus = units.sites[other]
-            while bus >= 0 and shared[bus] < 0:
-                bus = buses[bus].up_bus
-            sizer.program.hessian[unit, other] = total - shared[bus] if bus >= 0 else 0.0
-        bus = units.sites[unit]
-        while bus >= 0:
-            shared[bus], bus = -1.0, buses[bus].up_bus
 
 
 @inner_kernel
@@ -207,7 +179,9 @@ def resize(
     for iteration in range(_MAX_ITERATIONS):
         if standing.violation >= UNSOLVED_VIOLATION:
             break
-        _fill_hessian(evaluator, units, sizer)
+        watched = sizer.program.rows[2 * len(units.sites) + 1 : sizer.row_count[0]]
+        is_bent = bend_at_ratings(evaluator, units, sizer.paths, watched)
+        fill_hessian(evaluator, units, sizer.paths, sizer.program.hessian, False)
         _watch_limits(evaluator, units, sizer)
         is_probed = True
         for unit in range(len(units.sites)):
@@ -216,6 +190,8 @@ def resize(
         if not is_probed:
             sizer.row_count[0] = 0
             break
+        if is_bent:
+            fill_hessian(evaluator, units, sizer.paths, sizer.program.hessian, True)
         scale = _scale(units, sizer, standing.loss_kw / BASE_KVA, radius)
         minimise(sizer.program, sizer.row_count[0])
         change_kw, violation_change = _predict(units, sizer, scale)
@@ -223,7 +199,8 @@ def resize(
         is_settled &= -change_kw <= _TOLERANCE * standing.loss_kw + 1e-12
         if is_settled and sizer.program.rows[2 * len(units.sites)].excess <= _MARGIN:
             break
-        if radius == 1 and _is_hopeless(standing, rival, change_kw, violation_change, sizer.doubt):
+        is_trusted = radius == 1 and not is_bent
+        if is_trusted and _is_hopeless(standing, rival, change_kw, violation_change, sizer.doubt):
             break
         length = _take_step(evaluator, units, sizer.program.step)
         previous, standing = standing, score_units(evaluator, units)
@@ -239,9 +216,11 @@ def resize(
             for unit in range(len(units.sizes)):
                 sizer.best_sizes[unit] = units.sizes[unit]
         # The first steps may run into limits that nobody was watching yet.
-        if iteration >= 2 and not is_better(standing, previous):
+        if is_better(standing, previous):
+            radius = min(1.0, radius * 1.3)
+        elif iteration >= 2:
             radius = min(radius, length / 2)
-        if not math.isfinite(length) or min(radius, length) < 1e-9:
+        if min(radius, length) < 1e-9:
             break
     set_sizes(evaluator, units, sizer.best_sizes)
     return best
