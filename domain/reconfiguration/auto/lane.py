@@ -17,11 +17,13 @@ from domain.reconfiguration.problem import Problem
 from domain.reconfiguration.tree import freeze, make_tree, write_openings
 
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
-_FROZEN_HOT = (0.1, 1.2)
+_FROZEN_HOT = (0.05, 1.2)
 _FROZEN_COLD = 0.001
 _SOLVED_HOT = (0.02, 0.4)
 _SOLVED_COLD = 0.002
-_CLUSTER_TIES = (20, 80)
+# One exchange can move the least membership by far more than its share.
+_FUZZY_HEAT = 5
+_CLUSTER_TIES = (70, 400)
 _LEAST_SCALE = 1e-9
 
 
@@ -78,10 +80,9 @@ class Lane:
 
     def run_solved(self, sweeps: int) -> None:
         adopt(self._evaluator, self.best)
-        scale = (
-            1.0 if self._problem.request.objective == "fuzzy" else max(self.best_score.value, _LEAST_SCALE)
-        )
-        per_tie = scale / len(self._tree.ties)
+        is_fuzzy = self._problem.request.objective == "fuzzy"
+        scale = 1.0 if is_fuzzy else max(self.best_score.value, _LEAST_SCALE)
+        per_tie = scale * (_FUZZY_HEAT if is_fuzzy else 1) / len(self._tree.ties)
         hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
         anneal_solved(
             self._evaluator, self._tree, self._trial, scale, hot, cold, sweeps, self._random, self._stop_flag

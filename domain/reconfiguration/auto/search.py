@@ -15,34 +15,45 @@ _TIES_WORTH_THREADS = 24
 # Enumeration is chosen while states times buses stays below these.
 _ENUMERATION_WORK = 15_000
 _HARD_ENUMERATION_WORK = 600_000
+_SOLVED_WORK = 10_000_000
+_SOLVED_SWEEPS = 200
+_SOLVED_RUNS = 8
 # Limits bind if a state that breaks one came this close to the best objective.
 _BINDING_MARGIN = 1.002
 
 
 class Effort(NamedTuple):
-    """Each lane makes `runs` annealing runs in an epoch; then the lanes exchange their best parts."""
+    """Each lane makes `runs` annealing runs in an epoch; then the first lane takes the others' best parts."""
 
     epochs: int
     runs: int
     sweeps: int
+    # No further run starts once a lane has solved this many buses.
+    max_work: int
 
 
-def _frozen_effort(tie_count: int) -> Effort:
+def _frozen_effort(problem: Problem) -> Effort:
+    tie_count, bus_count = len(problem.ties), len(problem.blocks)
+    max_work = max(3_000_000, 2000 * bus_count)
+    # A limit on operations makes the ties compete, which takes more tries to settle.
+    repeats = 1 if problem.request.max_operations is None else 6
     if tie_count <= 8:
-        return Effort(epochs=1, runs=4, sweeps=50)
+        return Effort(repeats, 4, 40, max_work)
     if tie_count <= 30:
-        return Effort(epochs=2, runs=6, sweeps=100)
+        return Effort(2 * repeats, 8, 50, max_work)
     if tie_count <= 100:
-        return Effort(epochs=4, runs=6, sweeps=400)
-    return Effort(epochs=4, runs=3, sweeps=400)
+        return Effort(4, 16, 100, max_work)
+    return Effort(6, 10, 160, max_work)
 
 
-def _solved_effort(tie_count: int) -> Effort:
-    if tie_count <= 30:
-        return Effort(epochs=3, runs=4, sweeps=400)
-    if tie_count <= 100:
-        return Effort(epochs=3, runs=2, sweeps=400)
-    return Effort(epochs=2, runs=1, sweeps=200)
+def _solved_effort(problem: Problem, lane: Lane) -> Effort:
+    """As many sweeps as the budget allows, given what a load flow has cost so far."""
+    tie_count = len(problem.ties)
+    budget = max(_SOLVED_WORK, 2000 * len(problem.blocks))
+    sweep_work = tie_count * max(1, lane.work // max(1, lane.load_flows))
+    sweeps = min(_SOLVED_SWEEPS, max(30, budget // sweep_work // 4))
+    runs = min(_SOLVED_RUNS, 2 + tie_count // 2)
+    return Effort(4, runs, sweeps, budget)
 
 
 def search_auto(problem: Problem, control: Control) -> Answer:
@@ -50,13 +61,13 @@ def search_auto(problem: Problem, control: Control) -> Answer:
     if tie_count == 0 or count_states(problem, _ENUMERATION_WORK // bus_count):
         return enumerate_states(problem, control)
     lanes = [Lane(problem, stream, control) for stream in range(_LANE_COUNT)]
-    _run(lanes, Lane.run_frozen, _frozen_effort(tie_count), tie_count >= _TIES_WORTH_THREADS, control, 0.0)
+    _run(lanes, Lane.run_frozen, _frozen_effort(problem), tie_count >= _TIES_WORTH_THREADS, control, 0.0)
     if _needs_load_flows(problem, lanes) and not control.stopped:
         if count_states(problem, _HARD_ENUMERATION_WORK // bus_count):
             answer = enumerate_states(problem, control)
             if not control.stopped:
                 return answer
-        _run(lanes, Lane.run_solved, _solved_effort(tie_count), True, control, 0.5)
+        _run(lanes, Lane.run_solved, _solved_effort(problem, lanes[0]), True, control, 0.5)
     return Answer(lanes[0].best, sum(lane.load_flows for lane in lanes))
 
 
@@ -79,18 +90,18 @@ def _run(
     progress_before: float,
 ) -> None:
     leader, *others = lanes
+    work_before = [lane.work for lane in lanes]
 
-    def run_epoch(lane: Lane) -> None:
+    def run_epoch(lane: Lane, work_limit: int) -> None:
         for _ in range(effort.runs):
-            if not control.stopped:
+            if not control.stopped and lane.work < work_limit:
                 run(lane, effort.sweeps)
 
     with ThreadPoolExecutor(len(others)) as pool:
         for epoch in range(effort.epochs):
-            if control.stopped:
-                return
-            elsewhere = (pool.map if use_threads else map)(run_epoch, others)
-            run_epoch(leader)
+            limits = [work + effort.max_work * (epoch + 1) // effort.epochs for work in work_before]
+            elsewhere = (pool.map if use_threads else map)(run_epoch, others, limits[1:])
+            run_epoch(leader, limits[0])
             list(elsewhere)
             for lane in others:
                 leader.take_from(lane.best)
