@@ -61,12 +61,13 @@ def lay_out(network: Network, layout: Layout = "auto") -> Diagram:
     ]
     ids = [branch.id for branch in (*network.lines, *network.transformers)]
     routes = dict(zip(ids, placement.routes, strict=True))
+    middles = {id_: placement.middles.get(index) or _middle(routes[id_]) for index, id_ in enumerate(ids)}
     branches = [
-        BranchMark(id=id_, points=[_rounded(point) for point in route], **_at(_middle(route)))
+        BranchMark(id=id_, points=[_rounded(point) for point in route], **_at(middles[id_]))
         for id_, route in routes.items()
     ]
     switches = [
-        Mark(id=switch.id, **_at(_switch_place(routes[switch.branch], switch.at)))
+        Mark(id=switch.id, **_at(_switch_place(switch.at, routes[switch.branch], middles[switch.branch])))
         for switch in network.switches
     ]
     return Diagram(
@@ -96,9 +97,9 @@ def _middle(route: list[Point]) -> Point:
     return _between(*max(pairwise(route), key=lambda stretch: math.dist(*stretch)), 0.5)
 
 
-def _switch_place(route: list[Point], at: str) -> Point:
+def _switch_place(at: str, route: list[Point], middle: Point) -> Point:
     if at == "both":
-        return _middle(route)
+        return middle
     start, end = route[:2] if at == "from" else route[:-3:-1]
     most_share = 0.25 if len(route) == 2 else 0.7
     return _between(start, end, min(most_share, _END_SWITCH_DISTANCE / max(math.dist(start, end), 1e-9)))

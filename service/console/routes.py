@@ -151,7 +151,7 @@ def _report(runtime: Runtime, context: StudyInContext, layout: Layout) -> str:
         alerts.append("Out of date: the network has changed since this plan was made. Do not carry it out.")
     provenance = Provenance(
         network=study.network,
-        revision=f"revision {study.revision}",
+        revision=str(study.revision),
         solved_at=study.finished_at or study.created_at,
         study=study.id,
         version=study.version,

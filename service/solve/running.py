@@ -129,7 +129,7 @@ def _write_report(report: Path, outcome: Outcome, name: str, files: list[Path]) 
     from service.console.diagram import lay_out
     from service.console.report.page import Provenance, render_report
 
-    source = f"read from {', '.join(path.name for path in files)}" if files else "the example"
+    source = f"as in {', '.join(path.name for path in files)}" if files else "as shipped"
     page = render_report(outcome, lay_out(outcome.network), Provenance(name, source, datetime.now(UTC)))
     try:
         report.write_text(page, encoding="utf-8", errors="replace")

@@ -177,6 +177,8 @@ def _contingency(outcome: Outcome) -> Digest:
         verdict += (
             f" The worst, on {faults_in_words(worst)}, leaves {figure(worst['unserved_kw'])} kW unserved."
         )
+    if skipped := outcome.result["skipped_cases"]:
+        verdict += f" The time limit left {counted(skipped, 'more case')} unstudied."
 
     def row(case: Data) -> Row:
         cells = [
@@ -190,7 +192,7 @@ def _contingency(outcome: Outcome) -> Digest:
 
     figures = ["Cut off, kW", "Restored, kW", "Unserved, kW", "Lowest, p.u."]
     tables = listing("Cases, worst first", ["Fault", "Opens", "Closes"], figures, cases, row)
-    is_sound = restored == len(cases) and all(case["feasible"] for case in cases)
+    is_sound = restored == len(cases) + skipped and all(case["feasible"] for case in cases)
     return Digest("Contingency analysis", verdict, is_sound, tables, outcome.result["warnings"])
 
 

@@ -1,5 +1,6 @@
 """A plan's steps as the rows of a switching order."""
 
+import re
 from collections.abc import Sequence
 
 from domain.network.document import Network
@@ -42,7 +43,9 @@ def steps_table(title: str, network: Network, steps: Sequence[Data], first_numbe
 
 
 def _named(element: Element) -> str:
-    return f"{element.id} ({element.name})" if element.name and element.name != element.id else element.id
+    """A name such as "Switch 48" adds nothing to the id 48."""
+    says_more = element.name and re.sub("(?i)^(line|switch|trafo) ", "", element.name) != element.id
+    return f"{element.id} ({element.name})" if says_more else element.id
 
 
 def _customers(count: int) -> str:

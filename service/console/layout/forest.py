@@ -19,6 +19,8 @@ class Placement(NamedTuple):
     """For each branch, from its `from_bus` to its `to_bus`."""
     busbars: dict[int, Point]
     """The top and bottom of each bus that is drawn as an upright bar."""
+    middles: dict[int, Point]
+    """Where a branch's symbol goes, if not halfway along its longest stretch."""
 
 
 @dataclass

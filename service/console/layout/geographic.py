@@ -61,7 +61,7 @@ def lay_out_by_coordinates(forest: Forest, places: Places) -> Placement:
         bow = cmath.rect(side * min(_NUDGE, abs(end - start) / 2), cmath.phase(end - start) + math.pi / 2)
         between = [start + (end - start) * share + bow for share in (0.2, 0.8)] if earlier else []
         routes.append([_point(place) for place in (start, *between, end)])
-    return Placement([_point(place) for place in spread], routes, {})
+    return Placement([_point(place) for place in spread], routes, {}, {})
 
 
 def _point(place: complex) -> Point:

@@ -13,7 +13,8 @@ from service.console.layout.forest import NONE, Forest
 _SEARCH_EFFORT = 200_000
 _TRIALS_PER_FORK = 80
 _MOST_PAIRS_TO_TEST = 40_000
-_CROSSING_COST = 3
+_CROSSING_COST, _BENT_TRUNK_COST = 3, 1
+_LONGEST_SPUR = 4
 
 
 class Arrangement:
@@ -36,23 +37,33 @@ class Arrangement:
         for bus in forest.order:
             self.columns[bus] = self.columns[self.parent[bus]] + (not self.is_spur[bus])
 
-    def _find_spurs(self) -> list[bool]:
-        """The lone buses off a trunk. They stay in its column, or a row of them would be a staircase."""
-        is_spur = [False] * (self.top + 1)
-        for bus, children in enumerate(self.children[:-1]):
-            if len(children) == 2 and bus not in self.forest.source_buses:
-                (lateral,) = set(children) - {self.straight[bus]}
-                is_spur[lateral] = not self.children[lateral]
-        return is_spur
-
     def _send_longest_straight(self) -> None:
+        """The laterals go above and below it in turn."""
         length = [0] * (self.top + 1)
-        for turn, bus in enumerate([*reversed(self.forest.order), self.top]):
+        last_went_up = [False] * (self.top + 1)
+        for bus in [*reversed(self.forest.order), self.top]:
             if children := self.children[bus]:
                 self.straight[bus] = longest = max(children, key=length.__getitem__)
-                length[bus] = length[longest] + 1
-                if len(children) == 2 and (children[0] == longest) == (turn % 2 == 0):
-                    children.reverse()
+                length[bus], last_went_up[bus] = length[longest] + 1, last_went_up[longest]
+                if len(children) == 2:
+                    last_went_up[bus] = not last_went_up[bus]
+                    if (children[0] == longest) == last_went_up[bus]:
+                        children.reverse()
+
+    def _find_spurs(self) -> list[bool]:
+        """The buses of short laterals that stay in their fork's column, or they would make a staircase."""
+        is_spur = [False] * (self.top + 1)
+        tied = {bus for tie in self.forest.ties() for bus in self.forest.ends[tie]}
+        for bus, children in enumerate(self.children[:-1]):
+            if len(children) == 2 and bus not in self.forest.source_buses:
+                spur = [child for child in children if child != self.straight[bus]]
+                trunk_forks_again = len(self.children[self.straight[bus]]) > 1
+                while trunk_forks_again and len(self.children[spur[-1]]) == 1 and len(spur) < _LONGEST_SPUR:
+                    spur += self.children[spur[-1]]
+                if not self.children[spur[-1]] and (len(spur) == 1 or tied.isdisjoint(spur)):
+                    for member in spur:
+                        is_spur[member] = True
+        return is_spur
 
     def rows(self) -> list[int]:
         """Each bus's row. No two branches cross: a lateral passes outside all that start further on."""
@@ -61,11 +72,20 @@ class Arrangement:
         outlines: dict[int, tuple[list[int], list[int]]] = {}
         for bus in [*reversed(self.forest.order), self.top]:
             children = self.children[bus]
+            if self.is_spur[bus]:
+                continue
             up, down = outlines.pop(self.straight[bus]) if children else ([], [])
-            if not self.is_spur[bus]:
-                up.append(0)
-                down.append(0)
-            if len(children) > 1:
+            up.append(0)
+            down.append(0)
+            if len(children) == 2 and (self.is_spur[children[0]] or self.is_spur[children[1]]):
+                spur, way, reach = (
+                    (children[:1], -1, up) if self.is_spur[children[0]] else (children[1:], 1, down)
+                )
+                while spur:
+                    offsets[spur[0]] = way
+                    reach[-1] += 1
+                    spur = self.children[spur[0]]
+            elif len(children) > 1:
                 middle = children.index(self.straight[bus])
                 gap = 2 if bus == self.top else 1
                 for child in reversed(children[:middle]):
@@ -97,19 +117,22 @@ def _stack(outer: list[int], inner: list[int], new_outer: list[int], new_inner: 
 
 
 class _Tangle:
-    """How untidy some rows are: long ties, ties that cross something, and height."""
+    """How untidy some rows are: long ties, ties that cross something, bent trunks, and height."""
 
     def __init__(self, arrangement: Arrangement) -> None:
         forest = arrangement.forest
         self._columns = np.array(arrangement.columns[:-1])
         self._ends = np.array(forest.ends, np.int64).reshape(-1, 2)
         self.ties = self._ends[forest.ties()]
+        trunks = [(bus, child) for bus, child in enumerate(arrangement.straight[:-1]) if child != NONE]
+        self._trunks = np.array(trunks, np.int64).reshape(-1, 2)
         self._counts_crossings = 0 < len(self.ties) * len(self._ends) <= _MOST_PAIRS_TO_TEST
 
     def __call__(self, rows: list[int]) -> float:
         row = np.array(rows)
         cost = np.abs(row[self.ties[:, 0]] - row[self.ties[:, 1]]).sum() + np.ptp(row)
         cost += 0.2 * np.abs(row[self._ends[:, 0]] - row[self._ends[:, 1]]).sum()
+        cost += _BENT_TRUNK_COST * np.count_nonzero(row[self._trunks[:, 0]] != row[self._trunks[:, 1]])
         if self._counts_crossings:
             points = self._columns + 1j * row
             ties, others = points[self.ties][:, None], points[self._ends][None]

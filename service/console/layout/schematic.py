@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from service.console.layout.forest import NONE, Forest, Placement, Point
 from service.console.layout.rows import Arrangement, untangle
-from service.console.layout.ties import PITCH, Cell, TieRouter
+from service.console.layout.ties import PITCH, Cell, TieRouter, clear_middles
 
 _ASPECT = 1.6
 _LEAST_ROW_HEIGHT, _MOST_ROW_HEIGHT = 0.7, 1.8
+_MOST_COLUMN_WIDTH = 3
 _MOST_ROWS_UNWRAPPED = 90
 _MARGIN = 2
 
@@ -24,14 +25,16 @@ def lay_out_by_feeder(forest: Forest) -> Placement:
 
     width, height = (max(cell[axis] for cell in cells) for axis in (0, 1))
     row_height = min(max(width / _ASPECT / height, _LEAST_ROW_HEIGHT), _MOST_ROW_HEIGHT)
+    column_width = min(max(_ASPECT * height * row_height / width, 1), _MOST_COLUMN_WIDTH)
 
     def point(cell: Cell) -> Point:
-        return cell[0] / PITCH, cell[1] / PITCH * row_height
+        return cell[0] / PITCH * column_width, cell[1] / PITCH * row_height
 
     return Placement(
         [point(cell) for cell in cells],
         [[point(cell) for cell in route] for route in routes],
         {bus: (point((0, top))[1], point((0, bottom))[1]) for bus, (top, bottom) in busbars.items()},
+        {branch: point(cell) for branch, cell in clear_middles(routes).items()},
     )
 
 

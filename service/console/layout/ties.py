@@ -1,7 +1,8 @@
 """Routes for the ties of a schematic, along the lanes between its rows and columns."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,9 @@ _MOST_CELLS = 4_000_000
 _MOST_CELLS_PER_TIE = 30_000
 _MOST_CELLS_IN_ALL = 600_000
 _ACROSS, _UPRIGHT = 0, 1
+# A tie that is longer than this has its symbol near its start, where it is looked for.
+_MOST_CELLS_FOR_SYMBOL = 16 * PITCH
+_CELLS_COMPARED = 60 * PITCH
 
 
 class TieRouter:
@@ -111,3 +115,35 @@ def _corners(path: list[Cell]) -> list[Cell]:
         if cell != corners[-1]:
             corners.append(cell)
     return corners
+
+
+def clear_middles(routes: Sequence[Sequence[Cell]]) -> dict[int, Cell]:
+    """For each long route, a cell near its middle that is clear of other lines.
+
+    A switch drawn on a crossing could be taken for the other line's.
+    """
+    paths = [list(islice(_cells_along(route), _CELLS_COMPARED)) for route in routes]
+    uses = Counter(cell for path in paths for cell in path)
+    middles = {}
+    for branch, (route, whole_path) in enumerate(zip(routes, paths, strict=True)):
+        path = whole_path[:_MOST_CELLS_FOR_SYMBOL]
+        if len(path) > PITCH + 1:
+            busy = [place for place, cell in enumerate(path) if uses[cell] > 1 or place in (0, len(path) - 1)]
+            merits = [
+                (
+                    min(2, *(abs(place - other) for other in busy)),
+                    -sum((x + right, y + down) in uses for right in (-1, 0, 1) for down in (-1, 0, 1)),
+                    (x, y) not in route,
+                    -abs(2 * place - len(path)),
+                )
+                for place, (x, y) in enumerate(path)
+            ]
+            middles[branch] = path[merits.index(max(merits))]
+    return middles
+
+
+def _cells_along(route: Sequence[Cell]) -> Iterator[Cell]:
+    for (x, y), (next_x, next_y) in pairwise(route):
+        yield from ((column, y) for column in range(x, next_x, 1 if next_x > x else -1))
+        yield from ((x, row) for row in range(y, next_y, 1 if next_y > y else -1))
+    yield route[-1]

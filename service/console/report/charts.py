@@ -12,8 +12,9 @@ from markupsafe import Markup
 from service.console.outcome import Outcome
 from service.console.snapshot import Snapshot
 
-WIDTH, HEIGHT = 1000, 300
+WIDTH, HEIGHT = 1000, 350
 _MOST_POINTS = 1500
+_MOST_ID_LENGTH, _CHARACTERS_ACROSS = 12, 100
 _BEFORE, _AFTER, _LIMIT = "#8a94a1", "#0b6bcb", "#c62828"
 
 Values = Sequence[float | None]
@@ -24,15 +25,26 @@ class Chart(NamedTuple):
     svg: Markup
 
 
+class _Places(leather.Scale):  # type: ignore[misc]
+    """From 1 to `count` exactly, where a linear scale would run on to a round number."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def contains(self, place: int) -> bool:
+        return 1 <= place <= self._count
+
+    def project(self, place: int, left: float, right: float) -> float:
+        return round(left + (right - left) * (place - 1) / (self._count - 1), 1)
+
+
 def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snapshot]) -> list[Chart]:
     """`states` are named for the legend; the last is the one that the study leads to."""
     limits = list(states.values())[-1].limits
     voltages = {name: [state.buses.v_pu[bus] for bus in bus_order] for name, state in states.items()}
-    charts = [
-        _chart(
-            "Voltage profile, p.u.", "Buses, along each feeder", voltages, (limits.v_min_pu, limits.v_max_pu)
-        )
-    ]
+    bus_ids = [outcome.network.buses[bus].id for bus in bus_order]
+    band = (limits.v_min_pu, limits.v_max_pu)
+    charts = [_chart("Voltage profile, p.u.", "Buses, along each feeder", voltages, band, bus_ids)]
     is_rated = any(any(state.branches.loading_percent) for state in states.values())
     title, column = ("Loading, %", "loading_percent") if is_rated else ("Current, A", "current_a")
     flows = {
@@ -61,7 +73,11 @@ def _thinned(values: Values) -> list[tuple[int, float | None]]:
 
 
 def _chart(
-    title: str, x_name: str, series: Mapping[str, Values], limits: Sequence[float] = ()
+    title: str,
+    x_name: str,
+    series: Mapping[str, Values],
+    limits: Sequence[float] = (),
+    ids: Sequence[str] = (),
 ) -> Chart | None:
     known = [value for values in series.values() for value in values if value is not None]
     count = max(map(len, series.values()))
@@ -73,24 +89,31 @@ def _chart(
     low, high = min([low, *near_limits]), max([high, *near_limits, low + reach])
 
     chart = leather.Chart()
-    chart.add_x_scale(0, max(count, 4))
-    chart.add_y_scale(Decimal(math.floor(low * 1e6)) / 10**6, Decimal(math.ceil(high * 1e6)) / 10**6)
-    chart.add_x_axis(name=x_name, tick_formatter=_tick)
+    chart.set_x_scale(_Places(count))
+    chart.add_y_scale(_exact(low), _exact(high))
+    names = [id_[:_MOST_ID_LENGTH] for id_ in ids] or [f"{place:,}" for place in range(1, count + 1)]
+    every = math.ceil(count * (max(map(len, names)) + 1) / _CHARACTERS_ACROSS)
+    chart.add_x_axis(list(range(1, count + 1, every)), lambda place, *_: names[place - 1], x_name)
     chart.add_y_axis(tick_formatter=_tick)
     for place, (name, values) in enumerate(series.items(), 1):
         if any(value is not None for value in values):
             is_last = place == len(series)
             chart.add_line(
-                _thinned(values),
+                [(at, None if value is None else _exact(value)) for at, value in _thinned(values)],
                 name=name,
                 stroke_color=_AFTER if is_last else _BEFORE,
                 width=2 if count < 300 else 1,
                 stroke_dasharray=None if is_last or count >= 300 else "6 3",
             )
     for limit in near_limits:
-        line = [(0, limit), (count, limit)]
+        line = [(1, _exact(limit)), (count, _exact(limit))]
         chart.add_line(line, name=f"Limit {limit:g}", stroke_color=_LIMIT, width=1, stroke_dasharray="2 3")
     return Chart(title, Markup(ElementTree.tostring(chart.to_svg_group(WIDTH, HEIGHT), encoding="unicode")))
+
+
+def _exact(value: float) -> Decimal:
+    """The chart library reckons in decimals, where the float 0.9 is not quite the tick 0.9."""
+    return Decimal(f"{value:.6f}")
 
 
 def _tick(value: Decimal, _index: int, _count: int) -> str:

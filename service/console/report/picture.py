@@ -13,9 +13,10 @@ WIDTH = 1000
 _MOST_HEIGHT, _MARGIN = 1050, 36
 _MOST_UNIT = 110
 _FEEDER_COLOURS = 10
-_MOST_BUSES_DOTTED, _MOST_BUSES_LABELLED, _MOST_GENERATORS = 600, 300, 60
+_MOST_BUSES_DOTTED, _MOST_GENERATORS = 600, 60
+_LEAST_UNIT_FOR_LABELS, _FEW_LABELS, _MOST_STEP_LABELS = 30, 40, 80
 _MOST_LABEL_LENGTH = 28
-_LINE_HEIGHT, _CHARACTER_WIDTH, _SYMBOL_RADIUS = 14, 7.6, 7
+_LINE_HEIGHT, _CHARACTER_WIDTH, _SYMBOL_RADIUS = 14, 7.6, 9
 
 
 class Symbol(NamedTuple):
@@ -37,8 +38,8 @@ class Label(NamedTuple):
 class Picture:
     height: float
     is_dense: bool
-    paths: dict[str, str] = field(default_factory=dict)
-    """SVG path data, by CSS classes."""
+    paths: list[tuple[str, str]] = field(default_factory=list)
+    """CSS classes and SVG path data, the lowest first."""
     symbols: list[Symbol] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
 
@@ -69,7 +70,8 @@ def picture_of(outcome: Outcome, diagram: Diagram, state: Snapshot) -> Picture:
     page = _Page(diagram)
     is_dense = len(diagram.buses) > _MOST_BUSES_DOTTED
     symbols = [Symbol(kind, *page.at(mark.x, mark.y)) for kind, mark in _symbols(outcome, diagram, state)]
-    wanted = [(text, kind, *page.at(mark.x, mark.y)) for text, kind, mark in _texts(outcome, diagram, state)]
+    texts = _texts(outcome, diagram, state, page.unit >= _LEAST_UNIT_FOR_LABELS)
+    wanted = [(text, kind, *page.at(mark.x, mark.y)) for text, kind, mark in texts]
     labels = _without_overlaps(wanted, symbols, page.height)
     return Picture(page.height, is_dense, _paths(outcome, diagram, state, page, is_dense), symbols, labels)
 
@@ -83,7 +85,7 @@ def _colours(columns: Columns) -> Iterator[str]:
 
 def _paths(
     outcome: Outcome, diagram: Diagram, state: Snapshot, page: _Page, is_dense: bool
-) -> dict[str, str]:
+) -> list[tuple[str, str]]:
     opened = set(state.open_switches)
     open_branches = {switch.branch for switch in outcome.network.switches if switch.id in opened}
     # The ties go first, under everything else.
@@ -99,7 +101,14 @@ def _paths(
             paths[f"busbar {colour}"].append(page.path((bus.x, y) for y in bus.busbar))
         elif not is_dense:
             paths[f"bus {colour}"].append(page.path([(bus.x, bus.y)]) + "h0")
-    return {kind: "".join(parts) for kind, parts in paths.items() if parts}
+    layers = []
+    for classes, parts in paths.items():
+        if diagram.layout == "feeders" and not is_dense and classes.startswith("branch feeder"):
+            # A gap in whatever a branch passes over, so that a crossing never looks like a joint.
+            layers += [(layer, part) for part in parts for layer in ("gap", classes)]
+        elif parts:
+            layers.append((classes, "".join(parts)))
+    return layers
 
 
 def _symbols(outcome: Outcome, diagram: Diagram, state: Snapshot) -> Iterator[tuple[str, Mark]]:
@@ -127,21 +136,25 @@ def _symbols(outcome: Outcome, diagram: Diagram, state: Snapshot) -> Iterator[tu
     yield from (("fault", buses[bus]) for bus in state.faulted_buses)
 
 
-def _texts(outcome: Outcome, diagram: Diagram, state: Snapshot) -> Iterator[tuple[str, str, Mark]]:
+def _texts(
+    outcome: Outcome, diagram: Diagram, state: Snapshot, has_room: bool
+) -> Iterator[tuple[str, str, Mark]]:
     """What to label, the most important first."""
     buses = {bus.id: bus for bus in diagram.buses}
     switches = {switch.id: switch for switch in diagram.switches}
     operated = dict.fromkeys(step["switch"] for step in outcome.steps)
-    yield from ((switch, "operated", switches[switch]) for switch in operated)
+    if has_room or len(operated) <= _MOST_STEP_LABELS:
+        yield from ((switch, "operated", switches[switch]) for switch in operated)
     for unit in outcome.result.get("units", ()):
         yield f"{unit['p_kw']:,.0f} kW", "operated", buses[unit["bus"]]
-    if len(buses) <= _MOST_BUSES_LABELLED:
+    if has_room or len(state.open_switches) <= _FEW_LABELS:
         yield from (
             (switch, "switch", switches[switch]) for switch in state.open_switches if switch not in operated
         )
+    if has_room or len(buses) <= _FEW_LABELS:
         yield from ((bus.id, "bus", bus) for bus in diagram.buses)
-    else:
-        yield from ((source.bus, "bus", buses[source.bus]) for source in outcome.network.sources)
+    elif len(sources := outcome.network.sources) <= _FEW_LABELS:
+        yield from ((source.bus, "bus", buses[source.bus]) for source in sources)
 
 
 def _without_overlaps(

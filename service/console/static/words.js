@@ -1,5 +1,7 @@
 // How figures, violations and studies are written.
 
+const MOST_IDS = 4;
+
 export const KINDS = {
   reconfiguration: { title: "Reconfiguration", route: "reconfigurations" },
   restoration: { title: "Restoration", route: "restorations" },
@@ -20,7 +22,8 @@ export const counted = (count, one, many = `${one}s`) => `${figure(count, 0)} ${
 
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-export const named = ({ id, name }) => (name && name !== id ? `${id} (${name})` : id);
+/** A name such as "Switch 48" adds nothing to the id 48. */
+export const named = ({ id, name }) => (name && name.replace(/^(bus|line|switch|trafo) /i, "") !== id ? `${id} (${name})` : id);
 
 const VIOLATIONS = {
   undervoltage: ["Undervoltage at bus", 4, " p.u."],
@@ -35,4 +38,7 @@ export function violationInWords({ kind, id, value, limit }) {
 }
 
 export const faultsInWords = (holder) =>
-  [...holder.faulted_branches.map((id) => `branch ${id}`), ...holder.faulted_buses.map((id) => `bus ${id}`)].join(", ");
+  Object.entries({ branch: holder.faulted_branches, bus: holder.faulted_buses })
+    .filter(([, ids]) => ids.length > 0)
+    .map(([type, ids]) => `${type} ${ids.slice(0, MOST_IDS).join(", ")}${ids.length > MOST_IDS ? ` and ${ids.length - MOST_IDS} more` : ""}`)
+    .join("; ");

@@ -29,6 +29,9 @@ async function whileBusy(work) {
   }
 }
 
+/** The scene on show if it is of the same revision, as its layout may have been changed meanwhile. */
+const freshest = (scene) => (state.scene?.stored === scene.stored ? state.scene : scene);
+
 function sceneChanges(scene, snapshot) {
   if (scene === state.scene) return {};
   if (scene.id !== state.scene?.id) {
@@ -62,7 +65,7 @@ export async function setLayout(layout) {
   change({ layout });
   const route = study?.result ? path`studies/${study.id}/diagram?` : path`networks/${scene.id}/diagram?revision=${scene.revision}&`;
   const diagram = await whileBusy(get(`${route}layout=${layout}`));
-  if (state.scene === scene && state.layout === layout) change(sceneChanges(makeScene(scene.stored, diagram), state.snapshot));
+  if (state.scene.stored === scene.stored && state.layout === layout) change(sceneChanges(makeScene(scene.stored, diagram), state.snapshot));
 }
 
 export async function startStudy(kind, request) {
@@ -88,7 +91,7 @@ async function follow(study, isWanted, scene) {
   if (study.status !== "succeeded") {
     const snapshot = await get(path`networks/${scene.id}/snapshot?revision=${scene.revision}`);
     while (isWanted()) {
-      change({ ...sceneChanges(scene, snapshot), ...NO_STUDY, snapshot, study, tab: state.study?.id === study.id ? state.tab : "result" });
+      change({ ...sceneChanges(freshest(scene), snapshot), ...NO_STUDY, snapshot, study, tab: state.study?.id === study.id ? state.tab : "result" });
       if (!isUnfinished(study)) return;
       study = await get(path`studies/${study.id}?wait=${POLL_S}`);
       if (study.status === "succeeded") break;
@@ -100,7 +103,7 @@ async function follow(study, isWanted, scene) {
     Promise.all([get(path`studies/${study.id}/snapshot`), step === null ? null : get(path`studies/${study.id}/snapshot?step=0`)]),
   );
   if (!isWanted()) return;
-  change({ ...sceneChanges(scene, snapshot), ...NO_STUDY, snapshot, before, study, step, selected: null, tab: "result" });
+  change({ ...sceneChanges(freshest(scene), snapshot), ...NO_STUDY, snapshot, before, study, step, selected: null, tab: "result" });
 }
 
 /** The step and its state change together, so that no caption ever stands over another state. */

@@ -1,6 +1,6 @@
 // Which part of the diagram is in view, and the pointer and keys that move it.
 
-const PADDING_PX = 44;
+const PADDING_PX = 34;
 const MOST_FITTED_SCALE = 110;
 const MOST_SCALE = 2000;
 const DRAG_PX = 4;

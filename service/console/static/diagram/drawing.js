@@ -18,7 +18,7 @@ function grouped(elements, styleOf) {
 function moves({ study, step, contingency }) {
   if (contingency) {
     const { switches_to_open: toOpen, switches_to_close: toClose } = contingency;
-    return new Map([...toOpen.map((id) => [id, "opened"]), ...toClose.map((id) => [id, "closed"])]);
+    return new Map([...toOpen.map((id) => [id, "toOpen"]), ...toClose.map((id) => [id, "toClose"])]);
   }
   return new Map(stepsOf(study).slice(0, step).map((done) => [done.switch, done.action === "open" ? "opened" : "closed"]));
 }
@@ -61,6 +61,7 @@ export function makeDrawing(state) {
   const { current_a: currents, loading_percent: loadings } = snapshot.branches;
   const flowOf = ({ index }) => (loadings[index] !== null ? `${figure(loadings[index], 0)}%` : currents[index] && `${figure(currents[index], 0)} A`);
   return {
+    isSchematic: scene.layout === "feeders",
     scale: colours.scale,
     branches: grouped(scene.branches, branchStyle).sort((one, other) => order(one) - order(other)),
     buses: grouped(scene.buses, (bus) => (snapshot.buses.energized[bus.index] ? ["live", colours.bus(bus)] : ["dead", DEAD])),

@@ -59,7 +59,9 @@ export class Labeller {
     const [above, below, middle] = [y - gap - HEIGHT_PX, y + gap, y - HEIGHT_PX / 2];
     const [centre, right, left] = [x - width / 2, x + gap, x - gap - width];
     const [near, far] = style === "bus" ? [above, below] : [below, above];
-    const places = [[centre, near], [x + 4, near], [x - 4 - width, near], [right, middle], [left, middle], [centre, far], [x + 4, far], [x - 4 - width, far]]
+    const inRow = (top) => [centre, x + 4, x - 4 - width].map((start) => [start, top]);
+    const underCaption = style === "value" ? [[centre, below + HEIGHT_PX + CELL_PX]] : [];
+    const places = [...inRow(near), [right, middle], [left, middle], ...inRow(far), ...underCaption]
       .map(([startX, startY]) => [startX, startY, startX + width, startY + HEIGHT_PX])
       .filter((box) => box[0] >= 0 && box[1] >= 0 && box[2] <= this.width && box[3] <= this.height);
     const box = places.find((place) => this.#worstIn(...place) === FREE) ?? places.find((place) => this.#worstIn(...place) === LINE);

@@ -8,7 +8,7 @@ const FROM_SCALE = { dots: 7, crowdedSymbols: 16, labels: 24, values: 42, closed
 const FEW = 40;
 const FEW_BUSES = 140;
 const HIGHLIGHT = "#1668c1";
-const STRONG_SYMBOLS = new Set(["opened", "closed", "unit"]);
+const STRONG_SYMBOLS = new Set(["opened", "closed", "toOpen", "toClose", "unit"]);
 
 const clamp = (value, least, most) => Math.max(least, Math.min(value, most));
 
@@ -44,8 +44,21 @@ function highlight(context, camera, element, alpha) {
   } else ring(context, camera, element, 12, alpha);
 }
 
-function paintBranches(context, camera, groups, width) {
+/** A gap in whatever a branch passes over, so that a crossing never looks like a joint. */
+function paintBridging(context, camera, branch, line, colour, width) {
+  trace(context, camera, [branch]);
+  setLineStyle(context, "live", "#fff", 3.5 * width);
+  context.stroke();
+  setLineStyle(context, line, colour, width);
+  context.stroke();
+}
+
+function paintBranches(context, camera, groups, width, hasBridges) {
   for (const { line, colour, elements } of groups) {
+    if (hasBridges && line !== "open") {
+      for (const branch of elements) paintBridging(context, camera, branch, line, colour, width);
+      continue;
+    }
     // From afar, hundreds of long ties would hide the feeders; plain faint lines are also far quicker than dashes.
     const isFaint = line === "open" && elements.length > 2 * FEW && camera.scale < FROM_SCALE.dots;
     setLineStyle(context, isFaint ? "live" : line, colour, width);
@@ -85,9 +98,9 @@ function sizedSymbols(symbols, scale) {
   const counts = countByKind(symbols);
   const sizeOf = (kind) => {
     if (kind === "switch") return scale >= FROM_SCALE.closedSwitches ? 1 : 0;
-    if (kind === "fault" || counts[kind] <= FEW / 2) return clamp(scale / 30, 0.85, 1.1);
+    if (kind === "fault" || counts[kind] <= FEW / 2) return clamp(scale / 70, 0.85, 1.1);
     const canWait = kind === "generator" || kind === "transformer";
-    return canWait && scale < FROM_SCALE.crowdedSymbols ? 0 : clamp(scale / 45, 0.42, 1);
+    return canWait && scale < FROM_SCALE.crowdedSymbols ? 0 : clamp(scale / 60, 0.42, 1);
   };
   return symbols
     .map((symbol) => ({ ...symbol, size: sizeOf(symbol.kind), isOneOfFew: counts[symbol.kind] <= FEW }))
@@ -109,7 +122,7 @@ function paintLabels(context, camera, { drawing, buses, branches, symbols, radiu
   for (const { kind, element, size } of symbols) {
     reach.set(element, Math.max(reach.get(element) ?? 0, size * ({ switch: 3, open: 5.5, generator: 7, source: 8 }[kind] ?? 10)));
   }
-  if (drawing.operated) reach.set(drawing.operated, 15);
+  if (drawing.operated) reach.set(drawing.operated, 14);
   for (const [element, clear] of reach) labeller.keepClear(...at(element), clear);
   const write = (words, style, element) => words && labeller.write(words, style, ...at(element), reach.get(element) ?? radius);
 
@@ -136,12 +149,12 @@ export function paint(context, camera, drawing, { selected, hovered }) {
   const radius = clamp(camera.scale / 7, 2, 4.2);
 
   context.clearRect(0, 0, camera.width, camera.height);
+  paintBranches(context, camera, branches, width, drawing.isSchematic && camera.scale >= FROM_SCALE.crowdedSymbols);
   if (hovered && hovered !== selected) highlight(context, camera, hovered, 0.5);
   if (selected) highlight(context, camera, selected, 1);
-  paintBranches(context, camera, branches, width);
   paintBuses(context, camera, buses, width, radius);
   for (const { kind, element, size } of symbols) drawSymbol(context, kind, camera.screenX(element.x), camera.screenY(element.y), size);
-  if (drawing.operated) ring(context, camera, drawing.operated, 14, 1);
+  if (drawing.operated) ring(context, camera, drawing.operated, 13, 1);
   const flat = (groups) => groups.flatMap(({ elements }) => elements);
   paintLabels(context, camera, { drawing, buses: flat(buses), branches: flat(branches), symbols, radius, selected });
 }

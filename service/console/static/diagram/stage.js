@@ -35,10 +35,11 @@ function requestPaint() {
   isPaintRequested = true;
 }
 
-/** Selects an element, and puts it in the middle of the view, close enough to read. */
+/** Selects an element, and shows it close enough to read. */
 export function locate(element) {
   change({ selected: element });
-  camera.moveTo(element.x, element.y, Math.max(camera.scale, READABLE_SCALE));
+  if (camera.scale < READABLE_SCALE) camera.moveTo(element.x, element.y, READABLE_SCALE);
+  else bringIntoView(element);
 }
 
 export function bringIntoView({ x, y }) {

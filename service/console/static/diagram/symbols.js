@@ -8,6 +8,7 @@ const part = (path, fill, stroke, width = 1.6) => ({ path: new Path2D(path), fil
 const SQUARE = "M-4.5-4.5h9v9h-9z";
 const TRIANGLE = "M0-7l6.5 11h-13z";
 const halo = part(circle(0, 0, 10), "#ffe08a", "#b58900", 1);
+const proposal = part("M0-12l12 12-12 12-12-12z", "#d9e9fb", "#1668c1", 1);
 
 export const SYMBOLS = {
   switch: { meaning: "Closed switch", parts: [part("M-2.5-2.5h5v5h-5z", "#4a5666")] },
@@ -17,6 +18,8 @@ export const SYMBOLS = {
   open: { meaning: "Open point", parts: [part(SQUARE, "#fff", INK)] },
   opened: { meaning: "Opened", parts: [halo, part(SQUARE, "#fff", INK)] },
   closed: { meaning: "Closed", parts: [halo, part(SQUARE, INK, INK)] },
+  toOpen: { meaning: "Would open", parts: [proposal, part(SQUARE, "#fff", INK)] },
+  toClose: { meaning: "Would close", parts: [proposal, part(SQUARE, INK, INK)] },
   unit: { meaning: "New DG", parts: [halo, part(TRIANGLE, INK)] },
   lock: { meaning: "Locked", parts: [part("M6-8v-2.5a3 3 0 0 1 6 0v2.5", null, INK), part("M4 -8h10v7h-10z", INK)] },
   violation: { meaning: "Beyond a limit", parts: [part("M0-8l8 8-8 8-8-8z", null, TROUBLE)] },

@@ -9,6 +9,7 @@ import { startStudy } from "../workspace.js";
 import { stepList } from "./steps.js";
 
 const MOST_ROWS = 200;
+const SHARED_WITH_RESTORATION = ["load_scale", "limits", "seed", "remote_only", "max_operations", "then"];
 const FIGURES = [
   ["Loss, kW", "loss_kw", 2],
   ["Lowest voltage, p.u.", "v_min_pu", 4],
@@ -18,7 +19,7 @@ const FIGURES = [
   ["Limits broken", "violation_count", 0],
 ];
 
-const headline = (isSound, big, ...rest) => el(`div.headline.${isSound ? "good" : "bad"}`, el("strong", big), el("span", rest.filter(Boolean).join(" · ")));
+const headline = (tone, big, ...rest) => el(`div.headline.${tone}`, el("strong", big), el("span", rest.filter(Boolean).join(" · ")));
 
 const limitsInWords = ({ violation_count: count }) => (count ? `${counted(count, "limit")} broken` : "within limits");
 
@@ -43,18 +44,18 @@ const violations = (summary) => listing("Limits broken", ["Worst first"], summar
 function planHeadline({ kind, result }) {
   const { before, after, steps, feasible } = result;
   const facts = [steps.length ? counted(steps.length, "step") : "no switching", limitsInWords(after), feasible && result.proven_optimal && "proven optimal"];
-  if (!feasible) return headline(false, "No feasible plan", "This one breaks the limits least", ...facts);
+  if (!feasible) return headline("bad", "No feasible plan", "This one breaks the limits least", ...facts);
   if (kind === "restoration") {
     const isWhole = result.unserved_loads.length === 0;
     const left = isWhole ? "no load unserved" : `${figure(after.unserved_kw, 0)} kW unserved`;
     const faults = faultsInWords(result);
-    return headline(isWhole, `${figure(result.restored_kw, 0)} kW restored, ${left}`, faults && `Fault on ${faults}`, ...facts);
+    return headline(isWhole ? "good" : "warning", `${figure(result.restored_kw, 0)} kW restored`, faults && `Fault on ${faults}`, left, ...facts);
   }
   const percent = before?.loss_kw > 0 ? 100 * (after.loss_kw / before.loss_kw - 1) : 0;
   const changed = Math.abs(percent) >= 0.05;
   const bound = !result.proven_optimal && result.gap_percent != null && `within ${figure(result.gap_percent, 2)}% of the bound`;
   const loss = `${changed ? `${figure(before.loss_kw)} → ` : ""}${figure(after.loss_kw)} kW loss`;
-  return headline(true, loss, changed && `${figure(Math.abs(percent))}% ${percent < 0 ? "less" : "more"}`, ...facts, bound);
+  return headline("good", loss, changed && `${figure(Math.abs(percent))}% ${percent < 0 ? "less" : "more"}`, ...facts, bound);
 }
 
 export function planFindings(study) {
@@ -74,7 +75,7 @@ export function planFindings(study) {
 
 export function loadFlowFindings({ summary, radial, sources }) {
   return [
-    headline(summary.violation_count === 0, `${figure(summary.loss_kw)} kW loss`, radial ? "Radial" : "Meshed", limitsInWords(summary)),
+    headline(summary.violation_count ? "bad" : "good", `${figure(summary.loss_kw)} kW loss`, radial ? "Radial" : "Meshed", limitsInWords(summary)),
     summaries({ "": summary }),
     violations(summary),
     listing("Sources", ["Source", "kW", "kvar"], sources, (source) => [source.id, figure(source.p_kw), figure(source.q_kvar)]),
@@ -83,11 +84,12 @@ export function loadFlowFindings({ summary, radial, sources }) {
 
 function caseRow(contingency) {
   const { faulted_branches: branches, faulted_buses: buses } = contingency;
-  const mark = () => {
+  const mark = ({ target }) => {
+    for (const row of target.closest("tbody").rows) row.classList.toggle("marked", row.contains(target));
     change({ contingency });
     bringIntoView(branches.length ? state.scene.find("branch", branches[0]) : state.scene.find("bus", buses[0]));
   };
-  const { branches: _, time_limit_s: __, ...conditions } = state.study.request;
+  const conditions = Object.fromEntries(SHARED_WITH_RESTORATION.map((field) => [field, state.study.request[field]]));
   const plan = () => startStudy("restoration", { ...conditions, faulted_branches: branches, faulted_buses: buses });
   return [
     [button(faultsInWords(contingency), mark, ".link"), !contingency.feasible && el("span.badge.bad", "limits")],
@@ -98,10 +100,11 @@ function caseRow(contingency) {
   ];
 }
 
-export function contingencyFindings({ cases, fully_restored: restored }) {
+export function contingencyFindings({ cases, fully_restored: restored, skipped_cases: skipped }) {
   const worst = restored < cases.length && `The worst leaves ${figure(cases[0].unserved_kw, 0)} kW unserved`;
+  const doubts = [worst, skipped > 0 && `${figure(skipped, 0)} not studied in the time limit`, cases.some(({ feasible }) => !feasible) && "some break a limit"];
   return [
-    headline(restored === cases.length, `${figure(restored, 0)} of ${counted(cases.length, "fault")} fully restored`, worst),
+    headline(doubts.some(Boolean) ? "warning" : "good", `${figure(restored, 0)} of ${counted(cases.length, "fault")} fully restored`, ...doubts),
     listing("Cases, worst first", ["Fault", "Restored, kW", "Unserved, kW", "Moves", ""], cases, caseRow),
   ];
 }

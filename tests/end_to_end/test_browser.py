@@ -1,0 +1,286 @@
+import json
+from itertools import combinations, pairwise
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.end_to_end.browsing import Console, chromium
+from tests.support.served import (
+    LEAST_LOSS_OPEN,
+    example_document,
+    example_tables,
+    id_of,
+    listed_studies,
+    open_switches,
+    started,
+    upload,
+)
+from tests.support.server import Server, create_key, throwaway_database
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def server(browser):
+    with throwaway_database("sqlite") as url, Server(url, "--example") as running:
+        yield running
+
+
+@pytest.fixture
+def console(browser, server):
+    with Console(browser, server) as session:
+        yield session
+
+
+@pytest.fixture
+def network(console):
+    """The id of a fresh 33-bus network, which the console shows."""
+    network_id = id_of(upload(console.server.client))
+    console.open(f"#network={network_id}")
+    console.sees("#state-figures", "202.68 kW")
+    return network_id
+
+
+def assert_no_overlap(labels):
+    for one, other in combinations(labels, 2):
+        is_beside = one["x"] + one["width"] <= other["x"] or other["x"] + other["width"] <= one["x"]
+        assert is_beside or abs(one["y"] - other["y"]) >= 12, (one, other)
+
+
+def test_upload_optimise_step_print_and_carry_out(console):
+    page, client = console.page, console.server.client
+    console.open()
+    console.sees("#network-facts", "buses")
+    with page.expect_file_chooser() as chooser:
+        console.press("Import files…")
+    chooser.value.set_files(
+        [
+            {"name": f"north-{name}", "mimeType": "text/csv", "buffer": text.encode()}
+            for name, text in example_tables().items()
+        ]
+    )
+    expect(page.get_by_label("Network", exact=True)).to_have_value("north")
+    labels = console.painted()["labels"]
+    assert {str(number) for number in range(1, 38)} <= {label["text"] for label in labels}
+    assert_no_overlap(labels)
+
+    console.run("Optimise")
+    console.sees(".headline", "202.7 → 139.6 kW")
+    (listed,) = listed_studies(client, network="north")
+    steps = client.get(f"/v1/studies/{listed['id']}").json()["result"]["steps"]
+    page.get_by_label("Step", exact=True).fill("0")
+    console.sees("#state-figures", "202.68 kW")
+    for number, step in enumerate(steps, 1):
+        console.press("Next step")
+        console.sees("#step-caption", f"Step {number} of 8{step['action']} switch {step['switch']}")
+        console.sees("#state-figures", f"{step['loss_kw']:.2f} kW")
+        labels = console.painted()["labels"]
+        assert f"{step['v_min_pu']:.3f}" in {label["text"] for label in labels}
+        assert_no_overlap(labels)
+    assert len(listed_studies(client, network="north")) == 1
+
+    report = console.open_report()
+    expect(report.locator("table.order tbody")).to_have_count(8)
+    # The stylesheet passed the content security policy.
+    expect(report.locator("table.order")).to_have_css("border-collapse", "collapse")
+    report.close()
+    with page.expect_download() as download:
+        console.press("steps.csv")
+    assert len(download.value.path().read_text(encoding="utf-8").splitlines()) == 9
+
+    console.press("Mark as carried out")
+    console.press("Record it")
+    console.sees("#result", "it made revision 2")
+    assert open_switches(client.get("/v1/networks/north").json()["network"]) == LEAST_LOSS_OPEN
+    console.press("Show the present")
+    console.sees("#network-facts", "revision 2")
+    console.tab("History")
+    console.sees("#history", "carried out")
+
+
+def test_click_a_line_to_fault_it_and_later_repair_it(console, network):
+    page = console.page
+    console.click_line(network, "17")
+    console.sees("#inspector", "17 to 18")
+    console.press("Fault and restore")
+    console.sees(".headline", "90 kW restored")
+    console.sees("#legend", "Fault")
+    page.locator(".steps button").first.click()
+    console.sees("#state-figures", "90 kW unserved")
+    console.sees("#legend", "Dead")
+    expect(console.open_report().locator(".verdict")).to_contain_text("Fault on branch 17")
+
+    console.press("Mark as carried out")
+    console.press("Record it")
+    console.sees("#result", "Carried out")
+    console.press("Show the present")
+    console.sees("#network-facts", "revision 2")
+    console.find("line 17")
+    page.once("dialog", lambda question: question.accept())
+    console.press("Mark as repaired")
+    console.sees("#network-facts", "revision 3")
+    assert console.server.client.get(f"/v1/networks/{network}").json()["network"]["faulted_branches"] == []
+
+
+def test_the_other_kinds_of_study(console, network):
+    page = console.page
+    page.get_by_role("radio", name="Place DG").check()
+    page.get_by_label("Switching").select_option("fixed")
+    console.press("Run study")
+    console.sees(".headline", "202.7 → 71.5 kW")
+    console.sees("#legend", "New DG")
+
+    console.run("Load flow")
+    console.sees(".headline", "202.7 kW loss")
+
+    console.run("Contingencies")
+    console.sees(".headline", "The worst leaves 3,715 kW unserved")
+    page.get_by_role("row").filter(has_text="branch 17").get_by_role("button", name="Plan").click()
+    console.sees(".headline", "Fault on branch 17")
+
+    console.tab("New study")
+    page.get_by_role("radio", name="Optimise").check()
+    page.get_by_label("Method").select_option("harmony_search")
+    page.get_by_text("Load and limits").click()
+    page.get_by_label("Lowest voltage").fill("0.95")
+    console.press("Run study")
+    console.sees(".headline", "No feasible plan")
+    console.sees("#charts", "Convergence")
+    page.reload()
+    console.sees(".headline", "No feasible plan")
+
+
+def test_a_long_study_shows_progress_and_can_be_cancelled(console, network):
+    path = f"/v1/networks/{network}/reconfigurations"
+    started(console.server.client, path, method="harmony_search", options={"improvisations": 1_000_000})
+    console.tab("History")
+    console.page.locator("#history button").click()
+    expect(console.page.get_by_label("Progress")).to_be_visible()
+    console.press("Cancel")
+    console.sees("#result", "The study was cancelled.")
+
+
+def test_schedules(console, network):
+    console.page.get_by_label("Most operations").fill("4")
+    console.tab("Schedules")
+    console.press("Add schedule")
+    console.press("Pause")
+    console.sees("#schedule-list", "paused")
+    (schedule,) = console.server.client.get("/v1/schedules", params={"network": network}).json()["items"]
+    assert (schedule["paused"], schedule["request"]["max_operations"]) == (True, 4)
+    console.page.once("dialog", lambda question: question.accept())
+    console.press("Delete")
+    console.sees("#schedule-list", "no schedules")
+
+
+def test_a_dropped_file_shows_its_errors_by_row(console, network):
+    console.expected_statuses.append(422)
+    files = example_tables()
+    console.drop(files | {"branches.csv": files["branches.csv"].replace("0.493", "<b>much</b>")})
+    cells = console.page.locator("#import-errors td")
+    expect(cells).to_contain_text(["branches.csv", "3", "r_ohm", "<b>much</b>"])
+    console.page.get_by_label("Network id").fill("mended")
+    console.drop(files)
+    expect(console.page.get_by_label("Network", exact=True)).to_have_value("mended")
+
+
+def test_names_that_contain_html_stay_text(console):
+    markup = "<img data-planted src=x>\"'&amp;"
+    document = example_document(id=f"{markup} #?%", name=f"</title></style>{markup}")
+    for name in ("buses", "sources", "lines", "switches", "loads"):
+        for element in document[name]:
+            element["name"] = markup
+            for field in element.keys() & {"id", "bus", "from_bus", "to_bus", "branch"}:
+                element[field] = f"{element[field]}{markup}"
+    console.open()
+    console.sees("#network-facts", "buses")
+    console.drop({"names.json": json.dumps(document)})
+    console.sees("#network-facts", f"</title></style>{markup}")
+    console.find(f"bus 14{markup}")
+    console.sees("#inspector h3", f"14{markup}")
+    console.press("Fault and restore")
+    console.sees(".headline", f"Fault on bus 14{markup}")
+    console.sees("#step-caption", markup)
+    console.page.locator(".plot svg").first.hover()
+    console.page.get_by_role("searchbox").fill("img")
+    report = console.open_report()
+    expect(report.locator("table.order").first).to_contain_text(f"13{markup}")
+    expect(report.locator("header")).to_contain_text(f"</title></style>{markup}")
+    for page in (console.page, report):
+        assert page.locator("[data-planted]").count() == 0
+
+
+def test_ten_thousand_buses_can_be_searched_and_read(console):
+    feeders = [[f"F{feeder}-{place}" for place in range(100)] for feeder in range(100)]
+    document = {
+        "id": "large",
+        "buses": [{"id": bus, "kv": 11} for feeder in feeders for bus in feeder],
+        "sources": [{"id": feeder[0], "bus": feeder[0]} for feeder in feeders],
+        "lines": [
+            {"id": f"to {other}", "from_bus": one, "to_bus": other, "r_ohm": 0.1, "x_ohm": 0.1}
+            for feeder in feeders
+            for one, other in pairwise(feeder)
+        ],
+    }
+    console.server.client.post("/v1/networks", json=document).raise_for_status()
+    console.open("#network=large")
+    console.sees("#network-facts", "10,000 buses")
+    assert console.painted()["labels"] == []
+    console.find("f73-41")
+    console.sees("#inspector h3", "bus F73-41")
+    labels = console.painted()["labels"]
+    assert "F73-41" in {label["text"] for label in labels}
+    assert_no_overlap(labels)
+
+    def selected_x():
+        return next(label["x"] for label in console.painted()["labels"] if label["text"] == "F73-41")
+
+    before = selected_x()
+    console.page.mouse.move(700, 500)
+    console.page.mouse.down()
+    console.page.mouse.move(800, 500)
+    console.page.mouse.up()
+    assert selected_x() == pytest.approx(before + 100, abs=1)
+    console.page.mouse.wheel(0, -500)
+    console.page.wait_for_function(f"() => painted.labels.length < {len(labels) / 2}")
+
+
+def test_the_api_reference_works_offline(console):
+    console.open("docs")
+    console.page.get_by_text("/healthz").click()
+    console.press("Try it out")
+    console.press("Execute")
+    console.sees(".live-responses-table .response .response-col_status", "200")
+
+
+def test_the_console_asks_for_a_key_and_keeps_to_its_role(browser):
+    with throwaway_database("sqlite") as url:
+        viewer, operator = create_key(url, "viewer"), create_key(url, "operator")
+        with Server(url, key=operator) as server, Console(browser, server) as console:
+            console.expected_statuses += [401, 403]
+
+            def give(key):
+                console.page.get_by_label("API key").fill(key)
+                console.press("Use key")
+
+            console.open()
+            give("wrong")
+            console.sees("#key", "unknown or revoked")
+            give(viewer)
+            console.sees("#welcome", "Drop a network here")
+            expect(console.page.locator("#welcome")).to_be_visible()
+            upload(server.client)
+            console.page.reload()
+            console.run("Optimise")
+            console.sees("#notices", "needs a key with the role operator")
+            console.press("Change key")
+            give(operator)
+            console.run("Optimise")
+            expect(console.open_report().locator(".verdict")).to_contain_text("139.55 kW")
+            (study,) = listed_studies(server.client)
+            with server.new_client() as keyless:
+                assert keyless.get(f"/v1/studies/{study['id']}/report").status_code == 401
