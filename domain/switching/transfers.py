@@ -4,7 +4,7 @@ A transfer closes a branch and then opens another on the loop that this makes, s
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ class _Sequencer:
         for switch, branch in zip(moved.tolist(), self.grid.switches["branch"][moved].tolist(), strict=True):
             close = bool(target[switch])
             (self.closes if close else self.opens)[branch].append((switch, close))
+        openings = state.flow.openings
+        self.to_open = {branch for branch in self.changed if openings[branch] == CLOSED}
         branches = self.grid.circuit.branches
         self.from_bus, self.to_bus = branches["from_bus"], branches["to_bus"]
         self.has_shifts = bool(
@@ -101,7 +103,7 @@ class _Sequencer:
         dead_ends: set[frozenset[int]] = set()
 
         def ways_on(pending: frozenset[int]) -> Iterator[Transfer]:
-            for choices in self._choices([one for one in branches if one in pending], end_loops):
+            for choices in self._choices(branches, pending, end_loops):
                 fresh = [choice for choice in choices if pending - choice.branches not in dead_ends]
                 for outcome, transfer in self._ranked(fresh):
                     if outcome.worst_violation <= allowed:
@@ -130,7 +132,7 @@ class _Sequencer:
         while branches:
             harmless = max(allowed, self.state.totals.violation)
             tried: list[tuple[_Outcome, Transfer]] = []
-            for choices in self._choices(branches, end_loops):
+            for choices in self._choices(branches, set(branches), end_loops):
                 tried += (ranked := self._ranked(choices))
                 if ranked and ranked[0][0].worst_violation <= harmless:
                     break
@@ -142,16 +144,16 @@ class _Sequencer:
             self._undo(transfer)
         return taken
 
-    def _choices(self, pending: list[int], end_loops: int) -> Iterator[list[Transfer]]:
-        """The transfers that can come next, as one list for each branch that starts them."""
-        openings = self.state.flow.openings
-        to_open = {branch for branch in pending if openings[branch] == CLOSED}
+    def _choices(self, branches: list[int], pending: Set[int], end_loops: int) -> Iterator[list[Transfer]]:
+        """The transfers that can come next, as one list for each pending branch that starts them."""
         if self.state.totals.loop_count > end_loops:
-            yield from self._loop_openings([branch for branch in pending if branch in to_open])
+            yield from self._loop_openings(
+                [one for one in branches if one in pending and one in self.to_open]
+            )
             return
         interrupting = []
-        for branch in pending:
-            if branch in to_open:
+        for branch in filter(pending.__contains__, branches):
+            if branch in self.to_open:
                 continue
             ends_closed = self.target_openings[branch] == CLOSED
             partners = [branch]
@@ -159,7 +161,7 @@ class _Sequencer:
                 loop = path_between(
                     self.state.flow.buses, int(self.from_bus[branch]), int(self.to_bus[branch])
                 )
-                partners = [partner for partner in loop.tolist() if partner in to_open]
+                partners = [partner for partner in loop.tolist() if partner in pending]
             opens_first = self._is_out_of_phase(branch)
             choices = [self._transfer(branch, partner, opens_first) for partner in partners]
             if opens_first and ends_closed:

@@ -37,7 +37,8 @@ def _usual_operations(evaluator: Evaluator, tree: Tree) -> int:
 def anneal_frozen(
     evaluator: Evaluator,
     tree: Tree,
-    free_count: int,
+    first_slot: int,
+    stop_slot: int,
     noise: Floats,
     hot_kw: float,
     cold_kw: float,
@@ -45,7 +46,7 @@ def anneal_frozen(
     random: Random,
     stop_flag: NDArray[np.int32],
 ) -> None:
-    """Cool a freshly frozen tree. Each sweep redraws the place of the first `free_count` ties on their loops.
+    """Cool a freshly frozen tree. Each sweep redraws where on its loop each tie in the slots lies.
 
     Operations beyond the limit cost a penalty that rises while there are any, and falls while there are none.
     """
@@ -62,7 +63,7 @@ def anneal_frozen(
         cutoff_kw = (
             math.inf if sweep % _SWEEPS_BETWEEN_FULL_LOOKS == 0 or counts_operations else 7 * temperature_kw
         )
-        for slot in range(free_count):
+        for slot in range(first_slot, stop_slot):
             loop = price_near_cuts(evaluator, tree, slot, cutoff_kw)
             offset = below(random, _NOISE_SIZE)
             best, least = -1, temperature_kw * noise[offset] + excess_kw * max(0, -spare)

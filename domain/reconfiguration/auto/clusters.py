@@ -2,20 +2,31 @@
 
 import numpy as np
 
-from domain.compiled import kernel
+from domain.compiled import Indexes, kernel
 from domain.randomness import Random, below
 from domain.reconfiguration.evaluator import Evaluator
 from domain.reconfiguration.tree import Tree
 from domain.topology.groups import find, join
 
+_BETWEEN = 2**31 - 1
+
+
+def pick_clusters(evaluator: Evaluator, tree: Tree, max_ties: int, random: Random) -> list[int]:
+    """Sort a freshly frozen tree's ties by cluster, those between clusters last; return where each ends.
+
+    While the ties between them stay put, each cluster's loss is its own, so a run's luck in one can be
+    kept whatever it did to the rest. One cluster at a time also fits the processor's cache.
+    """
+    labels = _label_ties(evaluator, tree, 2 * max_ties, random)
+    tree.ties[:] = tree.ties[np.argsort(labels, kind="stable")]
+    sizes = np.bincount(labels[labels != _BETWEEN])
+    stops: list[int] = np.cumsum(sizes[sizes > 0]).tolist()
+    return stops
+
 
 @kernel
-def pick_clusters(evaluator: Evaluator, tree: Tree, max_tie_ends: int, random: Random) -> int:
-    """Move the ties that lie within one cluster to the front of the freshly frozen tree, and count them.
-
-    While the other ties stay put, each cluster's loss is its own, so a run's luck in one cluster can be
-    kept whatever it did to the rest.
-    """
+def _label_ties(evaluator: Evaluator, tree: Tree, max_tie_ends: int, random: Random) -> Indexes:
+    """Join feeders across the ties, in random order, while they stay small enough."""
     circuit, flow, ties = evaluator.circuit, evaluator.flow, tree.ties
     leaders = np.empty(len(flow.regions), np.int32)
     for region in range(len(leaders)):
@@ -32,13 +43,13 @@ def pick_clusters(evaluator: Evaluator, tree: Tree, max_tie_ends: int, random: R
         feeders[slot, 1] = two if two < len(circuit.heads) else one
         tie_ends[feeders[slot, 0]] += 1
         tie_ends[feeders[slot, 1]] += 1
-    count = 0
+    labels = np.empty(len(ties), np.int32)
     for slot in range(len(ties)):
         one, two = find(leaders, feeders[slot, 0]), find(leaders, feeders[slot, 1])
         if one != two and tie_ends[one] + tie_ends[two] <= max_tie_ends:
             tie_ends[min(one, two)] = tie_ends[one] + tie_ends[two]
             join(leaders, one, two)
-        if find(leaders, one) == find(leaders, two):
-            ties[count], ties[slot] = ties[slot], ties[count]
-            count += 1
-    return count
+    for slot in range(len(ties)):
+        one, two = find(leaders, feeders[slot, 0]), find(leaders, feeders[slot, 1])
+        labels[slot] = one if one == two else _BETWEEN
+    return labels

@@ -1,6 +1,7 @@
 """One independent line of search: anneal, descend, recombine with the best so far."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,21 +58,13 @@ class Lane:
         adopt(self._evaluator, self.best)
         score(self._evaluator)
         freeze(self._evaluator, self._tree)
-        max_tie_ends = int(2 * self._draw(*_CLUSTER_TIES))
-        free_count = pick_clusters(self._evaluator, self._tree, max_tie_ends, self._random)
         scale_kw = max(self.best_score.loss_kw, _LEAST_SCALE) / len(self._tree.ties)
-        hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
-        anneal_frozen(
-            self._evaluator,
-            self._tree,
-            free_count,
-            NOISE,
-            hot_kw,
-            cold_kw,
-            sweeps,
-            self._random,
-            self._stop_flag,
-        )
+        for first, stop in pairwise([0, *self._cluster_stops()]):
+            hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
+            anneal_frozen(
+                self._evaluator, self._tree, first, stop, NOISE, hot_kw, cold_kw, sweeps, self._random,
+                self._stop_flag,
+            )  # fmt: skip
         write_openings(self._evaluator, self._tree, self._trial)
         adopt(self._evaluator, self._trial)
         if (annealed := score(self._evaluator)).violation > 0:
@@ -96,6 +89,12 @@ class Lane:
             self._keep_if_better(recombine(self._evaluator, donor))
             if np.array_equal(self._evaluator.flow.openings, self.best):
                 return
+
+    def _cluster_stops(self) -> list[int]:
+        # A limit on operations is shared by all feeders, so they are not independent.
+        if len(self._tree.ties) <= _CLUSTER_TIES[0] or self._problem.request.max_operations is not None:
+            return [len(self._tree.ties)]
+        return pick_clusters(self._evaluator, self._tree, int(self._draw(*_CLUSTER_TIES)), self._random)
 
     def _offer(self, openings: Openings) -> None:
         adopt(self._evaluator, openings)

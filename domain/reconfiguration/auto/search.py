@@ -43,7 +43,8 @@ def _frozen_effort(problem: Problem) -> Effort:
         return Effort(2 * repeats, 8, 50, max_work)
     if tie_count <= 100:
         return Effort(4, 16, 100, max_work)
-    return Effort(6, 10, 160, max_work)
+    # Beyond a few hundred ties, further runs gain a few thousandths of a percent for a long wait.
+    return Effort(6, min(10, max(2, 4000 // tie_count)), 160, max_work)
 
 
 def _solved_effort(problem: Problem, lane: Lane) -> Effort:
