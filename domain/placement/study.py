@@ -12,7 +12,7 @@ from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA, Openings
 from domain.network.document import Network
 from domain.network.grid import compile_grid
-from domain.placement.auto.search import place_auto, place_jointly
+from domain.placement.auto.search import place_auto
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
 from domain.placement.problem import (
     Layout,
@@ -32,7 +32,7 @@ from domain.reconfiguration.study import read_options, refuse_live_faults, solve
 from domain.switching.operations import positions_for
 from domain.switching.plans import plan_fields
 
-_DEFAULT_TIME_LIMIT_S = 60
+_DEFAULT_TIME_LIMIT_S = 300
 # Shares of the time limit: for the whole search, and of that, for reconfiguring ahead of the units.
 _SEARCH_SHARE, _RECONFIGURATION_SHARE = 0.9, 0.4
 _SURPLUS_SLACK_KW = 1e-4
@@ -106,7 +106,7 @@ def _place(
         return Placement(Layout(answer.openings, sites, sizes), answer.load_flows, answer.convergence or [])
     if problem.rating.most == 0:
         return Placement(Layout(start, sites, np.zeros(len(sites))), 0, [])
-    return place_jointly(problem, start, control)
+    return place_auto(problem, start, control)
 
 
 def _plan_with_units(

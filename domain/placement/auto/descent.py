@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Floats, Records, inner_kernel, lean_kernel, should_stop
+from domain.control import Control
 from domain.loadflow.measuring import LIMIT_SLACK
 from domain.network.circuit import CLOSED
-from domain.placement.auto.relief import rank_by_relief
-from domain.placement.auto.siting import Sites, best_site, model_sites, rank_sites
-from domain.placement.auto.sizing import Sizer, resize, set_sizes
+from domain.placement.auto.relief import RELIEF, rank_by_relief
+from domain.placement.auto.siting import Sites, best_site, make_sites, model_sites, rank_sites
+from domain.placement.auto.sizing import Sizer, make_sizer, resize, set_sizes
+from domain.placement.problem import PlacementProblem
 from domain.placement.units import Units, score_units, set_unit, surplus
 from domain.reconfiguration.evaluator import Evaluator, Score, switch_branch
-from domain.reconfiguration.tree import Tree, freeze, price_loop
+from domain.reconfiguration.tree import Tree, freeze, make_tree, price_loop
 
 # Sizing stops this close to its optimum, so a smaller gain says nothing about a move.
 _NOISE = 2e-6
@@ -36,6 +38,23 @@ class Bench(NamedTuple):
     # By branch: its feeders' loss when moving it last failed.
     failed_at: Floats
     stop_flag: NDArray[np.int32]
+
+
+def make_bench(problem: PlacementProblem, evaluator: Evaluator, unit_count: int, control: Control) -> Bench:
+    circuit, tie_count = evaluator.circuit, len(problem.switching.ties)
+    is_candidate = np.zeros(len(circuit.buses), np.bool_)
+    is_candidate[problem.candidates] = True
+    return Bench(
+        sizer=make_sizer(circuit, unit_count, problem.switching.fixed_loop_count > 0),
+        sites=make_sites(is_candidate, problem.fed_count),
+        reliefs=np.zeros(len(circuit.buses), RELIEF),
+        tree=make_tree(evaluator, tie_count),
+        standing_sizes=np.zeros(unit_count),
+        room=np.zeros(1),
+        tie_losses=np.zeros(tie_count),
+        failed_at=np.full(len(circuit.branches), -1.0),
+        stop_flag=control.stop_flag,
+    )
 
 
 class Breadth(NamedTuple):

@@ -25,9 +25,10 @@ ROW = record(
     change=np.float64,
     limit=np.int64,  # the caller's name for the row
 )
-_FIRST_GAP = 10.0
+# A multiplier falls quickly and rises slowly, so it starts high.
+_FIRST_MULTIPLIER = 5e3
 _LAST_GAP = 1e-10
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 100
 _TO_BOUNDARY = 0.99
 
 
@@ -128,7 +129,8 @@ def minimise(program: Program, row_count: int) -> None:
         program.step[index] = 0.0
     for index in range(row_count):
         row = program.rows[index]
-        row.multiplier, row.slack, row.overshoot = _FIRST_GAP, 1.0, _FIRST_GAP / row.penalty
+        row.multiplier, row.slack = min(_FIRST_MULTIPLIER, row.penalty / 2), 1.0
+        row.overshoot = row.multiplier / (row.penalty - row.multiplier)
     share = 1.0
     for _ in range(_MAX_ITERATIONS):
         gap = 0.0

@@ -4,24 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from domain.compiled import Flags
 from domain.control import Control
 from domain.network.circuit import CLOSED, Openings
-from domain.placement.auto.descent import Bench, Breadth, beats, descend, place_greedily
-from domain.placement.auto.relief import RELIEF
-from domain.placement.auto.siting import make_sites
-from domain.placement.auto.sizing import make_sizer
+from domain.placement.auto.descent import Breadth, beats, descend, make_bench, place_greedily
 from domain.placement.problem import Layout, Placement, PlacementProblem
 from domain.placement.stages import stage
 from domain.placement.units import equip, score_units, set_unit
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.evaluator import Score, adopt
-from domain.reconfiguration.tree import make_tree
 from domain.topology.loops import path_between
 
 _QUICK = Breadth(sites=3, site_doubt=0.03, cuts=2, retries_ties=False)
 _NEAR_LIMITS = Breadth(sites=5, site_doubt=0.3, cuts=4, retries_ties=False)
 _THOROUGH = Breadth(sites=40, site_doubt=1e9, cuts=12, retries_ties=True)
+_SIZES_ONLY = Breadth(sites=0, site_doubt=0.0, cuts=0, retries_ties=False)
+_MOST_UNITS_AT_ONCE, _GROUP_SIZE = 12, 6
 # The search ends after this many kicks without a better layout, or when its load flows are spent.
 _PATIENCE = 60
 _LOAD_FLOWS = 120_000
@@ -30,7 +27,7 @@ _BUS_SOLVES = 40_000_000
 _DRIFT = 0.02
 
 
-def place_auto(problem: PlacementProblem, control: Control) -> Placement:
+def _place_on_held(problem: PlacementProblem, control: Control) -> Placement:
     """Sites and sizes for a problem whose switches are held."""
     search = _Search(problem, control)
     search.place_greedily()
@@ -39,21 +36,29 @@ def place_auto(problem: PlacementProblem, control: Control) -> Placement:
     return Placement(search.best, search.load_flows, search.convergence)
 
 
-def place_jointly(problem: PlacementProblem, reconfigured: Openings, control: Control) -> Placement:
+def place_auto(problem: PlacementProblem, reconfigured: Openings, control: Control) -> Placement:
     """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither."""
-    placements = [place_auto(problem.held_at(reconfigured), stage(control, 0, 0.1))]
+    placements = [_place_on_held(problem.held_at(reconfigured), stage(control, 0, 0.1))]
     if len(problem.switching.ties) == 0:
         return placements[0]
     if not np.array_equal(reconfigured, problem.switching.start):
-        placements.append(place_auto(problem.held_at(problem.switching.start), stage(control, 0.1, 0.2)))
+        placements.append(_place_on_held(problem.held_at(problem.switching.start), stage(control, 0.1, 0.2)))
     search = _Search(problem, stage(control, 0.2, 1))
     for placement in placements:
         search.improve(placement.layout)
+    search.reconfigure()
     search.wander()
     search.reconfigure()
     search.polish()
     load_flows = search.load_flows + sum(placement.load_flows for placement in placements)
     return Placement(search.best, load_flows, search.convergence)
+
+
+def _path_from_source(parents: list[int], bus: int) -> list[int]:
+    path = [bus]
+    while parents[path[-1]] >= 0:
+        path.append(parents[path[-1]])
+    return path[::-1]
 
 
 class _Search:
@@ -62,24 +67,14 @@ class _Search:
         self.candidates = problem.candidates
         first_sites = self.candidates[: problem.unit_count]
         self.evaluator, self.units = equip(switching, first_sites, problem.rating)
-        is_candidate: Flags = np.zeros(len(switching.blocks), np.bool_)
-        is_candidate[self.candidates] = True
-        self.bench = Bench(
-            sizer=make_sizer(self.evaluator.circuit, problem.unit_count, switching.fixed_loop_count > 0),
-            sites=make_sites(is_candidate, problem.fed_count),
-            reliefs=np.zeros(len(is_candidate), RELIEF),
-            tree=make_tree(self.evaluator, len(switching.ties)),
-            standing_sizes=np.zeros(problem.unit_count),
-            room=np.zeros(1),
-            tie_losses=np.zeros(len(switching.ties)),
-            failed_at=np.full(len(switching.start), -1.0),
-            stop_flag=control.stop_flag,
-        )
+        self.bench = make_bench(problem, self.evaluator, problem.unit_count, control)
+        self.group_bench = make_bench(problem, self.evaluator, _GROUP_SIZE, control)
         self.random = np.random.default_rng(switching.request.seed)
         self.best = Layout(switching.start, first_sites, np.full(problem.unit_count, problem.rating.least))
         self.best_score = self._load(self.best)
         self.convergence: list[float] = []
-        self.other_load_flows = 0
+        self.reconfigured: Layout | None = None
+        self.other_load_flows, self.progress = 0, 0.0
 
     @property
     def load_flows(self) -> int:
@@ -98,12 +93,34 @@ class _Search:
         return score_units(self.evaluator, units)
 
     def _descend(self, breadth: Breadth, first_move: int = 0) -> tuple[Layout, Score]:
+        if len(self.units.sites) > _MOST_UNITS_AT_ONCE:
+            self._descend_in_groups(breadth)
+            breadth = _SIZES_ONLY
         scored = descend(self.evaluator, self.units, self.bench, breadth, first_move)
         layout = Layout(self.evaluator.flow.openings.copy(), self.units.sites.copy(), self.units.sizes.copy())
         if beats(scored, self.best_score):
             self.best, self.best_score = layout, scored
         self.convergence.append(self.best_score.value)
         return layout, scored
+
+    def _descend_in_groups(self, breadth: Breadth) -> None:
+        """Sizing grows with the cube of the units, so many are moved a few neighbours at a time."""
+        units, is_free = self.units, self.group_bench.sites.is_candidate
+        score_units(self.evaluator, units)
+        parents = self.evaluator.flow.buses["up_bus"].tolist()
+        order = sorted(
+            range(len(units.sites)), key=lambda unit: _path_from_source(parents, units.sites[unit])
+        )
+        offset = self.random.integers(len(order))
+        for first in range(0, len(order), _GROUP_SIZE - 2):
+            if self.control.stopped:
+                return
+            members = np.take(order, offset + first + np.arange(_GROUP_SIZE), mode="wrap")
+            group = units._replace(sites=units.sites[members], sizes=units.sizes[members])
+            is_free[:] = self.bench.sites.is_candidate
+            is_free[np.delete(units.sites, members)] = False
+            descend(self.evaluator, group, self.group_bench, breadth, 0)
+            units.sites[members], units.sizes[members] = group.sites, group.sizes
 
     def place_greedily(self) -> None:
         self._load(replace(self.best, sizes=np.zeros(len(self.best.sites))))
@@ -117,16 +134,18 @@ class _Search:
 
     def wander(self) -> None:
         budget = min(_LOAD_FLOWS, _BUS_SOLVES // self.problem.fed_count)
-        layout, standing, idle_count = self.best, self.best_score, 0
+        layout, standing, idle_count, spent = self.best, self.best_score, 0, 0
         patience = _PATIENCE * (4 if len(self.bench.tree.ties) else 1)
-        while idle_count < patience and self.load_flows < budget and not self.control.stopped:
+        while idle_count < patience and spent < budget and not self.control.stopped:
             self._load(layout)
             before = self.best_score
             tried, scored = self._descend(_NEAR_LIMITS if standing.violation else _QUICK, self._kick())
             if beats(scored, standing._replace(value=standing.value * (1 + _DRIFT))):
                 layout, standing = tried, scored
             idle_count = idle_count + 1 if self.best_score is before else 0
-            self.control.report(0.9 * min(1, self.load_flows / budget))
+            spent = self.load_flows - self.other_load_flows
+            self.progress = 0.9 * min(1, spent / budget)
+            self.control.report(self.progress)
 
     def _kick(self) -> int:
         """Move a few units or open points at random. Returns the move to go on with, to not undo this."""
@@ -157,10 +176,11 @@ class _Search:
 
     def reconfigure(self) -> None:
         """The full search of the switch states around the best units, while that leads anywhere."""
-        before = None
-        while self.best_score is not before and not self.control.stopped:
-            before = self.best_score
-            answer = search_auto(self.problem.switching_with(self.best), stage(self.control, 0.9, 0.9))
+        while self.best is not self.reconfigured and not self.control.stopped:
+            self.reconfigured = self.best
+            answer = search_auto(
+                self.problem.switching_with(self.best), stage(self.control, self.progress, self.progress)
+            )
             self.other_load_flows += answer.load_flows
             if not np.array_equal(answer.openings, self.best.openings):
                 self.improve(replace(self.best, openings=answer.openings))

@@ -7,6 +7,7 @@ systems", 2008. Steps have the paper's numbers.
 from collections.abc import Iterator
 
 from domain.control import Control
+from domain.loadflow.measuring import UNSOLVED_VIOLATION
 from domain.reconfiguration.evaluator import Evaluator, adopt, is_better
 from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.scores import answer_with, best_at_start, keep_if_best
@@ -29,9 +30,10 @@ def voltage_exchanges(
     for tie, loop in ties_by_voltage(problem, evaluator, options.threshold_pu, control):  # steps 2 to 7, 11
         chosen = None
         for tried in try_exchanges(problem, evaluator, tie, loop, control):  # steps 8 and 9
-            if chosen is not None and is_better(chosen.score, tried.score):  # step 10
+            if chosen is None or not is_better(chosen.score, tried.score):
+                chosen = tried
+            elif chosen.score.violation < UNSOLVED_VIOLATION:  # step 10, once there is a loss to compare
                 break
-            chosen = tried
         if chosen is not None:
             adopt(evaluator, chosen.openings)
             yield chosen
