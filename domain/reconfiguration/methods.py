@@ -7,6 +7,7 @@ from typing import Any, get_args
 from domain.control import Control
 from domain.fields import Model
 from domain.reconfiguration.auto.search import search_auto
+from domain.reconfiguration.exact.search import search_exact
 from domain.reconfiguration.models import Objective
 from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.fireworks import FireworksOptions, search_fireworks
@@ -35,6 +36,7 @@ class Method:
 
 METHODS: dict[str, Method] = {
     "auto": Method(lambda problem, _options, control: search_auto(problem, control)),
+    "exact": Method(lambda problem, _options, control: search_exact(problem, control), time_limit_s=60),
     "voltage_difference": Method(
         search_voltage_difference, ThresholdOptions, ("loss", "loss_and_voltage"), time_limit_s=60
     ),

@@ -1,0 +1,106 @@
+"""The `exact` method: `auto`'s plan, then a proof of it, a better plan, or a bound."""
+
+import math
+from dataclasses import replace
+
+from domain.control import Control
+from domain.reconfiguration.auto.search import search_auto
+from domain.reconfiguration.enumeration import count_states, enumerate_states
+from domain.reconfiguration.evaluator import is_better
+from domain.reconfiguration.exact.incumbent import TOLERANCE
+from domain.reconfiguration.exact.proof import MAX_LOOPS, TooManyLoopsError, prove_least_loss
+from domain.reconfiguration.exact.trade_off import (
+    TRADE_OFF_TOLERANCE,
+    has_one_source_voltage,
+    prove_trade_off,
+)
+from domain.reconfiguration.problem import Answer, Problem
+
+# States times buses: about two seconds' worth, and about half a minute's.
+_BRIEF_ENUMERATION_WORK = 30_000_000
+_LONG_ENUMERATION_WORK = 500_000_000
+# `auto` takes this share of the progress, and at most this share of the time.
+_START_PROGRESS = 0.1
+_START_TIME = 0.5
+
+_OPTIMAL = "By the full AC equations, no allowed state within the limits is better by more than {:g}%."
+_INFEASIBLE = "No allowed state keeps every limit."
+_UNFINISHED = "The search was stopped before the proof was complete"
+
+
+def search_exact(problem: Problem, control: Control) -> Answer:
+    remaining_s = control.remaining_s
+    with control.time_limit(remaining_s and remaining_s * _START_TIME):
+        start = search_auto(problem, _stage(control, 0.0, _START_PROGRESS))
+    if start.proven_optimal or start.proven_infeasible:
+        return start
+    return prove(problem, start, _stage(control, _START_PROGRESS, 1.0))
+
+
+def prove(problem: Problem, start: Answer, control: Control) -> Answer:
+    """Go on from any allowed state."""
+    objective = problem.request.objective
+    try:
+        if objective == "loss":
+            answer = _prove_loss(problem, start, control)
+        elif objective == "loss_and_voltage" and has_one_source_voltage(problem):
+            answer = _prove_loss_and_voltage(problem, start, control)
+        else:
+            return _prove_without_bound(problem, start, control)
+    except TooManyLoopsError:
+        note = f"No bound: one group of connected feeders has more than {MAX_LOOPS:,} loops."
+        return replace(start, proof_note=note)
+    # Bounds say nothing of which state breaks the limits least.
+    if answer.proven_infeasible and count_states(problem, _BRIEF_ENUMERATION_WORK // len(problem.blocks)):
+        return _enumerate(problem, answer, control)
+    return answer
+
+
+def _stage(control: Control, first: float, last: float) -> Control:
+    """A control that stops with `control`, and whose progress fills a part of its range."""
+    stage = Control(lambda fraction: control.report(first + fraction * (last - first)))
+    stage.stop_flag = control.stop_flag
+    return stage
+
+
+def _prove_loss(problem: Problem, start: Answer, control: Control) -> Answer:
+    proof = prove_least_loss(problem, start.openings, control)
+    answer = Answer(proof.openings, start.load_flows + proof.load_flows)
+    if proof.bound_kw == math.inf:
+        return replace(answer, proven_infeasible=True, proof_note=_INFEASIBLE)
+    note = _OPTIMAL.format(100 * TOLERANCE) if proof.is_finished else f"{_UNFINISHED}; the bound holds."
+    return replace(answer, proven_optimal=proof.is_finished, lower_bound_kw=proof.bound_kw, proof_note=note)
+
+
+def _prove_loss_and_voltage(problem: Problem, start: Answer, control: Control) -> Answer:
+    openings, is_finished, load_flows = prove_trade_off(problem, start.openings, control)
+    answer = Answer(openings, start.load_flows + load_flows)
+    if not is_finished:
+        return replace(answer, proof_note=f"{_UNFINISHED}, and this objective has no bound in kW.")
+    if problem.score_of(openings).violation > 0:
+        return replace(answer, proven_infeasible=True, proof_note=_INFEASIBLE)
+    return replace(answer, proven_optimal=True, proof_note=_OPTIMAL.format(100 * TRADE_OFF_TOLERANCE))
+
+
+def _prove_without_bound(problem: Problem, start: Answer, control: Control) -> Answer:
+    if count_states(problem, _LONG_ENUMERATION_WORK // len(problem.blocks)):
+        note = f"{_UNFINISHED}, and this objective has no bound."
+        return _enumerate(problem, replace(start, proof_note=note), control)
+    if problem.score_of(start.openings).violation > 0:
+        # Whether any state keeps the limits does not depend on the objective.
+        start = _prove_loss(problem, start, control)
+        if start.proven_infeasible:
+            return start
+    where = " where the sources' voltages differ" if problem.request.objective == "loss_and_voltage" else ""
+    note = f"No proof: this objective has no bound{where}, and the states are too many to solve each one."
+    return Answer(start.openings, start.load_flows, proof_note=note)
+
+
+def _enumerate(problem: Problem, so_far: Answer, control: Control) -> Answer:
+    """Solve every state; if stopped, keep what was known."""
+    answer = enumerate_states(problem, control)
+    load_flows = so_far.load_flows + answer.load_flows
+    if answer.proven_optimal or answer.proven_infeasible:
+        return replace(answer, load_flows=load_flows)
+    is_improved = is_better(problem.score_of(answer.openings), problem.score_of(so_far.openings))
+    return replace(so_far, openings=(answer if is_improved else so_far).openings, load_flows=load_flows)
