@@ -18,7 +18,7 @@ def solve(
         list[Path] | None,
         typer.Argument(
             help="CSV tables, a workbook, a MATPOWER case, pandapower JSON or a network document.",
-            metavar="FILE...",
+            metavar="FILE",
             show_default=False,
         ),
     ] = None,

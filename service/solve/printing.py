@@ -54,7 +54,12 @@ def _print_table(console: Console, table: Table) -> None:
     for heading in table.words:
         grid.add_column(_text(console, heading), overflow="fold")
     for heading in table.figures:
-        grid.add_column(_text(console, heading), justify="right", overflow="fold")
+        # The unit goes under the name, which leaves a narrow terminal room for the words.
+        grid.add_column(
+            Text("\n").join(_text(console, part) for part in heading.split(", ")),
+            justify="right",
+            overflow="fold",
+        )
     for row in rows:
         grid.add_row(*(_text(console, cell) for cell in row.cells))
     console.print()

@@ -1,9 +1,13 @@
 import json
+from contextlib import closing
 from itertools import combinations, pairwise
 
 import pytest
 from playwright.sync_api import expect
 
+from service.roles import Role
+from service.storage.keys import KeyStore
+from service.storage.migrating import open_database
 from tests.end_to_end.browsing import Console, chromium
 from tests.support.served import (
     LEAST_LOSS_OPEN,
@@ -15,7 +19,7 @@ from tests.support.served import (
     started,
     upload,
 )
-from tests.support.server import Server, create_key, throwaway_database
+from tests.support.server import Server, throwaway_database
 
 
 @pytest.fixture(scope="module")
@@ -259,7 +263,10 @@ def test_the_api_reference_works_offline(console):
 
 def test_the_console_asks_for_a_key_and_keeps_to_its_role(browser):
     with throwaway_database("sqlite") as url:
-        viewer, operator = create_key(url, "viewer"), create_key(url, "operator")
+        with closing(open_database(url)) as database:
+            viewer, operator = (
+                KeyStore(database).create(role, None)[1] for role in (Role.VIEWER, Role.OPERATOR)
+            )
         with Server(url, key=operator) as server, Console(browser, server) as console:
             console.expected_statuses += [401, 403]
 

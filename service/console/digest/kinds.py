@@ -17,6 +17,8 @@ from service.console.digest.parts import (
 from service.console.digest.steps import steps_table
 from service.console.outcome import Data, Outcome
 
+_MOST_FLOW_ROWS = 80
+
 
 def digest_of(outcome: Outcome) -> Digest:
     return _DIGESTS[outcome.kind](outcome)
@@ -143,7 +145,7 @@ def _load_flow(outcome: Outcome) -> Digest:
             cells = [figure(item[name], decimals) for name, decimals in columns.values()]
             return Row([item["id"] if item.get("energized", True) else f"{item['id']} (dead)", *cells])
 
-        return listing(title, [table], list(columns), items, row)
+        return listing(title, [table], list(columns), items, row, _MOST_FLOW_ROWS)
 
     loading = {"Loading, %": ("loading_percent", 1)}
     tables = [

@@ -8,7 +8,7 @@ from service.console.outcome import Data
 
 ItemT = TypeVar("ItemT")
 
-MOST_ROWS = 300
+_MOST_ROWS = 300
 ABSENT = "–"
 _IDS_LISTED = 12
 _VIOLATIONS = {
@@ -54,9 +54,10 @@ def listing(
     figures: Sequence[str],
     items: Sequence[ItemT],
     row_of: Callable[[ItemT], Row],
+    most_rows: int = _MOST_ROWS,
 ) -> list[Table]:
     """A table of the first items, which should be those that matter most; none if there are no items."""
-    rows = [row_of(item) for item in items[:MOST_ROWS]]
+    rows = [row_of(item) for item in items[:most_rows]]
     return [Table(title, words, figures, rows, len(items) - len(rows))] if rows else []
 
 

@@ -17,6 +17,7 @@ Places = NDArray[np.complex128]
 _LEAST_SHARE_PLACED = 0.3
 _LEAST_SHARE_DISTINCT = 0.05
 _WIDEST_IN_DEGREES = 5
+_LEAST_TO_JUDGE_STRAYS, _STRAY_REACH = 12, 100
 _NUDGE = 0.3
 _GOLDEN_TURN = cmath.rect(1, math.pi * (3 - math.sqrt(5)))
 
@@ -31,6 +32,11 @@ def known_places(network: Network) -> Places | None:
     others = places[np.isfinite(places) & (places != 0)]
     if len(others) > 2 and np.abs(others).min() > 3 * np.abs(others - others.mean()).max():
         places[places == 0] = math.nan
+    # One mistyped coordinate would shrink all the rest to a dot.
+    if len(others) >= _LEAST_TO_JUDGE_STRAYS:
+        distances = np.abs(places - complex(np.median(others.real), np.median(others.imag)))
+        if usual_reach := np.nanquantile(distances, 0.9):
+            places[distances > _STRAY_REACH * usual_reach] = math.nan
     known = places[np.isfinite(places)]
     too_few = max(2, _LEAST_SHARE_DISTINCT * len(places))
     if len(known) < _LEAST_SHARE_PLACED * len(places) or len(np.unique(known)) < too_few:

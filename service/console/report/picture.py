@@ -1,5 +1,6 @@
 """The report's one-line diagram: what to draw where on the page, with labels that do not overlap."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,8 +11,9 @@ from service.console.outcome import Outcome
 from service.console.snapshot import Columns, Snapshot
 
 WIDTH = 1000
-_MOST_HEIGHT, _MARGIN = 1050, 36
+_MOST_HEIGHT, _MARGIN = 860, 36
 _MOST_UNIT = 110
+_LONG_TIE = 20
 _FEEDER_COLOURS = 10
 _MOST_BUSES_DOTTED, _MOST_GENERATORS = 600, 60
 _LEAST_UNIT_FOR_LABELS, _FEW_LABELS, _MOST_STEP_LABELS = 30, 40, 80
@@ -95,6 +97,8 @@ def _paths(
         if branch.id in open_branches:
             # A line that is open at one end is still live, and must not look safe to touch.
             kind = "tie" if colour == "dead" else f"tie {colour}"
+        if is_dense and len(branch.points) > 3 and math.dist(branch.points[0], branch.points[-1]) > _LONG_TIE:
+            kind += " far"
         paths[f"branch {kind}"].append(page.path(branch.points))
     for bus, colour in zip(diagram.buses, _colours(state.buses), strict=True):
         if bus.busbar:

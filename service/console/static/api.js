@@ -39,13 +39,20 @@ async function request(method, route, content) {
   const headers = key ? { Authorization: `Bearer ${key}` } : {};
   const isJson = content !== undefined && !(content instanceof FormData);
   if (isJson) headers["Content-Type"] = "application/json";
-  const response = await fetch(`v1/${route}`, { method, headers, body: isJson ? JSON.stringify(content) : content }).catch(() => {
+  const response = await fetch(`v1/${route}`, {
+    method,
+    headers,
+    body: isJson ? JSON.stringify(content) : content,
+  }).catch(() => {
     throw new Problem(0, { detail: "The server does not answer. What you see may be out of date." });
   });
   if (response.ok) return response;
   if (response.status === 401) {
-    const reason = key ? "That key is unknown or revoked." : "An administrator makes one with: tiepoint keys create";
-    if (sessionStorage.getItem(KEY_ITEM) !== key || (await askForKey(reason))) return request(method, route, content);
+    const reason = key
+      ? "That key is unknown or revoked."
+      : "An administrator makes one with: tiepoint keys create";
+    if (sessionStorage.getItem(KEY_ITEM) !== key || (await askForKey(reason)))
+      return request(method, route, content);
   }
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, { detail: `The server answered ${response.status}.`, ...problem });
@@ -60,8 +67,10 @@ export const get = (route) => send("GET", route);
 
 export async function getAll(route) {
   const items = [];
-  for (let cursor = ""; cursor !== null; ) {
-    const page = await get(`${route}${route.includes("?") ? "&" : "?"}limit=1000${cursor && `&cursor=${cursor}`}`);
+  for (let cursor = ""; cursor !== null;) {
+    const page = await get(
+      `${route}${route.includes("?") ? "&" : "?"}limit=1000${cursor && `&cursor=${cursor}`}`,
+    );
     items.push(...page.items);
     cursor = page.next;
   }

@@ -13,14 +13,19 @@ function ticksBetween(low, high, count) {
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((multiple) => multiple * decade >= rough);
   const first = Math.ceil(low / step);
-  const ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, place) => (first + place) * step);
+  const ticks = Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, place) => (first + place) * step,
+  );
   return { ticks, decimals: Math.min(4, Math.max(0, -Math.floor(Math.log10(step) + 1e-9))) };
 }
 
 /** The range of the values, widened to the limits that are near them. */
 function rangeOf(series, limits) {
   let [low, high] = [Infinity, -Infinity];
-  for (const { values } of series) for (const value of values) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  for (const { values } of series)
+    for (const value of values)
+      if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
   const reach = Math.max(high - low, 0.01 * Math.abs(high), 0.001);
   const near = limits.filter((limit) => limit >= low - reach && limit <= high + reach);
   return { low: Math.min(low, ...near) - 0.06 * reach, high: Math.max(high, ...near) + 0.06 * reach, near };
@@ -36,20 +41,32 @@ function plot(holder, readout, { title, xName, series, limits = [], decimals, el
   const y = (value) => MARGIN.top + ((height - MARGIN.top - MARGIN.bottom) * (high - value)) / (high - low);
   const rule = (value, kind) => svg("path", { class: kind, d: `M${MARGIN.left} ${y(value)}h${inner}` });
   const trace = (values) =>
-    values.map((value, at) => (value === null ? "" : `${values[at - 1] == null ? "M" : "L"}${x(at).toFixed(1)} ${y(value).toFixed(1)}h0`));
+    values.map((value, at) =>
+      value === null
+        ? ""
+        : `${values[at - 1] == null ? "M" : "L"}${x(at).toFixed(1)} ${y(value).toFixed(1)}h0`,
+    );
 
   const axis = ticksBetween(low, high, 4);
   const cursor = svg("path", { class: "cursor" });
   const drawing = svg(
     "svg",
     { width, height, role: "img", "aria-label": title, class: count > 300 ? "dense" : "" },
-    axis.ticks.map((tick) => [rule(tick, "grid"), svg("text", { class: "tick", x: MARGIN.left - 6, y: y(tick) + 4 }, figure(tick, axis.decimals))]),
+    axis.ticks.map((tick) => [
+      rule(tick, "grid"),
+      svg("text", { class: "tick", x: MARGIN.left - 6, y: y(tick) + 4 }, figure(tick, axis.decimals)),
+    ]),
     near.map((limit) => rule(limit, "limit")),
     series.map(({ kind, values }) => svg("path", { class: `trace ${kind}`, d: trace(values).join("") })),
-    svg("text", { class: "axis-name", x: MARGIN.left + inner / 2, y: height - 4 }, `${figure(count, 0)} ${xName}`),
+    svg(
+      "text",
+      { class: "axis-name", x: MARGIN.left + inner / 2, y: height - 4 },
+      `${figure(count, 0)} ${xName}`,
+    ),
     cursor,
   );
-  const placeOf = ({ offsetX }) => Math.max(0, Math.min(count - 1, Math.round(((offsetX - MARGIN.left) / inner) * (count - 1))));
+  const placeOf = ({ offsetX }) =>
+    Math.max(0, Math.min(count - 1, Math.round(((offsetX - MARGIN.left) / inner) * (count - 1))));
   const key = series.map(({ kind, name }) => el(`span.${kind}`, name));
   drawing.onpointermove = (event) => {
     const place = placeOf(event);
@@ -70,12 +87,15 @@ function plot(holder, readout, { title, xName, series, limits = [], decimals, el
 function chartsOf({ scene, snapshot, before, study, step }) {
   const isFinal = step === study?.result?.steps?.length;
   const shown = { kind: "shown", name: !before ? "Now" : isFinal ? "After" : `Step ${step}`, from: snapshot };
-  const states = before && (step > 0 || isFinal) ? [{ kind: "before", name: "Before", from: before }, shown] : [shown];
+  const states =
+    before && (step > 0 || isFinal) ? [{ kind: "before", name: "Before", from: before }, shown] : [shown];
   const series = (valuesOf) => states.map(({ kind, name, from }) => ({ kind, name, values: valuesOf(from) }));
   const { limits } = snapshot;
   const column = isRated(snapshot) ? "loading_percent" : "current_a";
   const ranked = ({ branches }) =>
-    scene.branches.filter(({ index }) => branches[column][index] !== null).sort((one, other) => branches[column][other.index] - branches[column][one.index]);
+    scene.branches
+      .filter(({ index }) => branches[column][index] !== null)
+      .sort((one, other) => branches[column][other.index] - branches[column][one.index]);
   const heaviest = ranked(snapshot);
   const convergence = study?.result?.convergence;
   return [
@@ -106,8 +126,17 @@ function chartsOf({ scene, snapshot, before, study, step }) {
 
 function draw() {
   if (!state.snapshot) return;
-  const charts = chartsOf(state).map((chart) => ({ chart, holder: el("div.plot"), readout: el("span.readout") }));
-  fill(byId("charts"), charts.map(({ chart, holder, readout }) => el("figure", el("figcaption", el("b", chart.title), readout), holder)));
+  const charts = chartsOf(state).map((chart) => ({
+    chart,
+    holder: el("div.plot"),
+    readout: el("span.readout"),
+  }));
+  fill(
+    byId("charts"),
+    charts.map(({ chart, holder, readout }) =>
+      el("figure", el("figcaption", el("b", chart.title), readout), holder),
+    ),
+  );
   for (const { chart, holder, readout } of charts) plot(holder, readout, chart);
 }
 

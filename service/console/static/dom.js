@@ -24,11 +24,13 @@ export function fill(element, ...children) {
   return element;
 }
 
-export const button = (label, onclick, classes = "") => el(`button${classes}`, { type: "button", onclick }, label);
+export const button = (label, onclick, classes = "") =>
+  el(`button${classes}`, { type: "button", onclick }, label);
 
 /** The first `wordColumns` columns hold words, and the others figures. */
 export function table(headings, rows, wordColumns = 1) {
-  const cells = (tag, row) => row.map((cell, column) => el(column < wordColumns ? tag : `${tag}.figure`, cell));
+  const cells = (tag, row) =>
+    row.map((cell, column) => el(column < wordColumns ? tag : `${tag}.figure`, cell));
   const body = rows.map((row) => el("tr", cells("td", row)));
   return el("table", el("thead", el("tr", cells("th", headings))), el("tbody", body));
 }
@@ -37,5 +39,7 @@ export function table(headings, rows, wordColumns = 1) {
 export function ask(dialog) {
   dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue), { once: true }));
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => resolve(dialog.returnValue), { once: true }),
+  );
 }

@@ -32,8 +32,12 @@ function showErrors(problem) {
     column ?? [element, id, field].filter(Boolean).join(" "),
     message,
   ]);
-  dialog.querySelector("h2").textContent = `Nothing was imported${errors.length ? `: ${counted(errors.length, "error")}` : ""}`;
-  fill(byId("import-errors"), errors.length ? table(["File", "Row", "Where", "What to do"], rows, 4) : el("p", problem.message));
+  dialog.querySelector("h2").textContent =
+    `Nothing was imported${errors.length ? `: ${counted(errors.length, "error")}` : ""}`;
+  fill(
+    byId("import-errors"),
+    errors.length ? table(["File", "Row", "Where", "What to do"], rows, 4) : el("p", problem.message),
+  );
   if (!dialog.open) dialog.showModal();
 }
 
@@ -48,7 +52,8 @@ async function upload() {
     if (!(problem instanceof Problem)) throw problem;
     notify("plain", []);
     // A browser refuses to send a folder, or a file that has changed since it was chosen.
-    if (problem.status === 0) problem.message = "The files were not sent. Choose them again, and check that the server is running.";
+    if (problem.status === 0)
+      problem.message = "The files were not sent. Choose them again, and check that the server is running.";
     return showErrors(problem);
   }
   dialog.close();
@@ -67,7 +72,8 @@ const take = reporting((chosen) => {
 
 export function startImporting() {
   const picker = byId("files");
-  for (const id of ["choose-files", "choose-first-files", "choose-other-files"]) byId(id).onclick = () => picker.click();
+  for (const id of ["choose-files", "choose-first-files", "choose-other-files"])
+    byId(id).onclick = () => picker.click();
   picker.onchange = () => {
     take(picker.files);
     picker.value = "";

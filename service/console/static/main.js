@@ -23,7 +23,11 @@ function drawHeader({ networks, scene }) {
   byId("welcome").hidden = scene !== null || networks?.length !== 0;
   byId("workspace").hidden = scene === null;
   if (!scene) return;
-  const facts = [scene.network.name, `revision ${scene.revision}`, counted(scene.buses.length, "bus", "buses")];
+  const facts = [
+    scene.network.name,
+    `revision ${scene.revision}`,
+    counted(scene.buses.length, "bus", "buses"),
+  ];
   byId("network-facts").textContent = facts.filter(Boolean).join(" · ");
   document.title = `${scene.id} · Tiepoint`;
 }
@@ -36,7 +40,11 @@ function drawTabs({ tab }) {
 }
 
 function writeAddress({ scene, study }) {
-  history.replaceState(null, "", `#${new URLSearchParams({ network: scene.id, ...(study && { study: study.id }) })}`);
+  history.replaceState(
+    null,
+    "",
+    `#${new URLSearchParams({ network: scene.id, ...(study && { study: study.id }) })}`,
+  );
 }
 
 async function openAddress() {
@@ -55,7 +63,17 @@ async function keepFresh() {
 watch(["networks", "scene"], drawHeader);
 watch(["tab"], drawTabs);
 watch(["scene", "study"], writeAddress);
-for (const start of [startPlayer, startCharts, startDiagram, startImporting, startStudyForm, startResult, startHistory, startSchedules]) start();
+for (const start of [
+  startPlayer,
+  startCharts,
+  startDiagram,
+  startImporting,
+  startStudyForm,
+  startResult,
+  startHistory,
+  startSchedules,
+])
+  start();
 
 byId("tabs").onclick = ({ target }) => target.dataset.tab && change({ tab: target.dataset.tab });
 byId("networks").onchange = reporting(({ target }) => {

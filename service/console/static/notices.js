@@ -7,7 +7,11 @@ const MOST_LINES = 8;
 
 export function notify(tone, lines) {
   const more = lines.length > MOST_LINES && el("p", `…and ${lines.length - MOST_LINES} more.`);
-  const text = el("div", lines.slice(0, MOST_LINES).map((line) => el("p", line)), more);
+  const text = el(
+    "div",
+    lines.slice(0, MOST_LINES).map((line) => el("p", line)),
+    more,
+  );
   fill(byId("notices"), lines.length > 0 && el(`div.notice.${tone}`, text, button("Dismiss", clearNotice)));
 }
 
@@ -15,7 +19,9 @@ export const clearNotice = () => fill(byId("notices"));
 
 export function notifyOfProblem(problem) {
   if (!(problem instanceof Problem)) throw problem;
-  const lines = problem.errors.map(({ field, id, message }) => [field, id, message].filter(Boolean).join(": "));
+  const lines = problem.errors.map(({ field, id, message }) =>
+    [field, id, message].filter(Boolean).join(": "),
+  );
   notify("bad", lines.length ? lines : [problem.message]);
 }
 

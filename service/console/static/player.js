@@ -34,7 +34,7 @@ const catchUp = reporting(async () => {
   if (isLoading) return;
   isLoading = true;
   try {
-    for (let shown = null; shown !== wanted; ) await showStep((shown = wanted));
+    for (let shown = null; shown !== wanted;) await showStep((shown = wanted));
   } finally {
     isLoading = false;
     draw(state);

@@ -13,17 +13,24 @@ export const KINDS = {
 export const kindTitle = (kind) => KINDS[kind]?.title ?? kind;
 
 const formats = [0, 1, 2, 3, 4].map(
-  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }),
+  (digits) =>
+    new Intl.NumberFormat("en", {
+      minimumFractionDigits: digits,
+      maximumFractionDigits: digits,
+      signDisplay: "negative",
+    }),
 );
 
 export const figure = (value, decimals = 1) => (value == null ? "–" : formats[decimals].format(value));
 
 export const counted = (count, one, many = `${one}s`) => `${figure(count, 0)} ${count === 1 ? one : many}`;
 
-export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+export const when = (time) =>
+  new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 /** A name such as "Switch 48" adds nothing to the id 48. */
-export const named = ({ id, name }) => (name && name.replace(/^(bus|line|switch|trafo) /i, "") !== id ? `${id} (${name})` : id);
+export const named = ({ id, name }) =>
+  name && name.replace(/^(bus|line|switch|trafo) /i, "") !== id ? `${id} (${name})` : id;
 
 const VIOLATIONS = {
   undervoltage: ["Undervoltage at bus", 4, " p.u."],
@@ -40,5 +47,8 @@ export function violationInWords({ kind, id, value, limit }) {
 export const faultsInWords = (holder) =>
   Object.entries({ branch: holder.faulted_branches, bus: holder.faulted_buses })
     .filter(([, ids]) => ids.length > 0)
-    .map(([type, ids]) => `${type} ${ids.slice(0, MOST_IDS).join(", ")}${ids.length > MOST_IDS ? ` and ${ids.length - MOST_IDS} more` : ""}`)
+    .map(
+      ([type, ids]) =>
+        `${type} ${ids.slice(0, MOST_IDS).join(", ")}${ids.length > MOST_IDS ? ` and ${ids.length - MOST_IDS} more` : ""}`,
+    )
     .join("; ");

@@ -12,6 +12,7 @@ const POLL_S = 0.5;
 
 let latestLoad = 0;
 let latestStep = 0;
+let loadsUnderWay = 0;
 
 /** Starts a load, and returns the test of whether it is still wanted. */
 function beginLoad() {
@@ -21,11 +22,11 @@ function beginLoad() {
 }
 
 async function whileBusy(work) {
-  document.body.classList.add("busy");
+  document.body.classList.toggle("busy", ++loadsUnderWay > 0);
   try {
     return await work;
   } finally {
-    document.body.classList.remove("busy");
+    document.body.classList.toggle("busy", --loadsUnderWay > 0);
   }
 }
 
@@ -35,7 +36,12 @@ const freshest = (scene) => (state.scene?.stored === scene.stored ? state.scene 
 function sceneChanges(scene, snapshot) {
   if (scene === state.scene) return {};
   if (scene.id !== state.scene?.id) {
-    return { scene, selected: null, faults: [], colourBy: snapshot.feeders.length > 1 ? "feeder" : "voltage" };
+    return {
+      scene,
+      selected: null,
+      faults: [],
+      colourBy: snapshot.feeders.length > 1 ? "feeder" : "voltage",
+    };
   }
   scene.feederColours = state.scene.feederColours;
   const again = (element) => element && scene.find(element.type, element.id);
@@ -63,9 +69,12 @@ export async function openNetwork(id) {
 export async function setLayout(layout) {
   const { scene, study } = state;
   change({ layout });
-  const route = study?.result ? path`studies/${study.id}/diagram?` : path`networks/${scene.id}/diagram?revision=${scene.revision}&`;
+  const route = study?.result
+    ? path`studies/${study.id}/diagram?`
+    : path`networks/${scene.id}/diagram?revision=${scene.revision}&`;
   const diagram = await whileBusy(get(`${route}layout=${layout}`));
-  if (state.scene.stored === scene.stored && state.layout === layout) change(sceneChanges(makeScene(scene.stored, diagram), state.snapshot));
+  if (state.scene.stored === scene.stored && state.layout === layout)
+    change(sceneChanges(makeScene(scene.stored, diagram), state.snapshot));
 }
 
 export async function startStudy(kind, request) {
@@ -73,7 +82,8 @@ export async function startStudy(kind, request) {
   const { scene } = state;
   const route = path`networks/${scene.id}/${KINDS[kind].route}?wait=${FIRST_WAIT_S}`;
   const study = await whileBusy(send("POST", route, request));
-  if (state.scene.id === scene.id) await follow(study, beginLoad(), study.revision === scene.revision ? scene : null);
+  if (state.scene.id === scene.id)
+    await follow(study, beginLoad(), study.revision === scene.revision ? scene : null);
 }
 
 export async function openStudy(id) {
@@ -85,13 +95,22 @@ export async function openStudy(id) {
 async function follow(study, isWanted, scene) {
   if (!isWanted()) return;
   if (!scene) {
-    const parts = [path`studies/${study.id}/network`, path`studies/${study.id}/diagram?layout=${state.layout}`];
+    const parts = [
+      path`studies/${study.id}/network`,
+      path`studies/${study.id}/diagram?layout=${state.layout}`,
+    ];
     scene = makeScene(...(await whileBusy(Promise.all(parts.map(get)))));
   }
   if (study.status !== "succeeded") {
     const snapshot = await get(path`networks/${scene.id}/snapshot?revision=${scene.revision}`);
     while (isWanted()) {
-      change({ ...sceneChanges(freshest(scene), snapshot), ...NO_STUDY, snapshot, study, tab: state.study?.id === study.id ? state.tab : "result" });
+      change({
+        ...sceneChanges(freshest(scene), snapshot),
+        ...NO_STUDY,
+        snapshot,
+        study,
+        tab: state.study?.id === study.id ? state.tab : "result",
+      });
       if (!isUnfinished(study)) return;
       study = await get(path`studies/${study.id}?wait=${POLL_S}`);
       if (study.status === "succeeded") break;
@@ -100,10 +119,22 @@ async function follow(study, isWanted, scene) {
   }
   const step = study.result.steps?.length ?? null;
   const [snapshot, before] = await whileBusy(
-    Promise.all([get(path`studies/${study.id}/snapshot`), step === null ? null : get(path`studies/${study.id}/snapshot?step=0`)]),
+    Promise.all([
+      get(path`studies/${study.id}/snapshot`),
+      step === null ? null : get(path`studies/${study.id}/snapshot?step=0`),
+    ]),
   );
   if (!isWanted()) return;
-  change({ ...sceneChanges(freshest(scene), snapshot), ...NO_STUDY, snapshot, before, study, step, selected: null, tab: "result" });
+  change({
+    ...sceneChanges(freshest(scene), snapshot),
+    ...NO_STUDY,
+    snapshot,
+    before,
+    study,
+    step,
+    selected: null,
+    tab: "result",
+  });
 }
 
 /** The step and its state change together, so that no caption ever stands over another state. */
@@ -130,5 +161,6 @@ export async function refresh() {
   if (load !== latestLoad || latest.revision === scene.revision) return;
   if (!study) return openNetwork(scene.id);
   const { applied, out_of_date } = await get(path`studies/${study.id}`);
-  if (state.study === study && (applied || out_of_date !== study.out_of_date)) change({ study: { ...study, applied, out_of_date } });
+  if (state.study === study && (applied || out_of_date !== study.out_of_date))
+    change({ study: { ...study, applied, out_of_date } });
 }

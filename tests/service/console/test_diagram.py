@@ -174,6 +174,12 @@ def test_a_bus_without_a_place_goes_between_its_neighbours(unknown):
     )
 
 
+def test_a_mistyped_coordinate_does_not_shrink_the_map():
+    given = {str(bus): (7.8 + bus / 100, 48.4) for bus in range(20)} | {"9": (7.89, 484_000)}
+    places = places_of(lay_out(network_of(list(pairwise(range(20))), given)))
+    assert [math.dist(*pair) for pair in pairwise(places.values())] == pytest.approx([1] * 19, abs=0.02)
+
+
 @pytest.mark.parametrize("given", [{}, {"0": (1, 1)}, dict.fromkeys("0123", (0, 0))])
 def test_too_few_places_give_the_schematic(given):
     assert lay_out(network_of(list(pairwise(range(4))), given)).layout == "feeders"

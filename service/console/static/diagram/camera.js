@@ -1,6 +1,6 @@
 // Which part of the diagram is in view, and the pointer and keys that move it.
 
-const PADDING_PX = 34;
+const PADDING_PX = 40;
 const MOST_FITTED_SCALE = 110;
 const MOST_SCALE = 2000;
 const DRAG_PX = 4;
@@ -20,14 +20,19 @@ export class Camera {
 
   screenX = (x) => (x - this.x) * this.scale + this.width / 2;
   screenY = (y) => (y - this.y) * this.scale + this.height / 2;
-  toDiagram = (screenX, screenY) => [this.x + (screenX - this.width / 2) / this.scale, this.y + (screenY - this.height / 2) / this.scale];
+  toDiagram = (screenX, screenY) => [
+    this.x + (screenX - this.width / 2) / this.scale,
+    this.y + (screenY - this.height / 2) / this.scale,
+  ];
 
   /** A test of whether an element is in view, or within `marginPx` of it. */
   viewTest(marginPx) {
     const [left, top] = this.toDiagram(-marginPx, -marginPx);
     const [right, bottom] = this.toDiagram(this.width + marginPx, this.height + marginPx);
     return ({ x, y, bounds }) =>
-      bounds ? bounds.right >= left && bounds.left <= right && bounds.bottom >= top && bounds.top <= bottom : x >= left && x <= right && y >= top && y <= bottom;
+      bounds
+        ? bounds.right >= left && bounds.left <= right && bounds.bottom >= top && bounds.top <= bottom
+        : x >= left && x <= right && y >= top && y <= bottom;
   }
 
   get fittedScale() {
@@ -73,7 +78,11 @@ export class Camera {
       const other = [...pressed].find(([id]) => id !== pointerId)?.[1];
       pressed.set(pointerId, [x, y]);
       draggedPx += Math.hypot(x - lastX, y - lastY);
-      if (other) this.zoomBy(Math.hypot(x - other[0], y - other[1]) / (Math.hypot(lastX - other[0], lastY - other[1]) || 1), ...other);
+      if (other)
+        this.zoomBy(
+          Math.hypot(x - other[0], y - other[1]) / (Math.hypot(lastX - other[0], lastY - other[1]) || 1),
+          ...other,
+        );
       else if (draggedPx > DRAG_PX) this.panBy(lastX - x, lastY - y);
     };
     canvas.onpointerup = ({ pointerId, offsetX, offsetY }) => {

@@ -7,23 +7,40 @@ export const DEAD = "#98a2ae";
 export const OPEN = "#7d8896";
 export const TROUBLE = "#d21f1f";
 const UNRATED = "#5c6877";
-const FEEDERS = ["#1668c1", "#d97706", "#15905a", "#8b46c9", "#0c9aa8", "#cf3f8e", "#7c8a12", "#8c5a34", "#4b49b6", "#4aa3f0"];
+const FEEDERS = [
+  "#1668c1",
+  "#d97706",
+  "#15905a",
+  "#8b46c9",
+  "#0c9aa8",
+  "#cf3f8e",
+  "#7c8a12",
+  "#8c5a34",
+  "#4b49b6",
+  "#4aa3f0",
+];
 const STRAIN = ["#0f8a7a", "#2f9c62", "#6da63a", "#b0a416", "#dd950b", "#e8720f"];
 const RISE = ["#0f8a7a", "#1683a8", "#2273c9", "#4560d0", "#6a4fc9", "#8b46c9"];
 
-const shade = (ramp, share) => (share > 1 + 1e-6 ? TROUBLE : ramp[Math.max(0, Math.min(ramp.length - 1, Math.floor(share * ramp.length)))]);
+const shade = (ramp, share) =>
+  share > 1 + 1e-6 ? TROUBLE : ramp[Math.max(0, Math.min(ramp.length - 1, Math.floor(share * ramp.length)))];
 const highest = (values) => values.reduce((most, value) => Math.max(most, value ?? 0), 0);
 
 export const isRated = (snapshot) => snapshot.branches.loading_percent.some((value) => value !== null);
 
 function byFeeder({ scene, snapshot }) {
   const known = scene.feederColours;
-  for (const feeder of snapshot.feeders) if (!known.has(feeder)) known.set(feeder, FEEDERS[known.size % FEEDERS.length]);
+  for (const feeder of snapshot.feeders)
+    if (!known.has(feeder)) known.set(feeder, FEEDERS[known.size % FEEDERS.length]);
   const colours = snapshot.feeders.map((feeder) => known.get(feeder));
   return {
     bus: ({ index }) => colours[snapshot.buses.feeder[index]] ?? INK,
     branch: ({ index }) => colours[snapshot.branches.feeder[index]] ?? INK,
-    scale: { from: `${figure(colours.length, 0)} live feeder${colours.length === 1 ? "" : "s"}`, colours: colours.slice(0, FEEDERS.length), to: "" },
+    scale: {
+      from: `${figure(colours.length, 0)} live feeder${colours.length === 1 ? "" : "s"}`,
+      colours: colours.slice(0, FEEDERS.length),
+      to: "",
+    },
   };
 }
 
@@ -31,11 +48,18 @@ function byVoltage({ scene, snapshot }) {
   const { limits, buses } = snapshot;
   const middleOf = (low, high) => (low < 1 && high > 1 ? 1 : (low + high) / 2);
   const shareOf = (bus) => {
-    const [voltage, low, high] = [buses.v_pu[bus.index], bus.v_min_pu ?? limits.v_min_pu, bus.v_max_pu ?? limits.v_max_pu];
+    const [voltage, low, high] = [
+      buses.v_pu[bus.index],
+      bus.v_min_pu ?? limits.v_min_pu,
+      bus.v_max_pu ?? limits.v_max_pu,
+    ];
     const middle = middleOf(low, high);
-    return voltage === null ? 0 : (voltage - middle) / ((voltage < middle ? middle - low : high - middle) || 1e-3);
+    return voltage === null
+      ? 0
+      : (voltage - middle) / ((voltage < middle ? middle - low : high - middle) || 1e-3);
   };
-  const colourOf = (share) => (!snapshot.summary ? UNRATED : shade(share < 0 ? STRAIN : RISE, Math.abs(share)));
+  const colourOf = (share) =>
+    !snapshot.summary ? UNRATED : shade(share < 0 ? STRAIN : RISE, Math.abs(share));
   return {
     bus: (bus) => colourOf(shareOf(bus)),
     branch(branch) {
@@ -53,12 +77,19 @@ function byVoltage({ scene, snapshot }) {
 function byLoading({ snapshot, before }) {
   const rated = isRated(snapshot);
   const values = rated ? snapshot.branches.loading_percent : snapshot.branches.current_a;
-  const full = rated ? snapshot.limits.max_loading_percent : Math.max(highest(values), highest(before?.branches.current_a ?? []), 1e-3);
+  const full = rated
+    ? snapshot.limits.max_loading_percent
+    : Math.max(highest(values), highest(before?.branches.current_a ?? []), 1e-3);
   return {
     bus: () => UNRATED,
     branch: ({ index }) => (values[index] === null ? UNRATED : shade(STRAIN, values[index] / full)),
-    scale: { from: "0", colours: rated ? [...STRAIN, TROUBLE] : STRAIN, to: `${figure(full, 0)}${rated ? "%" : " A (no ratings)"}` },
+    scale: {
+      from: "0",
+      colours: rated ? [...STRAIN, TROUBLE] : STRAIN,
+      to: `${figure(full, 0)}${rated ? "%" : " A (no ratings)"}`,
+    },
   };
 }
 
-export const colouring = (state) => ({ feeder: byFeeder, voltage: byVoltage, loading: byLoading })[state.colourBy](state);
+export const colouring = (state) =>
+  ({ feeder: byFeeder, voltage: byVoltage, loading: byLoading })[state.colourBy](state);

@@ -20,7 +20,11 @@ function moves({ study, step, contingency }) {
     const { switches_to_open: toOpen, switches_to_close: toClose } = contingency;
     return new Map([...toOpen.map((id) => [id, "toOpen"]), ...toClose.map((id) => [id, "toClose"])]);
   }
-  return new Map(stepsOf(study).slice(0, step).map((done) => [done.switch, done.action === "open" ? "opened" : "closed"]));
+  return new Map(
+    stepsOf(study)
+      .slice(0, step)
+      .map((done) => [done.switch, done.action === "open" ? "opened" : "closed"]),
+  );
 }
 
 function symbolsOf(state, opened) {
@@ -28,7 +32,8 @@ function symbolsOf(state, opened) {
   const moved = moves(state);
   const symbols = [];
   const add = (kind, element, caption) => element && symbols.push({ kind, element, caption });
-  for (const element of scene.switches) if (!opened.has(element.id) && !moved.has(element.id)) add("switch", element);
+  for (const element of scene.switches)
+    if (!opened.has(element.id) && !moved.has(element.id)) add("switch", element);
   for (const branch of scene.branches) if (branch.isTransformer) add("transformer", branch);
   for (const bus of scene.buses) if (bus.generationKw !== null) add("generator", bus);
   for (const bus of scene.buses) if (bus.source) add("source", bus, bus.id);
@@ -36,7 +41,8 @@ function symbolsOf(state, opened) {
   for (const { element, id } of snapshot.summary?.violations ?? []) add("violation", scene.find(element, id));
   for (const [id, kind] of moved) add(kind, scene.find("switch", id), id);
   const hasUnitsRunning = step > 0 || stepsOf(study).length === 0;
-  for (const unit of (hasUnitsRunning && study?.result?.units) || []) add("unit", scene.find("bus", unit.bus), `${figure(unit.p_kw, 0)} kW`);
+  for (const unit of (hasUnitsRunning && study?.result?.units) || [])
+    add("unit", scene.find("bus", unit.bus), `${figure(unit.p_kw, 0)} kW`);
   for (const element of scene.switches) if (element.locked) add("lock", element);
   for (const holder of contingency ? [snapshot, contingency] : [snapshot]) {
     for (const id of holder.faulted_branches) add("fault", scene.find("branch", id));
@@ -59,15 +65,21 @@ export function makeDrawing(state) {
   };
   const order = ({ line, colour }) => (line !== "live" ? 0 : colour === TROUBLE ? 2 : 1);
   const { current_a: currents, loading_percent: loadings } = snapshot.branches;
-  const flowOf = ({ index }) => (loadings[index] !== null ? `${figure(loadings[index], 0)}%` : currents[index] && `${figure(currents[index], 0)} A`);
+  const flowOf = ({ index }) =>
+    loadings[index] !== null
+      ? `${figure(loadings[index], 0)}%`
+      : currents[index] && `${figure(currents[index], 0)} A`;
   return {
     isSchematic: scene.layout === "feeders",
     scale: colours.scale,
     branches: grouped(scene.branches, branchStyle).sort((one, other) => order(one) - order(other)),
-    buses: grouped(scene.buses, (bus) => (snapshot.buses.energized[bus.index] ? ["live", colours.bus(bus)] : ["dead", DEAD])),
+    buses: grouped(scene.buses, (bus) =>
+      snapshot.buses.energized[bus.index] ? ["live", colours.bus(bus)] : ["dead", DEAD],
+    ),
     symbols: symbolsOf(state, opened),
     operated: step > 0 ? scene.find("switch", stepsOf(study)[step - 1].switch) : null,
-    busValue: ({ index }) => colourBy === "voltage" && snapshot.buses.v_pu[index] && figure(snapshot.buses.v_pu[index], 3),
+    busValue: ({ index }) =>
+      colourBy === "voltage" && snapshot.buses.v_pu[index] && figure(snapshot.buses.v_pu[index], 3),
     branchValue: (branch) => colourBy === "loading" && flowOf(branch),
   };
 }

@@ -8,6 +8,7 @@ import { change, state, watch } from "../state.js";
 import { figure, named } from "../words.js";
 import { openNetwork } from "../workspace.js";
 import { typeOf } from "./search.js";
+import { locate } from "./stage.js";
 
 const withUnit = (value, decimals, unit) => value != null && `${figure(value, decimals)}${unit}`;
 
@@ -23,6 +24,8 @@ function busFacts(bus, { buses, feeders }) {
   ];
 }
 
+const busLink = (id) => button(id, () => locate(state.scene.find("bus", id)), ".link");
+
 function branchFacts(branch, { branches, feeders, open_switches: opened }) {
   const position = (element) =>
     [
@@ -33,7 +36,7 @@ function branchFacts(branch, { branches, feeders, open_switches: opened }) {
     ].filter(Boolean);
   return [
     ["State", branches.energized[branch.index] ? "Live" : "Dead"],
-    ["Buses", `${branch.from_bus} to ${branch.to_bus}`],
+    ["Buses", [busLink(branch.from_bus), " to ", busLink(branch.to_bus)]],
     ["Current", withUnit(branches.current_a[branch.index], 1, " A")],
     ["Loading", withUnit(branches.loading_percent[branch.index], 1, "%")],
     ["Feeder", feeders[branches.feeder[branch.index]]],
@@ -47,16 +50,27 @@ const faultList = (element) => (element.type === "bus" ? "faulted_buses" : "faul
 async function markAsRepaired(element) {
   const { id } = state.scene;
   const standing = (await get(path`networks/${id}`)).network[faultList(element)];
-  await send("PATCH", path`networks/${id}/state`, { [faultList(element)]: standing.filter((faulted) => faulted !== element.id) });
+  await send("PATCH", path`networks/${id}/state`, {
+    [faultList(element)]: standing.filter((faulted) => faulted !== element.id),
+  });
   await openNetwork(id);
 }
 
 function actions(element, { scene, study }) {
   if (scene.network[faultList(element)].includes(element.id)) {
-    const repair = () => confirm(`Is ${typeOf(element)} ${element.id} repaired? Later plans may energise it.`) && markAsRepaired(element);
+    const repair = () =>
+      confirm(`Is ${typeOf(element)} ${element.id} repaired? Later plans may energise it.`) &&
+      markAsRepaired(element);
     return [el("span.badge.bad", "Standing fault"), !study && button("Mark as repaired", reporting(repair))];
   }
-  return [button("Fault and restore", reporting(() => restoreAfter([element])), ".danger"), button("Add to faults", () => addFault(element))];
+  return [
+    button(
+      "Fault and restore",
+      reporting(() => restoreAfter([element])),
+      ".danger",
+    ),
+    button("Add to faults", () => addFault(element)),
+  ];
 }
 
 function draw({ scene, snapshot, selected }) {
@@ -64,13 +78,22 @@ function draw({ scene, snapshot, selected }) {
   card.hidden = !selected;
   if (!selected) return;
   const element = selected.type === "switch" ? scene.find("branch", selected.branch) : selected;
-  const facts = (element.type === "bus" ? busFacts : branchFacts)(element, snapshot).filter(([, value]) => value);
-  const close = el("button.close", { type: "button", ariaLabel: "Close", onclick: () => change({ selected: null }) }, "×");
+  const facts = (element.type === "bus" ? busFacts : branchFacts)(element, snapshot).filter(
+    ([, value]) => value,
+  );
+  const close = el(
+    "button.close",
+    { type: "button", ariaLabel: "Close", onclick: () => change({ selected: null }) },
+    "×",
+  );
   fill(
     card,
     close,
     el("h3", `${typeOf(element)} ${named(element)}`),
-    el("dl", facts.map(([name, value]) => [el("dt", name), el("dd", value)])),
+    el(
+      "dl",
+      facts.map(([name, value]) => [el("dt", name), el("dd", value)]),
+    ),
     el("div.actions", actions(element, state)),
   );
 }

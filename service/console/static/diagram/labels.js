@@ -22,7 +22,8 @@ export class Labeller {
   #eachRow(left, top, right, bottom, visit) {
     const cell = (px, most) => Math.floor(Math.max(0, Math.min(px, most)) / CELL_PX);
     const [first, last] = [cell(left, this.width), cell(right, this.width)];
-    for (let row = cell(top, this.height); row <= cell(bottom, this.height); row++) visit(row * this.columns + first, row * this.columns + last + 1);
+    for (let row = cell(top, this.height); row <= cell(bottom, this.height); row++)
+      visit(row * this.columns + first, row * this.columns + last + 1);
   }
 
   #worstIn(...box) {
@@ -46,7 +47,8 @@ export class Labeller {
     const count = Math.min(Math.hypot(toX - fromX, toY - fromY) / CELL_PX, 1500) || 1;
     for (let done = 0; done <= count; done++) {
       const [x, y] = [fromX + ((toX - fromX) * done) / count, fromY + ((toY - fromY) * done) / count];
-      if (x >= 0 && y >= 0 && x < this.width && y < this.height) this.cells[Math.floor(y / CELL_PX) * this.columns + Math.floor(x / CELL_PX)] ||= LINE;
+      if (x >= 0 && y >= 0 && x < this.width && y < this.height)
+        this.cells[Math.floor(y / CELL_PX) * this.columns + Math.floor(x / CELL_PX)] ||= LINE;
     }
   }
 
@@ -60,11 +62,14 @@ export class Labeller {
     const [centre, right, left] = [x - width / 2, x + gap, x - gap - width];
     const [near, far] = style === "bus" ? [above, below] : [below, above];
     const inRow = (top) => [centre, x + 4, x - 4 - width].map((start) => [start, top]);
-    const underCaption = style === "value" ? [[centre, below + HEIGHT_PX + CELL_PX]] : [];
+    const underCaption =
+      style === "value" && radius > HEIGHT_PX / 2 + 2 ? [[centre, below + HEIGHT_PX + CELL_PX]] : [];
     const places = [...inRow(near), [right, middle], [left, middle], ...inRow(far), ...underCaption]
       .map(([startX, startY]) => [startX, startY, startX + width, startY + HEIGHT_PX])
       .filter((box) => box[0] >= 0 && box[1] >= 0 && box[2] <= this.width && box[3] <= this.height);
-    const box = places.find((place) => this.#worstIn(...place) === FREE) ?? places.find((place) => this.#worstIn(...place) === LINE);
+    const box =
+      places.find((place) => this.#worstIn(...place) === FREE) ??
+      places.find((place) => this.#worstIn(...place) === LINE);
     if (!box) return;
     this.#take(box[0] - 3, box[1], box[2] + 3, box[3]);
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 3, textBaseline: "middle" });

@@ -27,14 +27,20 @@ function swatch(colour) {
 
 export function drawLegend({ scale, branches, symbols }) {
   const kinds = new Set(symbols.map(({ kind }) => kind));
-  const lines = LINES.filter(([line]) => branches.some((group) => group.line === line)).map(([line, colour, meaning]) =>
-    entry(meaning, (context) => {
-      setLineStyle(context, line, colour, 2.4);
-      context.stroke(new Path2D("M-11 0h22"));
-    }),
+  const lines = LINES.filter(([line]) => branches.some((group) => group.line === line)).map(
+    ([line, colour, meaning]) =>
+      entry(meaning, (context) => {
+        setLineStyle(context, line, colour, 2.4);
+        context.stroke(new Path2D("M-11 0h22"));
+      }),
   );
   const shapes = Object.keys(SYMBOLS)
     .filter((kind) => kinds.has(kind) && kind !== "switch")
     .map((kind) => entry(SYMBOLS[kind].meaning, (context) => drawSymbol(context, kind, 0, 0, 0.8)));
-  fill(byId("legend"), el("span.scale", scale.from, el("span.swatches", scale.colours.map(swatch)), scale.to), lines, shapes);
+  fill(
+    byId("legend"),
+    el("span.scale", scale.from, el("span.swatches", scale.colours.map(swatch)), scale.to),
+    lines,
+    shapes,
+  );
 }

@@ -16,14 +16,37 @@ export function makeScene(stored, diagram) {
   const buses = network.buses.map((bus, index) => {
     const { x, y, busbar } = diagram.buses[index];
     const points = (busbar ?? [y]).map((height) => [x, height]);
-    return { ...bus, type: "bus", index, x, y, points, bounds: boundsOf(points), loadKw: 0, generationKw: null, source: null };
+    return {
+      ...bus,
+      type: "bus",
+      index,
+      x,
+      y,
+      points,
+      bounds: boundsOf(points),
+      loadKw: 0,
+      generationKw: null,
+      source: null,
+    };
   });
   const branches = [...network.lines, ...network.transformers].map((branch, index) => {
     const mark = diagram.branches[index];
     const isTransformer = index >= network.lines.length;
-    return { ...branch, ...mark, type: "branch", index, isTransformer, bounds: boundsOf(mark.points), switches: [] };
+    return {
+      ...branch,
+      ...mark,
+      type: "branch",
+      index,
+      isTransformer,
+      bounds: boundsOf(mark.points),
+      switches: [],
+    };
   });
-  const switches = network.switches.map((element, index) => ({ ...element, ...diagram.switches[index], type: "switch" }));
+  const switches = network.switches.map((element, index) => ({
+    ...element,
+    ...diagram.switches[index],
+    type: "switch",
+  }));
   const byId = (elements) => new Map(elements.map((element) => [element.id, element]));
   const lists = { bus: byId(buses), branch: byId(branches), switch: byId(switches) };
 
@@ -52,18 +75,32 @@ export function makeScene(stored, diagram) {
 
 function distanceToStretch(x, y, [fromX, fromY], [toX, toY]) {
   const [alongX, alongY] = [toX - fromX, toY - fromY];
-  const share = Math.max(0, Math.min(1, ((x - fromX) * alongX + (y - fromY) * alongY) / (alongX ** 2 + alongY ** 2 || 1)));
+  const share = Math.max(
+    0,
+    Math.min(1, ((x - fromX) * alongX + (y - fromY) * alongY) / (alongX ** 2 + alongY ** 2 || 1)),
+  );
   return Math.hypot(x - fromX - share * alongX, y - fromY - share * alongY);
 }
 
 /** The bus or branch within `reach` of a point. A bus wins over the branches that end at it. */
 export function elementNear(scene, x, y, reach) {
   let [nearest, least] = [null, Infinity];
-  for (const [elements, handicap] of [[scene.buses, 0], [scene.branches, 0.6 * reach]]) {
+  for (const [elements, handicap] of [
+    [scene.buses, 0],
+    [scene.branches, 0.6 * reach],
+  ]) {
     for (const element of elements) {
       const { bounds, points } = element;
-      if (x < bounds.left - reach || x > bounds.right + reach || y < bounds.top - reach || y > bounds.bottom + reach) continue;
-      const distance = Math.min(...points.map((point, at) => distanceToStretch(x, y, point, points[at + 1] ?? point)));
+      if (
+        x < bounds.left - reach ||
+        x > bounds.right + reach ||
+        y < bounds.top - reach ||
+        y > bounds.bottom + reach
+      )
+        continue;
+      const distance = Math.min(
+        ...points.map((point, at) => distanceToStretch(x, y, point, points[at + 1] ?? point)),
+      );
       if (distance <= reach && distance + handicap < least) [nearest, least] = [element, distance + handicap];
     }
   }

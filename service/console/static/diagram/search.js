@@ -18,13 +18,16 @@ function matches(query) {
     for (const element of elements) {
       const texts = [element.id, element.name ?? ""].map((text) => text.toLowerCase());
       if (!texts.some((text) => text.includes(wanted))) continue;
-      ranked[texts.includes(wanted) ? 0 : texts.some((text) => text.startsWith(wanted)) ? 1 : 2].push(element);
+      ranked[texts.includes(wanted) ? 0 : texts.some((text) => text.startsWith(wanted)) ? 1 : 2].push(
+        element,
+      );
     }
   }
   return [...new Set(ranked.flat())].slice(0, MOST_MATCHES);
 }
 
-export const typeOf = (element) => (element.type !== "branch" ? element.type : element.isTransformer ? "transformer" : "line");
+export const typeOf = (element) =>
+  element.type !== "branch" ? element.type : element.isTransformer ? "transformer" : "line";
 
 export function startSearch(locate) {
   const [input, list] = [byId("search"), byId("matches")];
@@ -35,7 +38,9 @@ export function startSearch(locate) {
   input.oninput = input.onfocus = () => {
     const query = input.value.trim().toLowerCase();
     const found = query ? matches(query) : [];
-    const choices = found.map((element) => button([el("span.quiet", typeOf(element)), " ", named(element)], choose(element)));
+    const choices = found.map((element) =>
+      button([el("span.quiet", typeOf(element)), " ", named(element)], choose(element)),
+    );
     fill(list, choices.length ? choices : el("p.quiet", "Nothing has that id or name.")).hidden = !query;
   };
   input.parentElement.onkeydown = (event) => {

@@ -70,7 +70,8 @@ function showFigures({ snapshot: { summary } }) {
     pair("Lowest", `${figure(summary.v_min_pu, 4)} p.u.`),
     summary.max_loading_percent !== null && pair("Loading", `${figure(summary.max_loading_percent, 0)}%`),
     summary.unserved_kw !== 0 && el("span.badge.bad", `${figure(summary.unserved_kw, 0)} kW unserved`),
-    summary.violation_count > 0 && el("span.badge.bad", `${counted(summary.violation_count, "limit")} broken`),
+    summary.violation_count > 0 &&
+      el("span.badge.bad", `${counted(summary.violation_count, "limit")} broken`),
   ];
   fill(byId("state-figures"), figures ?? el("span.badge.bad", "This state has no load flow solution"));
 }
@@ -90,7 +91,10 @@ export function startDiagram() {
     hovered = element;
     canvas.classList.toggle("pointing", element !== null);
   };
-  camera.follow(canvas, { onPoint: (x, y) => hover(near(x, y)), onClick: (x, y) => change({ selected: near(x, y) }) });
+  camera.follow(canvas, {
+    onPoint: (x, y) => hover(near(x, y)),
+    onClick: (x, y) => change({ selected: near(x, y) }),
+  });
   canvas.onpointerleave = () => hover(null);
   new ResizeObserver(resize).observe(canvas);
 

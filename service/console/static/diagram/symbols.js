@@ -2,7 +2,8 @@
 
 import { INK, TROUBLE } from "./colours.js";
 
-const circle = (x, y, radius) => `M${x - radius} ${y}a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`;
+const circle = (x, y, radius) =>
+  `M${x - radius} ${y}a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`;
 const part = (path, fill, stroke, width = 1.6) => ({ path: new Path2D(path), fill, stroke, width });
 
 const SQUARE = "M-4.5-4.5h9v9h-9z";
@@ -11,19 +12,35 @@ const halo = part(circle(0, 0, 10), "#ffe08a", "#b58900", 1);
 const proposal = part("M0-12l12 12-12 12-12-12z", "#d9e9fb", "#1668c1", 1);
 
 export const SYMBOLS = {
-  switch: { meaning: "Closed switch", parts: [part("M-2.5-2.5h5v5h-5z", "#4a5666")] },
-  transformer: { meaning: "Transformer", parts: [part(circle(-3, 0, 5), "#fff", INK), part(circle(3, 0, 5), null, INK)] },
-  generator: { meaning: "DG", parts: [part(TRIANGLE, "#fff", INK)] },
-  source: { meaning: "Source", parts: [part("M-8-8h16v16h-16z", INK), part("M-5 0q2.5-6 5 0t5 0", null, "#fff")] },
-  open: { meaning: "Open point", parts: [part(SQUARE, "#fff", INK)] },
-  opened: { meaning: "Opened", parts: [halo, part(SQUARE, "#fff", INK)] },
-  closed: { meaning: "Closed", parts: [halo, part(SQUARE, INK, INK)] },
-  toOpen: { meaning: "Would open", parts: [proposal, part(SQUARE, "#fff", INK)] },
-  toClose: { meaning: "Would close", parts: [proposal, part(SQUARE, INK, INK)] },
-  unit: { meaning: "New DG", parts: [halo, part(TRIANGLE, INK)] },
-  lock: { meaning: "Locked", parts: [part("M6-8v-2.5a3 3 0 0 1 6 0v2.5", null, INK), part("M4 -8h10v7h-10z", INK)] },
-  violation: { meaning: "Beyond a limit", parts: [part("M0-8l8 8-8 8-8-8z", null, TROUBLE)] },
-  fault: { meaning: "Fault", parts: [part("M4-14l-12 16h7l-3 12 12-16h-7z", TROUBLE, "#fff", 1)] },
+  switch: { meaning: "Closed switch", radius: 3, parts: [part("M-2.5-2.5h5v5h-5z", "#4a5666")] },
+  transformer: {
+    meaning: "Transformer",
+    radius: 8,
+    parts: [part(circle(-3, 0, 5), "#fff", INK), part(circle(3, 0, 5), null, INK)],
+  },
+  generator: { meaning: "DG", radius: 7, parts: [part(TRIANGLE, "#fff", INK)] },
+  source: {
+    meaning: "Source",
+    radius: 8,
+    parts: [part("M-8-8h16v16h-16z", INK), part("M-5 0q2.5-6 5 0t5 0", null, "#fff")],
+  },
+  open: { meaning: "Open point", radius: 5.5, parts: [part(SQUARE, "#fff", INK)] },
+  opened: { meaning: "Opened", radius: 10, parts: [halo, part(SQUARE, "#fff", INK)] },
+  closed: { meaning: "Closed", radius: 10, parts: [halo, part(SQUARE, INK, INK)] },
+  toOpen: { meaning: "Would open", radius: 12, parts: [proposal, part(SQUARE, "#fff", INK)] },
+  toClose: { meaning: "Would close", radius: 12, parts: [proposal, part(SQUARE, INK, INK)] },
+  unit: { meaning: "New DG", radius: 10, parts: [halo, part(TRIANGLE, INK)] },
+  lock: {
+    meaning: "Locked",
+    radius: 10,
+    parts: [part("M6-8v-2.5a3 3 0 0 1 6 0v2.5", null, INK), part("M4 -8h10v7h-10z", INK)],
+  },
+  violation: { meaning: "Beyond a limit", radius: 8, parts: [part("M0-8l8 8-8 8-8-8z", null, TROUBLE)] },
+  fault: {
+    meaning: "Fault",
+    radius: 10,
+    parts: [part("M4-14l-12 16h7l-3 12 12-16h-7z", TROUBLE, "#fff", 1)],
+  },
 };
 
 export function drawSymbol(context, kind, x, y, size) {

@@ -39,32 +39,66 @@ async function carryOut() {
 }
 
 function standing({ applied, out_of_date: isOutOfDate }) {
-  if (applied) return el("p.notice.good", `Carried out on ${when(applied.at)} by ${applied.by}; it made revision ${applied.revision}.`);
-  return isOutOfDate && el("p.notice.bad", "Out of date: the network has changed since this plan was made. Run the study again.");
+  if (applied)
+    return el(
+      "p.notice.good",
+      `Carried out on ${when(applied.at)} by ${applied.by}; it made revision ${applied.revision}.`,
+    );
+  return (
+    isOutOfDate &&
+    el("p.notice.bad", "Out of date: the network has changed since this plan was made. Run the study again.")
+  );
 }
 
 function outcome(study) {
   const { result, plan } = study;
-  const canBeCarriedOut = plan && !study.applied && !study.out_of_date && (result.steps.length > 0 || result.units?.length > 0);
+  const canBeCarriedOut =
+    plan && !study.applied && !study.out_of_date && (result.steps.length > 0 || result.units?.length > 0);
   const tables = plan ? ["steps", "buses", "branches"] : result.buses ? ["buses", "branches"] : [];
-  const saving = (route, file) => button(file, reporting(() => download(route, file)), ".link");
-  const actions = el("div.actions", button("Open report", reporting(openReport), ".primary"), canBeCarriedOut && button("Mark as carried out", reporting(carryOut)));
-  const [headline, ...details] = plan ? planFindings(study) : result.cases ? contingencyFindings(result) : loadFlowFindings(result);
+  const saving = (route, file) =>
+    button(
+      file,
+      reporting(() => download(route, file)),
+      ".link",
+    );
+  const actions = el(
+    "div.actions",
+    button("Open report", reporting(openReport), ".primary"),
+    canBeCarriedOut && button("Mark as carried out", reporting(carryOut)),
+  );
+  const [headline, ...details] = plan
+    ? planFindings(study)
+    : result.cases
+      ? contingencyFindings(result)
+      : loadFlowFindings(result);
   return [
     standing(study),
     headline,
     result.warnings.map((warning) => el("p.notice.warning", warning)),
     actions,
     details,
-    el("p.saves", "Save ", saving(path`report?layout=${state.layout}`, "report.html"), tables.map((name) => saving(`${name}.csv`, `${name}.csv`))),
+    el(
+      "p.saves",
+      "Save ",
+      saving(path`report?layout=${state.layout}`, "report.html"),
+      tables.map((name) => saving(`${name}.csv`, `${name}.csv`)),
+    ),
   ];
 }
 
 function heading(study) {
-  const solved = study.solve_ms !== null && `solved in ${study.solve_ms < 1000 ? `${figure(study.solve_ms, 0)} ms` : `${figure(study.solve_ms / 1000)} s`}`;
+  const solved =
+    study.solve_ms !== null &&
+    `solved in ${study.solve_ms < 1000 ? `${figure(study.solve_ms, 0)} ms` : `${figure(study.solve_ms / 1000)} s`}`;
   const scaled = study.request.load_scale !== 1 && `load × ${study.request.load_scale}`;
-  const facts = [`Revision ${study.revision}`, study.request.method, scaled, solved].filter(Boolean).join(" · ");
-  const leave = button("Show the present", reporting(() => openNetwork(study.network)), ".link");
+  const facts = [`Revision ${study.revision}`, study.request.method, scaled, solved]
+    .filter(Boolean)
+    .join(" · ");
+  const leave = button(
+    "Show the present",
+    reporting(() => openNetwork(study.network)),
+    ".link",
+  );
   return el("header", el("h2", kindTitle(study.kind)), leave, el("p.quiet", facts));
 }
 
@@ -73,12 +107,18 @@ function draw({ study }) {
   if (isUnfinished(study)) {
     if (study.progress === null) bar.removeAttribute("value");
     else bar.value = study.progress;
-    status.textContent = study.status === "queued" ? "Waiting in the queue" : `Solving${study.progress ? `, ${figure(100 * study.progress, 0)}%` : ""}`;
+    status.textContent =
+      study.status === "queued"
+        ? "Waiting in the queue"
+        : `Solving${study.progress ? `, ${figure(100 * study.progress, 0)}%` : ""}`;
     if (running.dataset.study !== study.id || !running.isConnected) fill(panel, heading(study), running);
     running.dataset.study = study.id;
     return;
   }
-  const ending = study.status === "cancelled" ? el("p.notice.plain", "The study was cancelled.") : el("p.notice.bad", study.error);
+  const ending =
+    study.status === "cancelled"
+      ? el("p.notice.plain", "The study was cancelled.")
+      : el("p.notice.bad", study.error);
   fill(panel, heading(study), study.result ? outcome(study) : ending);
   markStep(state.step, false);
   panel.scrollTop = 0;

@@ -26,9 +26,19 @@ function entry(schedule) {
     schedule.next_run_at && el("span.quiet", `Next: ${when(schedule.next_run_at)}`),
     el(
       "div.actions",
-      lastStudy && button("Last run", reporting(() => openStudy(lastStudy))),
-      button(paused ? "Resume" : "Pause", reporting(() => edit("PATCH", route, { paused: !paused }))),
-      button("Delete", reporting(() => confirm("Delete this schedule? Its past runs stay.") && edit("DELETE", route))),
+      lastStudy &&
+        button(
+          "Last run",
+          reporting(() => openStudy(lastStudy)),
+        ),
+      button(
+        paused ? "Resume" : "Pause",
+        reporting(() => edit("PATCH", route, { paused: !paused })),
+      ),
+      button(
+        "Delete",
+        reporting(() => confirm("Delete this schedule? Its past runs stay.") && edit("DELETE", route)),
+      ),
     ),
   );
 }
@@ -37,14 +47,22 @@ async function draw({ tab, scene }) {
   if (tab !== "schedules") return;
   byId("schedule-kind").textContent = kindTitle(formStudy().kind);
   const schedules = await getAll(path`schedules?network=${scene.id}`);
-  if (state.scene === scene) fill(byId("schedule-list"), schedules.length ? schedules.map(entry) : el("p.quiet", "This network has no schedules."));
+  if (state.scene === scene)
+    fill(
+      byId("schedule-list"),
+      schedules.length ? schedules.map(entry) : el("p.quiet", "This network has no schedules."),
+    );
 }
 
 export function startSchedules() {
   form.elements.timezone.value = Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC";
   form.onsubmit = reporting((event) => {
     event.preventDefault();
-    return edit("POST", "schedules", { network: state.scene.id, ...formStudy(), ...Object.fromEntries(new FormData(form)) });
+    return edit("POST", "schedules", {
+      network: state.scene.id,
+      ...formStudy(),
+      ...Object.fromEntries(new FormData(form)),
+    });
   });
   watch(["tab", "scene"], reporting(draw));
 }

@@ -25,7 +25,8 @@ export function formStudy() {
     holder[input.name] = { number: input.valueAsNumber, checkbox: input.checked }[input.type] ?? input.value;
   }
   if (kind === "restoration") {
-    const idsOf = (type) => state.faults.filter((element) => element.type === type).map((element) => element.id);
+    const idsOf = (type) =>
+      state.faults.filter((element) => element.type === type).map((element) => element.id);
     Object.assign(request, { faulted_branches: idsOf("branch"), faulted_buses: idsOf("bus") });
   }
   return { kind, request };
@@ -56,14 +57,18 @@ export function restoreAfter(faults) {
 function drawFaults({ faults }) {
   const chip = (element) => {
     const remove = () => change({ faults: faults.filter((other) => other !== element) });
-    return Object.assign(button(`${typeOf(element)} ${element.id} ×`, remove, ".chip"), { title: "Remove this fault" });
+    return Object.assign(button(`${typeOf(element)} ${element.id} ×`, remove, ".chip"), {
+      title: "Remove this fault",
+    });
   };
-  const hint = "Click a line or bus in the diagram to fault it. With none, the study takes the standing faults and dead sections.";
+  const hint =
+    "Click a line or bus in the diagram to fault it. With none, the study takes the standing faults and dead sections.";
   fill(byId("faults"), faults.length ? faults.map(chip) : el("p.quiet", hint));
 }
 
 function showLimits({ scene }) {
-  for (const input of form.querySelectorAll("[data-limit]")) input.placeholder = scene.network.limits[input.name];
+  for (const input of form.querySelectorAll("[data-limit]"))
+    input.placeholder = scene.network.limits[input.name];
 }
 
 export function startStudyForm() {
