@@ -1,7 +1,7 @@
 """The service over real HTTP: `python -m benchmarks.service`.
 
 It runs on SQLite, and on PostgreSQL too when TIEPOINT_TEST_POSTGRES_URL names a server.
-One unit of time is one warm pandapower load flow of its case33bw, measured between the requests.
+One unit of time is one warm pandapower load flow of its case33bw.
 """
 
 import argparse
@@ -12,18 +12,17 @@ import statistics
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from pathlib import Path
 
-import pandapower
-import pandapower.networks
-
+from benchmarks.common import unit_ms
+from benchmarks.generator import generate_document
 from tests.support.server import DATABASES, Server, throwaway_database, wait_until
 
 CLIENTS = 16
 UPDATES_PER_CLIENT = 200
 REPEATS = 100
 LONG_SOLVE_BUSES = 10_000
+QUEUE_LENGTH = 30
 
 
 class Client:
@@ -48,40 +47,6 @@ class Client:
         return study, seconds
 
 
-@cache
-def _case33bw():
-    net = pandapower.networks.case33bw()
-    for _ in range(3):
-        pandapower.runpp(net)
-    return net
-
-
-def time_one_unit():
-    net = _case33bw()
-    started_s = time.perf_counter()
-    pandapower.runpp(net)
-    return time.perf_counter() - started_s
-
-
-def ladder_network(network_id, bus_count, feeder_length=50):
-    """Feeders side by side from one source, with an open tie between neighbours at every tenth bus."""
-    ends = [(0 if bus % feeder_length == 1 else bus - 1, bus, True) for bus in range(1, bus_count)]
-    ends += [(bus, bus + feeder_length, False) for bus in range(10, bus_count - feeder_length, 10)]
-    return {
-        "id": network_id,
-        "buses": [{"id": bus, "kv": 20} for bus in range(bus_count)],
-        "sources": [{"id": "grid", "bus": 0}],
-        "lines": [
-            {"id": line, "from_bus": start, "to_bus": end, "r_ohm": 0.1 + line * 7 % 13 / 50, "x_ohm": 0.2}
-            for line, (start, end, _) in enumerate(ends)
-        ],
-        "switches": [{"id": line, "branch": line, "closed": end[2]} for line, end in enumerate(ends)],
-        "loads": [
-            {"id": bus, "bus": bus, "p_kw": 10 + bus * bus % 97, "q_kvar": 15} for bus in range(1, bus_count)
-        ],
-    }
-
-
 def spread(seconds):
     ordered = sorted(seconds)
     median, high, worst = statistics.median(ordered), ordered[len(ordered) * 95 // 100], ordered[-1]
@@ -89,13 +54,14 @@ def spread(seconds):
 
 
 def plan_latency(client):
-    plans, solves, units = [], [], []
-    for _ in range(REPEATS):
-        study, seconds = client.study("/v1/networks/baran33/reconfigurations", {})
-        plans.append(seconds)
-        solves.append(study["solve_ms"] / 1000)
-        units.append(time_one_unit())
-    plan_s, solve_s, unit_s = map(statistics.median, (plans, solves, units))
+    unit_s = unit_ms() / 1000
+    studies, plans = zip(
+        *(client.study("/v1/networks/baran33/reconfigurations", {}) for _ in range(REPEATS)), strict=True
+    )
+    plan_s, solve_s = (
+        statistics.median(plans),
+        statistics.median(study["solve_ms"] for study in studies) / 1000,
+    )
     yield "one unit", f"{unit_s * 1000:.2f} ms"
     yield (
         "baran33 plan, stored",
@@ -142,10 +108,10 @@ def latency_under_load(client):
     def unfinished(status):
         return client.call("GET", f"/v1/studies?status={status}&limit=1000")[1]["items"]
 
-    assert client.call("POST", "/v1/networks", ladder_network("long", LONG_SOLVE_BUSES))[0] == 201
+    assert client.call("POST", "/v1/networks", generate_document(LONG_SOLVE_BUSES) | {"id": "long"})[0] == 201
     yield "/healthz, idle", spread([probe_health(client) for _ in range(REPEATS)])
     idle = restorations()
-    for _ in range(5000):
+    for _ in range(20 * QUEUE_LENGTH):
         if (status := client.call("POST", "/v1/networks/long/reconfigurations?wait=0", {})[0]) != 202:
             break
     assert status == 429, f"The queue did not fill: {status}"
@@ -170,7 +136,7 @@ def big_network(server, client, bus_count):
         assert status == 201, answer
         return upload_s, own.study("/v1/networks/big/reconfigurations?wait=3600", {})[1]
 
-    document = json.dumps(ladder_network("big", bus_count)).encode()
+    document = json.dumps(generate_document(bus_count) | {"id": "big"}).encode()
     with ThreadPoolExecutor(1) as pool:
         work, probes = pool.submit(upload_and_solve), []
         while not work.done():
@@ -186,7 +152,7 @@ def big_network(server, client, bus_count):
 
 def measure(database, big_bus_count):
     with throwaway_database(database) as url:
-        with Server(url, "--example") as server:
+        with Server(url, "--example", max_queued_studies=QUEUE_LENGTH) as server:
             client = Client(server)
             yield from plan_latency(client)
             yield from state_updates(server, client)

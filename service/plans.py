@@ -83,6 +83,9 @@ def with_units(network: Network, plan: dict[str, Any]) -> Network:
 def load_flow_after(network: Network, request: dict[str, Any], plan: dict[str, Any]) -> Model:
     """The load flow of a plan's final state, under the conditions that the plan was made for."""
     final = StateEditor(network).apply(network, change_made_by(network, request, plan))
+    # A source inside the faulted zone is off.
+    isolated = set(plan.get("isolated_buses", ()))
+    final = final.model_copy(update={"sources": [each for each in final.sources if each.bus not in isolated]})
     kind = STUDY_KINDS["load_flow"]
     conditions = {name: request[name] for name in StudyRequest.model_fields if name in request}
     return kind.run(with_units(final, plan), read_request(kind.request_model, conditions), None)

@@ -123,7 +123,7 @@ def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threadi
 
 def _favour_latency() -> None:
     # The event loop waits up to this long for a busy thread, each time that it needs the GIL.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.0002)
     # A full collection stalls every thread for as long as it takes to visit every cached element.
     gc.freeze()
     gc.set_threshold(20_000, 10, 50)
