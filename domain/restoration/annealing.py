@@ -10,10 +10,14 @@ from domain.compiled import inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, uniform
 from domain.restoration.forest import Forest, Sums, refresh, sums
 from domain.restoration.judge import LOST, VIOLATION, Judge, offer
-from domain.restoration.moves import move_at_random, take_back
+from domain.restoration.moves import begin_move, move_at_random, relieve, settle, take_back
 
 _MOVES_PER_ROUND = 32
-_PENALTY_STEP = 1.1
+# The chances of shedding beyond a broken limit: as a move of its own, and after a move that broke it.
+_RELIEF_CHANCE = 0.15
+_REPAIR_CHANCE = 0.4
+# A move that costs this many temperatures is not worth trying.
+_HOPELESS = 6
 # How far beyond the limits a promising state may seem before, and after, its voltages are refreshed.
 _STALE_DOUBT = 0.02
 _FRESH_DOUBT = 0.002
@@ -27,6 +31,7 @@ class Schedule(NamedTuple):
     weight_worth: float
     operation_cost: float
     loss_cost: float
+    penalty_step: float
     # Whether to end as soon as all is served; otherwise serving less than the best is a violation.
     seeks_supply: bool
     work: int
@@ -81,6 +86,34 @@ def _show_judge(forest: Forest, judge: Judge, best: Sums) -> Sums:
     return best
 
 
+@inner_kernel
+def _propose(forest: Forest, state: Sums, schedule: Schedule, temperature: float, random: Random) -> bool:
+    """Make a move, and perhaps shed something to make room for it. False if the draw came to nothing."""
+    begin_move(forest)
+    if state.violation > 0 and uniform(random) < _RELIEF_CHANCE:
+        relieve(forest, random)
+    else:
+        most_shed = _HOPELESS * temperature / schedule.weight_worth if state.violation == 0 else math.inf
+        move_at_random(forest, most_shed, random)
+    if forest.counts[0].toggled == 0:
+        return False
+    settle(forest, False)
+    if (
+        schedule.seeks_supply
+        and uniform(random) < _REPAIR_CHANCE
+        and sums(forest).violation > state.violation
+    ):
+        relieve(forest, random)
+        settle(forest, False)
+    return True
+
+
+@inner_kernel
+def _adapted(penalty: float, is_needed: bool, schedule: Schedule, temperature: float) -> float:
+    penalty = penalty * schedule.penalty_step if is_needed else penalty / schedule.penalty_step
+    return min(max(penalty, temperature), 1e6 * schedule.hot)
+
+
 @lean_kernel
 def anneal(
     forest: Forest,
@@ -108,7 +141,7 @@ def anneal(
         temperature = schedule.hot * (schedule.cold / schedule.hot) ** (counts.work / schedule.work)
         state = sums(forest)
         for _ in range(_MOVES_PER_ROUND):
-            if not move_at_random(forest, random):
+            if not _propose(forest, state, schedule, temperature, random):
                 continue
             tried = sums(forest)
             change = _energy(tried, schedule) - _energy(state, schedule)
@@ -116,20 +149,16 @@ def anneal(
             change += operation_penalty * (
                 max(tried.operations, max_operations) - max(state.operations, max_operations)
             )
-            if (
-                tried.operations <= max_operations
-                and _is_promising(tried, best, _STALE_DOUBT)
-                and _is_new(forest, seen)
-            ):
-                best = _show_judge(forest, judge, best)
-            elif not (
-                change <= 0
-                or (change < 20 * temperature and uniform(random) < math.exp(-change / temperature))
-            ):
+            is_promising = tried.operations <= max_operations and _is_promising(tried, best, _STALE_DOUBT)
+            is_promising = is_promising and _is_new(forest, seen)
+            if not (is_promising or change <= 0 or uniform(random) < math.exp(-change / temperature)):
                 take_back(forest)
                 continue
+            settle(forest, True)
+            if is_promising:
+                best = _show_judge(forest, judge, best)
             state = sums(forest)
-        step = _PENALTY_STEP if _excess(state, best, schedule) > 0 else 1 / _PENALTY_STEP
-        penalty = min(max(penalty * step, temperature), 1e6 * schedule.hot)
-        step = _PENALTY_STEP if state.operations > max_operations else 1 / _PENALTY_STEP
-        operation_penalty = min(max(operation_penalty * step, temperature), 1e6 * schedule.hot)
+        penalty = _adapted(penalty, _excess(state, best, schedule) > 0, schedule, temperature)
+        operation_penalty = _adapted(
+            operation_penalty, state.operations > max_operations, schedule, temperature
+        )

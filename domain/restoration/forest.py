@@ -37,6 +37,7 @@ NODE = record(
     branch=np.int32,
     move=np.int32,  # the last move that saved it in the log
     bus=np.int32,
+    waiting=np.int32,  # 0 if its sums hold; else 1, and 1 for each child whose sums do not
 )
 
 # A bus's own figures.
@@ -64,6 +65,7 @@ COUNTS = record(
     move=np.int64,
     logged=np.int64,
     toggled=np.int64,
+    disturbed=np.int64,
     movable=np.int64,
     open=np.int64,  # the first so many of `movable` are open
     active=np.int64,
@@ -85,6 +87,8 @@ class Forest(NamedTuple):
     queue: Indexes
     log: Records
     toggles: Indexes
+    # The buses from which sums must be worked out again.
+    disturbed: Indexes
     counts: Records
 
 
@@ -109,6 +113,7 @@ def make_forest(circuit: Circuit) -> Forest:
         queue=np.empty(bus_count, np.int32),
         log=np.empty(bus_count, NODE),
         toggles=np.empty(branch_count + 8, np.int32),
+        disturbed=np.empty(2 * branch_count + 16, np.int32),
         counts=np.zeros(1, COUNTS),
     )
 
@@ -122,7 +127,7 @@ def _gains(forest: Forest, bus: int, branch: int) -> tuple[float, float]:
     return 1 / ratio, 1.0
 
 
-@lean_kernel
+@inner_kernel
 def sum_up(forest: Forest, bus: int) -> None:
     """Work out a bus's sums from its children's."""
     node, site, wiring = forest.nodes[bus], forest.sites[bus], forest.circuit.buses[bus]
@@ -187,6 +192,13 @@ def _update_demand(forest: Forest, bus: int) -> None:
 
 
 @lean_kernel
+def _sum_up_queue(forest: Forest, count: int) -> None:
+    forest.counts[0].work += count
+    for place in range(count - 1, -1, -1):
+        sum_up(forest, forest.queue[place])
+
+
+@lean_kernel
 def refresh(forest: Forest) -> None:
     """One sweep over the active, live buses: voltages outward from the sources, then the sums inward."""
     nodes, sites, queue, count = forest.nodes, forest.sites, forest.queue, forest.counts[0].sources
@@ -207,9 +219,7 @@ def refresh(forest: Forest) -> None:
                 queue[count] = end.far_bus
                 count += 1
         place += 1
-    forest.counts[0].work += count
-    for place in range(count - 1, -1, -1):
-        sum_up(forest, queue[place])
+    _sum_up_queue(forest, count)
 
 
 @inner_kernel
@@ -326,7 +336,7 @@ def _mark_active(forest: Forest) -> None:
 @lean_kernel
 def plant(
     forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags, standing_worth: float
-) -> None:
+) -> Sums:
     """Take a state with no movable branch on a loop, whose live part the judge has just solved.
 
     The areas that are not `is_strict` get their lenient limits.
@@ -334,10 +344,10 @@ def plant(
     _plant_spans(forest, judge, openings, may_move, is_strict)
     _plant_sites(forest, judge, is_strict, standing_worth)
     _grow_trees(forest)
-    for place in range(len(forest.queue) - 1, -1, -1):
-        sum_up(forest, forest.queue[place])
+    _sum_up_queue(forest, len(forest.queue))
     refresh(forest)
     _share_parallel_paths(forest, judge)
     refresh(forest)
     refresh(forest)
     _mark_active(forest)
+    return sums(forest)

@@ -8,6 +8,7 @@ from domain.restoration.forest import NO_PARENT, Forest, branch_fingerprint, sum
 _SHED_CHANCE = 0.15
 # A walk along the tree stops at each movable branch with this chance.
 _STOP_CHANCE = 0.5
+_DEEPER_CHANCE = 0.9
 
 
 @inner_kernel
@@ -48,43 +49,10 @@ def take_back(forest: Forest) -> None:
         _toggle(forest, forest.toggles[place])
 
 
-@lean_kernel
-def _sum_up_from(forest: Forest, bus: int) -> None:
-    while bus != NO_PARENT:
-        _save(forest, bus)
-        sum_up(forest, bus)
-        bus = forest.nodes[bus].parent
-
-
-@lean_kernel
-def _cut(forest: Forest, bus: int) -> None:
-    """Open the branch above a bus."""
-    node = forest.nodes[bus]
-    _save(forest, bus)
-    _switch(forest, node.branch)
-    parent, node.parent, node.branch = node.parent, NO_PARENT, -1
-    sum_up(forest, bus)
-    _sum_up_from(forest, parent)
-
-
-@lean_kernel
-def _make_root(forest: Forest, bus: int) -> None:
-    """Turn a dead tree over so that it hangs from this bus."""
-    parent, branch = NO_PARENT, -1
-    while bus != NO_PARENT:
-        _save(forest, bus)
-        node = forest.nodes[bus]
-        above, above_branch = node.parent, node.branch
-        node.parent, node.branch = parent, branch
-        parent, branch, bus = bus, above_branch, above
-    _sum_up_from(forest, parent)
-
-
 @inner_kernel
-def _link(forest: Forest, root: int, parent: int, branch: int) -> None:
-    _switch(forest, branch)
-    forest.nodes[root].parent, forest.nodes[root].branch = parent, branch
-    _sum_up_from(forest, root)
+def _disturb(forest: Forest, bus: int) -> None:
+    forest.disturbed[forest.counts[0].disturbed] = bus
+    forest.counts[0].disturbed += 1
 
 
 @inner_kernel
@@ -93,6 +61,57 @@ def _root_and_depth(forest: Forest, bus: int) -> tuple[int, int]:
     while forest.nodes[bus].parent != NO_PARENT:
         bus, depth = forest.nodes[bus].parent, depth + 1
     return bus, depth
+
+
+@lean_kernel
+def settle(forest: Forest, dead_too: bool) -> None:
+    """Work out the sums above the disturbed buses, each once. Dead trees can wait until a move is kept."""
+    nodes, disturbed, counts, kept = forest.nodes, forest.disturbed, forest.counts[0], 0
+    for place in range(counts.disturbed):
+        bus = disturbed[place]
+        if not (dead_too or forest.sites[_root_and_depth(forest, bus)[0]].is_source):
+            disturbed[place], disturbed[kept] = disturbed[kept], bus
+            kept += 1
+            continue
+        from_child = 0
+        while bus != NO_PARENT:
+            _save(forest, bus)
+            is_marked = nodes[bus].waiting > 0
+            nodes[bus].waiting += from_child + (not is_marked)
+            bus, from_child = NO_PARENT if is_marked else nodes[bus].parent, 1
+    for place in range(kept, counts.disturbed):
+        bus = disturbed[place]
+        while bus != NO_PARENT and nodes[bus].waiting == 1:
+            sum_up(forest, bus)
+            nodes[bus].waiting, bus = 0, nodes[bus].parent
+            if bus != NO_PARENT:
+                nodes[bus].waiting -= 1
+    counts.disturbed = kept
+
+
+@inner_kernel
+def _cut(forest: Forest, bus: int) -> None:
+    """Open the branch above a bus."""
+    node = forest.nodes[bus]
+    _save(forest, bus)
+    _switch(forest, node.branch)
+    _disturb(forest, node.parent)
+    _disturb(forest, bus)
+    node.parent, node.branch = NO_PARENT, -1
+
+
+@inner_kernel
+def _link(forest: Forest, bus: int, parent: int, branch: int) -> None:
+    """Turn a dead tree over so that it hangs from `bus`, and close the branch from there to `parent`."""
+    _switch(forest, branch)
+    _disturb(forest, bus)
+    while bus != NO_PARENT:
+        _save(forest, bus)
+        node = forest.nodes[bus]
+        above, above_branch = node.parent, node.branch
+        node.parent, node.branch = parent, branch
+        parent, branch, bus = bus, above_branch, above
+    _disturb(forest, parent)
 
 
 @inner_kernel
@@ -146,7 +165,6 @@ def _exchange(forest: Forest, tie: int, near: int, far: int, random: Random) -> 
     bus = _pick_above(forest, near, length, random)
     if bus >= 0:
         _cut(forest, bus)
-        _make_root(forest, near)
         _link(forest, near, far, tie)
 
 
@@ -172,54 +190,74 @@ def _trim(forest: Forest, root: int, cut_chance: float, random: Random) -> None:
 
 @inner_kernel
 def _pick_up(forest: Forest, tie: int, dead: int, live: int, random: Random) -> None:
-    """Close onto a dead island, or a part of it; perhaps shed something else to make room."""
-    _make_root(forest, dead)
-    style = below(random, 8)
-    if style < 3:
-        _trim(forest, dead, 1.0 if style < 2 else 0.35, random)
-    elif style == 3:
-        bus = _pick_below(forest, dead, random)
-        if bus >= 0:
-            _cut(forest, bus)
+    """Close onto a dead island, or a part of it; or move the open point back towards the source."""
     _link(forest, dead, live, tie)
-    if style == 4:
+    style, bus = below(random, 8), -1
+    if style < 5:
+        _trim(forest, dead, 1.0 if style < 3 else 0.5 * uniform(random), random)
+    elif style == 5:
+        bus = _pick_below(forest, dead, random)
+    elif style == 6:
         bus = _pick_above(forest, live, _root_and_depth(forest, live)[1], random)
-    elif style == 5 or uniform(random) < 0.3:
-        for _ in range(below(random, _root_and_depth(forest, live)[1] + 1)):
-            live = forest.nodes[live].parent
-        bus = _pick_below(forest, live, random)
-    else:
-        return
     if bus >= 0:
         _cut(forest, bus)
 
 
 @lean_kernel
-def move_at_random(forest: Forest, random: Random) -> bool:
-    """Make one move. False if the draw came to nothing."""
-    counts, sites = forest.counts[0], forest.sites
+def relieve(forest: Forest, random: Random) -> None:
+    """Shed something beyond a broken limit. The sums of the live trees must hold, and show a violation."""
+    nodes, circuit, bus, count = forest.nodes, forest.circuit, -1, 0
+    for place in range(forest.counts[0].sources):
+        if nodes[forest.sources[place]].violation > 0:
+            count += 1
+            bus = forest.sources[place] if below(random, count) == 0 else bus
+    if bus < 0:
+        return
+    source_voltage, culprit = forest.sites[bus].voltage, bus
+    while culprit >= 0 and (culprit == bus or uniform(random) < _DEEPER_CHANCE):
+        bus, culprit, count = culprit, -1, 0
+        for place in range(circuit.buses[bus].first_end, circuit.buses[bus].stop_end):
+            end = circuit.ends[place]
+            child = nodes[end.far_bus]
+            is_out = forest.sites[bus].is_source and not child.need <= source_voltage <= child.allow
+            if child.branch == end.branch and (child.violation > 0 or is_out):
+                count += 1
+                culprit = end.far_bus if below(random, count) == 0 else culprit
+        forest.counts[0].work += 1
+    bus = _pick_below(forest, bus if culprit < 0 else culprit, random)
+    if bus >= 0:
+        _cut(forest, bus)
+
+
+@inner_kernel
+def begin_move(forest: Forest) -> None:
+    counts = forest.counts[0]
     counts.move += 1
     counts.work += 2
-    counts.logged = counts.toggled = 0
+    counts.logged = counts.toggled = counts.disturbed = 0
+
+
+@lean_kernel
+def move_at_random(forest: Forest, most_shed: float, random: Random) -> None:
+    """Change the forest's shape, or draw a blank. It sheds no more weight than `most_shed` for nothing."""
+    counts, sites = forest.counts[0], forest.sites
     sheds = counts.open == 0 or (counts.open < counts.movable and uniform(random) < _SHED_CHANCE)
     slot = counts.open + below(random, counts.movable - counts.open) if sheds else below(random, counts.open)
     branch = forest.movable[slot]
     one, other = forest.circuit.branches[branch].from_bus, forest.circuit.branches[branch].to_bus
     if sheds:
         bus = one if forest.nodes[one].branch == branch else other
-        if sites[_root_and_depth(forest, bus)[0]].is_source or forest.spans[branch].cost > 0:
+        is_live = sites[_root_and_depth(forest, bus)[0]].is_source
+        if forest.nodes[bus].weight <= most_shed if is_live else forest.spans[branch].cost > 0:
             _cut(forest, bus)
-        return bool(counts.toggled > 0)
+        return
     if uniform(random) < 0.5:
         one, other = other, one
     one_root, other_root = _root_and_depth(forest, one)[0], _root_and_depth(forest, other)[0]
     if sites[one_root].is_source and sites[other_root].is_source:
         _exchange(forest, branch, one, other, random)
-    elif sites[other_root].is_source:
-        _pick_up(forest, branch, one, other, random)
-    elif sites[one_root].is_source:
-        _pick_up(forest, branch, other, one, random)
+    elif sites[one_root].is_source or sites[other_root].is_source:
+        dead, live = (other, one) if sites[one_root].is_source else (one, other)
+        _pick_up(forest, branch, dead, live, random)
     elif one_root != other_root:
-        _make_root(forest, one)
         _link(forest, one, other, branch)
-    return bool(counts.toggled > 0)

@@ -91,7 +91,7 @@ def _held_back(search: Search, probe: np.void, section: int) -> dict[str, Any]:
         return _reason("no_priority", "Its priority or its demand is zero, so no switch is operated for it.")
     if probe["operations"] > search.judge.tally["max_operations"][0]:
         return _reason("max_operations", "Supplying it takes more operations than max_operations allows.")
-    return _reason("search_ended", "The time limit ended the search before it was supplied; allow more time.")
+    return _reason("search_ended", "It would fit, but the search ended before supplying it.")
 
 
 def _broken_limit(grid: Grid, breach: int, place: int, value: float) -> tuple[Violation, str]:

@@ -39,6 +39,7 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
         answer, is_proven = lower_by_method(search, "fireworks", fireworks_options), False
     elif then != "operations":
         lower_loss(search)
+        search.top_up()
         is_proven = search.prove()
     return Resupply(search, _solve_afresh(search), is_proven, answer)
 

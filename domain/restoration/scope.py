@@ -3,10 +3,12 @@
 import numpy as np
 
 from domain.compiled import Flags, Indexes
+from domain.loadflow.flow import DEAD
 from domain.network.circuit import CLOSED
+from domain.restoration.judge import Judge, offer
 from domain.restoration.outage import Outage
 
-FARTHEST_RING = 4
+FARTHEST_RING = 3
 
 
 def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
@@ -28,6 +30,30 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
     rings: Indexes = np.maximum(ring[one], ring[other])
     rings[~(branches["is_movable"] & outage.is_reachable[from_bus])] = FARTHEST_RING + 1
     return rings
+
+
+def window_on(outage: Outage, judge: Judge, dice: np.random.Generator) -> Flags:
+    """The movable branches of the dead islands, and of two or three neighbouring feeders of the best state."""
+    offer(judge, judge.best)
+    ends, region = outage.grid.circuit.branches, judge.flow.buses["region"]
+    is_source = outage.grid.circuit.buses["source"] >= 0
+    from_bus, to_bus = ends["from_bus"], ends["to_bus"]
+    one = region[np.where(is_source[from_bus], to_bus, from_bus)]
+    other = region[np.where(is_source[to_bus], from_bus, to_bus)]
+    is_movable = judge.branches["is_movable"] & outage.is_reachable[from_bus]
+    is_inside = np.zeros(len(judge.flow.regions) + 1, np.bool_)
+    ways = np.flatnonzero(is_movable & (judge.best != judge.branches["start"]))
+    for _ in range(dice.integers(2, 4)):
+        if len(ways) == 0:
+            break
+        way = dice.choice(ways)
+        is_inside[[one[way], other[way]]], is_inside[DEAD] = True, False
+        ways = np.flatnonzero(
+            is_movable & (is_inside[one] != is_inside[other]) & (one != DEAD) & (other != DEAD)
+        )
+    is_inside[DEAD] = True
+    window: Flags = is_movable & is_inside[one] & is_inside[other]
+    return window
 
 
 def branches_at(outage: Outage, areas: Flags) -> Flags:

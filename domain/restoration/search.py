@@ -53,8 +53,9 @@ class Search:
         if self._is_small and self.prove():
             return True
         local_search.seek_supply()
-        self._top_up()
+        self.top_up()
         local_search.seek_economy()
+        self.top_up()
         return not self._is_small and self.prove()
 
     def prove(self) -> bool:
@@ -109,7 +110,8 @@ class Search:
             openings[guilty] = judge.branches["usual_opening"][guilty]
             offer(judge, openings)
 
-    def _top_up(self) -> None:
+    def top_up(self) -> None:
+        """Take up the dead sections that still fit."""
         for _ in range(_MAX_TOP_UPS):
             if self.judge.best_rank[LOST] == 0 or self.control.stopped:
                 return

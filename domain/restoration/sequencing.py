@@ -1,11 +1,12 @@
 """Order the switching between two states whose live buses differ.
 
-The next move is the first of these that keeps the limits: pick up dead load, open a loop, move live load
-by a closed transfer, shed. So supply comes back as early, and is cut as late, as the limits allow.
+The next move is the first of these that keeps the limits: mend a broken limit, pick up dead load, open a
+loop, move live load by a closed transfer, shed. So supply comes back as early as the limits allow.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from domain.compiled import Flags, Floats
 from domain.control import Control
 from domain.loadflow.measuring import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.loadflow.state import GridState
-from domain.network.circuit import CLOSED
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH
 from domain.switching.models import Purpose, Step
 from domain.switching.steps import take_step
 from domain.switching.transfers import order_transfers
-from domain.topology.groups import group_buses
+from domain.topology.groups import group_buses, live_buses
 from domain.topology.loops import path_between
 from domain.topology.phases import is_out_of_phase
 
@@ -26,6 +27,8 @@ from domain.topology.phases import is_out_of_phase
 _MAX_RETRIES = 400
 # More switches than this, all for transfers, are left to the sequencer that takes feeder groups apart.
 _MANY_SWITCHES = 8
+# How many moves are compared for the one that best mends a broken limit.
+_MOST_MENDING_MOVES = 24
 
 
 class Move(NamedTuple):
@@ -112,13 +115,15 @@ class _Sequencer:
                 return False
         return True
 
-    def _worst_violation(self, move: Move) -> float:
-        worst = 0.0
+    def _violations(self, move: Move) -> tuple[float, float]:
+        """The worst on the way, and the one at the end."""
+        worst = last = 0.0
         for switch in move.switches:
             self._operate((switch,), True)
-            worst = max(worst, self.state.totals.violation)
+            last = self.state.totals.violation
+            worst = max(worst, last)
         self._operate(move.switches, False)
-        return worst
+        return worst, last
 
     def _least_harmful(self) -> Move | None:
         """Where every order breaks a limit: the first move that does no harm, else the mildest."""
@@ -126,13 +131,13 @@ class _Sequencer:
             return None
         allowed, tried = self._allowed(), []
         for move in self._moves():
-            if (worst := self._worst_violation(move)) <= allowed:
+            if (worst := self._violations(move)[0]) <= allowed:
                 return move
             tried.append((worst, move))
             if worst >= UNSOLVED_VIOLATION:
                 # A short interruption is better than a loop that has no solution.
                 opens_first = move._replace(switches=self._opens_first(move.switches))
-                tried.append((self._worst_violation(opens_first), opens_first))
+                tried.append((self._violations(opens_first)[0], opens_first))
         return min(tried, key=lambda entry: entry[0])[1] if tried else None
 
     def _operate(self, switches: tuple[int, ...], onward: bool) -> None:
@@ -144,12 +149,19 @@ class _Sequencer:
 
     def _moves(self) -> Iterator[Move]:
         """The moves that can come next, the most wanted first. It may only be resumed in the same state."""
+        moves, violation = self._usual_moves(), self.state.totals.violation
+        if violation > self.target.totals.violation + LIMIT_SLACK and not self.control.stopped:
+            compared = list(islice(moves, _MOST_MENDING_MOVES))
+            yield from sorted(compared, key=lambda move: min(violation, self._violations(move)[1]))
+        yield from moves
+
+    def _usual_moves(self) -> Iterator[Move]:
         pending: defaultdict[int, tuple[int, ...]] = defaultdict(tuple)
         moved = tuple(np.flatnonzero(self.state.closed != self.target.closed).tolist())
         for switch in self._opens_first(moved):
             pending[int(self.grid.switches["branch"][switch])] += (switch,)
         live, is_closed = self.state.live_buses, self.state.flow.openings == CLOSED
-        closing, opening, pickups, harmless = [], [], [], []
+        closing, opening, pickups, joining, harmless = [], [], [], [], []
         for branch in sorted(pending, key=lambda one: self._needs_crew(pending[one])):
             one, other = self.from_bus[branch], self.to_bus[branch]
             is_wanted = self.target_live[one] or self.target_live[other]
@@ -159,8 +171,8 @@ class _Sequencer:
                 opening.append(branch)
             elif is_wanted and live[one] and live[other]:
                 closing.append(branch)
-            elif is_wanted and live[one] != live[other]:
-                pickups.append(branch)
+            elif is_wanted:
+                (pickups if live[one] or live[other] else joining).append(branch)
         if pickups:
             yield from self._pickups(pickups, opening, pending, live)
         yield from (Move("transfer", pending[branch]) for branch in harmless)
@@ -168,7 +180,7 @@ class _Sequencer:
         if self.state.totals.loop_count > self.target.totals.loop_count:
             current = self.state.flow.branches["current"]
             for branch in sorted(opening, key=lambda one: abs(current[one])):
-                if not self._cut_off_by(pending[branch], live).any():
+                if not self._cut_off_by(branch, live).any():
                     yield Move("transfer", pending[branch])
         interrupting: list[Move] = []
         for branch in closing:
@@ -179,17 +191,19 @@ class _Sequencer:
             else:
                 yield from (Move("transfer", pending[branch] + opens) for opens in partners or [()])
         for branch in opening:
-            if (cut := self._cut_off_by(pending[branch], live)).any() and not self.target_live[cut].any():
+            if (cut := self._cut_off_by(branch, live)).any() and not self.target_live[cut].any():
                 yield Move("shed", pending[branch])
+        # Dead load that only fits together with dead DG is joined to it first.
+        yield from (Move("resupply", pending[branch]) for branch in joining)
         yield from interrupting
 
     def _needs_crew(self, switches: tuple[int, ...]) -> bool:
         return not all(self.grid.switches["remote"][switch] for switch in switches)
 
-    def _cut_off_by(self, switches: tuple[int, ...], live: Flags) -> Flags:
-        self._operate(switches, True)
-        cut: Flags = live & ~self.state.live_buses
-        self._operate(switches, False)
+    def _cut_off_by(self, branch: int, live: Flags) -> Flags:
+        openings = self.state.flow.openings.copy()
+        openings[branch] = OPEN_AT_BOTH
+        cut: Flags = live & ~live_buses(self.grid.circuit, openings)
         return cut
 
     def _pickups(

@@ -7,6 +7,8 @@ import numpy as np
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model
+from domain.loadflow.measuring import Totals
+from domain.loadflow.solving import solve
 from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA
 from domain.network.document import Network
@@ -28,6 +30,17 @@ from domain.switching.steps import take_step
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
 _SEQUENCING_SHARE = 0.4
+
+
+class _CollapsedState(GridState):
+    """A state on its way out of voltage collapse. A radial feeder that the sweep fails on has not left it."""
+
+    def _solve_the_rest(self) -> Totals:
+        regions = self._flow.regions
+        is_traced = regions["owner"] == np.arange(len(regions))
+        if (is_traced & ~regions["is_solved"] & (regions["loop_count"] == 0)).any():
+            return solve(self.grid.circuit, self._flow)
+        return super()._solve_the_rest()
 
 
 def _faults(grid: Grid, request: RestorationRequest) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +120,7 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
     outage, final = resupply.search.outage, resupply.final
     present, weights = outage.baseline.present, outage.baseline.buses["weight"]
     final.summary()
-    state = GridState(outage.grid, present.closed)
+    state = (GridState if present.totals.is_solved else _CollapsedState)(outage.grid, present.closed)
     steps = _isolating_steps(outage, state) + order_switching(state, final, weights, True, control)
     if not np.array_equal(state.closed, final.closed):
         raise AssertionError("The restoration's steps do not lead to its final state.")
