@@ -33,7 +33,7 @@ def main() -> None:
     machine = {"cores": os.cpu_count(), "machine": platform.machine(), "python": platform.python_version()}
     print(_HEAD.format(**machine, unit_ms=unit_ms()))
     reconfiguration.print_tables(networks, arguments.seeds)
-    placement.print_tables(networks, max(1, arguments.seeds // 20))
+    placement.print_tables(networks, max(1, arguments.seeds // 30))
     errors.print_table_of_errors(networks)
 
 

@@ -7,7 +7,7 @@ from benchmarks.papers.runs import run_seeds
 from domain.loadflow.models import LoadFlowRequest
 from domain.loadflow.study import run_load_flow
 from domain.network.document import Network
-from domain.placement.models import PlacedUnit
+from domain.placement.models import DgPlacementResult, PlacedUnit
 from tests.support.placement import built
 
 _HARMONY = "Harmony search"
@@ -26,12 +26,13 @@ _NOTES = """
 - **Harmony search, sites.** Its equation 15 ranks buses {ranked} first on baran33 as built, where the best
   sizes give {ranked_kw:.3f} kW. The paper uses 18, 17 and 33, where they give {paper_kw:.3f} kW.
 - **Harmony search, table V.** A unit may have no output, so one more cannot raise the least loss; in three
-  places it does.
+  places it does. Its 44.10 kW for two units is below the {pair_kw:.3f} kW that `auto` reaches at its buses.
 - **Plant growth, table 2.** The mean index, 0.5667, is below the best, 0.5692. The kVA ratings behind both
   are not published, so the indexes here, from current ratings, are on another scale.
 - **Fuzzy heuristic.** Tables 1 and 2 are headed "33 bus system", which has one feeder and 5 ties; they show
-  four feeders and a tie 11, and belong to the 70-bus system. The loss given for 33 buses, 373.63 kW before
-  reconfiguration, is not that of baran33."""
+  four feeders and a tie 11, and belong to the 70-bus system, whose memberships they match. Their currents
+  are about √3 times the line currents. The loss given for 33 buses, 373.63 kW before reconfiguration, is not
+  that of baran33."""
 
 
 def print_table_of_errors(networks: dict[str, Network]) -> None:
@@ -42,12 +43,15 @@ def print_table_of_errors(networks: dict[str, Network]) -> None:
         _state_rows(networks),
     )
 
-    def placed(**fields: object):
+    def placed(**fields: object) -> DgPlacementResult:
         return run_seeds("dg_placement", networks["baran33"], 1, mode="fixed", **fields).results[0]
 
     ranked = [entry.bus for entry in placed().sensitivity[:3]]
     ranked_kw, paper_kw = (placed(candidate_buses=buses).after.loss_kw for buses in (ranked, [18, 17, 33]))
-    print(_NOTES.format(ranked=", ".join(ranked), ranked_kw=ranked_kw, paper_kw=paper_kw))
+    pair_kw = run_seeds("dg_placement", networks["baran69"], 1, units=2, candidate_buses=[61, 60]).losses_kw[
+        0
+    ]
+    print(_NOTES.format(ranked=", ".join(ranked), ranked_kw=ranked_kw, paper_kw=paper_kw, pair_kw=pair_kw))
 
 
 def _state_rows(networks: dict[str, Network]) -> Iterator[list[object]]:

@@ -69,11 +69,14 @@ def print_tables(networks: dict[str, Network], seeds: int) -> None:
 
 
 def _method_rows(networks: dict[str, Network], seeds: int) -> Iterator[list[object]]:
+    last_of_group = {row[:2]: row[2] for row in _PUBLISHED}
     for name, objective, method, paper in _PUBLISHED:
         if paper:
             yield [name, objective, "*the paper*", "", *(*paper, *[_UNSTATED] * 3)[:4], "", ""]
-        own_seeds = 1 if method == "voltage_difference" else seeds
-        for used, count in ((method, own_seeds), ("auto", max(1, seeds // 10))):
+        counts = {method: 1 if method == "voltage_difference" else seeds}
+        if last_of_group[name, objective] == method:
+            counts["auto"] = max(1, seeds // 20)
+        for used, count in counts.items():
             runs = run_seeds("reconfiguration", networks[name], count, method=used, objective=objective)
             figures = spread(runs.losses_kw, 3)
             if objective == "load_balance":

@@ -108,9 +108,8 @@ class _Search:
         units, is_free = self.units, self.group_bench.sites.is_candidate
         score_units(self.evaluator, units)
         parents = self.evaluator.flow.buses["up_bus"].tolist()
-        order = sorted(
-            range(len(units.sites)), key=lambda unit: _path_from_source(parents, units.sites[unit])
-        )
+        paths = [_path_from_source(parents, bus) for bus in units.sites.tolist()]
+        order = sorted(range(len(paths)), key=paths.__getitem__)
         offset = self.random.integers(len(order))
         for first in range(0, len(order), _GROUP_SIZE - 2):
             if self.control.stopped:

@@ -131,7 +131,7 @@ class _Sky:
         ranks = self.random.permuted(np.tile(np.arange(loop_count), (count, 1)), axis=1)
         return ranks < self.random.integers(1, max(2, loop_count), size=(count, 1))
 
-    def displace(self, locations: Indexes, amplitudes: Floats) -> Floats:
+    def displace(self, locations: Indexes, amplitudes: Floats) -> NDArray[np.number]:
         """Equation 15. The best firework's amplitude is zero, so every one reaches at least one switch."""
         shifts = np.maximum(amplitudes, 1)[:, None] * self.random.uniform(-1, 1, locations.shape)
         return np.where(self._directions(len(locations)), locations + shifts, locations)
