@@ -5,13 +5,14 @@ import json
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 
 import httpx
 import pytest
 import sqlalchemy as sa
 
+from service.storage.database import Database
 from tests.support.probe import ONLY_PROBES, WITH_PROBES, Gate
 from tests.support.served import (
     answered,
@@ -242,3 +243,20 @@ def test_while_the_database_is_away_the_answer_is_503_and_nothing_is_lost(postgr
         assert [ended(client, study)["status"] for study in studies] == ["succeeded"] * 3
         assert len(gate.processes("start")) == 3
         solved(client, f"{network}/probes")
+
+
+def test_retention_removes_old_studies_revisions_and_jobs(url):
+    with Server(url, command=ONLY_PROBES) as server:
+        network = upload(server.client)
+        server.client.patch(f"{network}/state", json={"loads": {"2": {"p_kw": 1}}})
+        solved(server.client, f"{network}/probes")
+        server.client.patch(f"{network}/state", json={"loads": {"3": {"p_kw": 2}}})
+        latest = server.client.get(network).json()
+        assert server.terminate() == 0
+    with Server(url, command=ONLY_PROBES, retention_days=1e-6) as server, closing(Database(url)) as database:
+        jobs = "workflow_status" if database.is_sqlite else "dbos.workflow_status"
+        with database.read() as connection:
+            wait_until(lambda: connection.scalar(sa.text(f"SELECT count(*) FROM {jobs}")) == 0)
+        assert listed_studies(server.client) == []
+        answered(server.client.get(network, params={"revision": 2}), 404)
+        assert server.client.get(network).json() == latest
