@@ -1,9 +1,18 @@
-"""Compile or load every kernel ahead of the first request."""
+"""Compile or load every kernel ahead of the first request, by running small studies that need them all."""
+
+from typing import Any
 
 from domain.compiled import every_module_is_cached
 from domain.example import example_network
 from domain.network.warnings import find_warnings
 from domain.studies import STUDY_KINDS
+
+_EXERCISES: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("load_flow", {}),
+    ("reconfiguration", {}),
+    ("restoration", {"faulted_branches": ["5"]}),
+    ("dg_placement", {}),
+)
 
 
 def is_compiled() -> bool:
@@ -14,5 +23,6 @@ def is_compiled() -> bool:
 def warm_up() -> None:
     network = example_network()
     find_warnings(network)
-    for kind in STUDY_KINDS.values():
-        kind.run(network, kind.request_model(), None)
+    for name, request in _EXERCISES:
+        kind = STUDY_KINDS[name]
+        kind.run(network, kind.request_model.model_validate(request), None)

@@ -7,21 +7,16 @@ event loop even from another thread.
 import json
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel
 from pydantic_core import to_json
 
-from domain.network.checks import ELEMENT_LISTS
 from domain.network.document import Network
 from domain.network.elements import Limits
-from domain.network.reading import MAX_BUSES, MAX_ELEMENTS, read_network
+from domain.network.reading import with_elements_read
 
 _SLICE = 1000
-_ELEMENT_LIST_TYPES: dict[str, TypeAdapter[list[Any]]] = {
-    name: TypeAdapter(Network.__annotations__[name]) for name in ELEMENT_LISTS
-}
 
 
 def dump_json(model: BaseModel, *, exclude_none: bool = False) -> bytes:
@@ -63,24 +58,5 @@ def pack_network(network: Network) -> bytes:
 
 def unpack_network(stored: bytes) -> Network:
     """It was consistent when it was stored; checks added since must not make it unreadable."""
-    document = _with_elements_checked(load_json(unpack(stored)))
+    document = with_elements_read(load_json(unpack(stored)))
     return Network.model_construct(**document | {"limits": Limits.model_validate(document["limits"])})
-
-
-def read_document(data: object) -> Network:
-    """`read_network`, with pauses for other threads."""
-    if isinstance(data, dict):
-        counts = {name: len(data[name]) for name in ELEMENT_LISTS if isinstance(data.get(name), list)}
-        if counts.get("buses", 0) <= MAX_BUSES and sum(counts.values()) <= MAX_ELEMENTS:
-            # At the first defect, leave the rest to `read_network`, which lists them all.
-            with suppress(ValidationError):
-                _with_elements_checked(data)
-    return read_network(data)
-
-
-def _with_elements_checked(document: dict[str, Any]) -> dict[str, Any]:
-    for name, list_type in _ELEMENT_LIST_TYPES.items():
-        if isinstance(elements := document.get(name), list):
-            for start in range(0, len(elements), _SLICE):
-                elements[start : start + _SLICE] = list_type.validate_python(elements[start : start + _SLICE])
-    return document

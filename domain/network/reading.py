@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, get_args
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError, TooLargeError
 from domain.fields import defect_from, describe
@@ -13,6 +14,10 @@ from domain.network.document import Network
 
 MAX_BUSES = 250_000
 MAX_ELEMENTS = 2_000_000
+_SLICE = 1000
+_LIST_TYPES: dict[str, TypeAdapter[list[Any]]] = {
+    name: TypeAdapter(Network.__annotations__[name]) for name in ELEMENT_LISTS
+}
 
 
 def read_network(data: object) -> Network:
@@ -20,6 +25,9 @@ def read_network(data: object) -> Network:
     if not isinstance(data, dict):
         raise InvalidInputError([Defect(message="A network is a JSON object with `buses` and `sources`.")])
     _refuse_oversize(data)
+    with suppress(ValidationError):
+        return Network.model_validate(with_elements_read(data))
+    # Once more in one piece, which finds every defect and its place.
     try:
         return Network.model_validate(data)
     except ValidationError as failure:
@@ -28,6 +36,16 @@ def read_network(data: object) -> Network:
     if len(defects) < MAX_DEFECTS_LISTED:
         defects += _defects_among_the_rest(data, {error["loc"][:2] for error in errors})
     raise InvalidInputError(defects)
+
+
+def with_elements_read(data: dict[str, Any]) -> dict[str, Any]:
+    """The document with its elements as models, read in slices: Pydantic holds the GIL for a whole call."""
+    read = dict(data)
+    for name, list_type in _LIST_TYPES.items():
+        if isinstance(elements := data.get(name), list):
+            slices = (elements[start : start + _SLICE] for start in range(0, len(elements), _SLICE))
+            read[name] = [element for part in slices for element in list_type.validate_python(part)]
+    return read
 
 
 def _refuse_oversize(data: dict[str, Any]) -> None:

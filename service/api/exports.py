@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from domain.formats.export import table_as_csv
 from domain.loadflow.models import BranchResult, BusResult, Summary
-from domain.switching.models import Step
+from domain.switching.models import LoopClosure, Step
 from service.api import threads
 from service.api.openapi import answer, operation
 from service.api.studies import StudyInContext, StudyInContextDep
@@ -20,7 +20,8 @@ _COLUMNS = {
     "branches": list(BranchResult.model_fields),
     "steps": [
         "step",
-        *(name for name in Step.model_fields if name not in Summary.model_fields),
+        *(name for name in Step.model_fields if name not in (*Summary.model_fields, "loop")),
+        *(f"loop.{name}" for name in LoopClosure.model_fields),
         *Summary.model_fields,
     ],
 }

@@ -10,6 +10,7 @@ from domain.errors import Defect, InvalidInputError
 from domain.fields import Model
 from domain.formats.plain_json import parse_json
 from domain.network.document import Network
+from domain.network.reading import read_network
 from domain.network.state import StateChange, read_state_change
 from domain.network.warnings import find_warnings
 from service.api import threads
@@ -26,7 +27,7 @@ from service.api.inputs import (
 )
 from service.api.openapi import answer, operation
 from service.runtime import Runtime
-from service.serialising import dump_json, read_document, with_members
+from service.serialising import dump_json, with_members
 from service.storage.first_answers import Origin, once
 from service.storage.networks import check_tag, entity_tag
 from service.storage.revising import Draft, Edit, Revised
@@ -121,7 +122,7 @@ async def create_network(request: Request, runtime: RuntimeDep, caller: CallerDe
     """Stores a network document as revision 1. An id that is taken is a 409."""
     body = await read_upload(request)
     return await threads.uploads.run(
-        lambda: store_new(runtime, caller.origin(body), lambda: (read_document(parse_json(body)), []))
+        lambda: store_new(runtime, caller.origin(body), lambda: (read_network(parse_json(body)), []))
     )
 
 
@@ -163,7 +164,7 @@ async def replace_network(
 
     def replace() -> Revised:
         check_tag(runtime.networks.head(id), tags)
-        network = read_document(parse_json(body))
+        network = read_network(parse_json(body))
         if network.id not in (None, id):
             message = f"The document's id is not the URL's, {id!r}; correct it or leave it out."
             raise InvalidInputError([Defect(field="id", message=message)])

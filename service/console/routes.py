@@ -3,7 +3,6 @@
 from functools import lru_cache
 from typing import Annotated
 
-import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 
 from service.api import threads
@@ -15,10 +14,8 @@ from service.console.diagram import Diagram, Layout, lay_out
 from service.console.outcome import Outcome
 from service.console.report.styling import report_policy
 from service.console.snapshot import Snapshot, take_snapshot
-from service.errors import NotFoundError
 from service.runtime import Runtime
 from service.serialising import dump_json
-from service.storage.tables import revisions
 
 router = APIRouter(tags=["diagrams and reports"])
 
@@ -45,12 +42,7 @@ def _model_diagram(runtime: Runtime, key: int, model_revision: int, layout: Layo
 
 def _diagram(runtime: Runtime, key: int, revision: int, layout: Layout) -> bytes:
     """Laid out from the model as it was stored, so that the picture holds still while switches move."""
-    wanted = sa.select(revisions.c.model_revision).filter_by(network_key=key, revision=revision)
-    with runtime.database.read() as connection:
-        model_revision = connection.scalar(wanted)
-    if model_revision is None:
-        raise NotFoundError(f"The network has no revision {revision}; list its revisions to see those kept.")
-    return _model_diagram(runtime, key, model_revision, layout)
+    return _model_diagram(runtime, key, runtime.networks.revisions.model_revision(key, revision), layout)
 
 
 def _key_and_revision(runtime: Runtime, network_id: str, revision: int | None) -> tuple[int, int]:

@@ -98,7 +98,7 @@ class Revisions:
 
     def load(self, key: int, revision: int, model_revision: int | None = None) -> Network:
         if model_revision is None:
-            model_revision = int(self._column(revisions.c.model_revision, key, revision))
+            model_revision = self.model_revision(key, revision)
         model = self.model(key, model_revision)
         if revision == model_revision:
             return model.network
@@ -107,6 +107,10 @@ class Revisions:
             network = model.editor.apply(model.network, change)
         self.keep_state(model, revision, network)
         return network
+
+    def model_revision(self, key: int, revision: int) -> int:
+        """The revision that stored the model on which this one is built."""
+        return int(self._column(revisions.c.model_revision, key, revision))
 
     def model(self, key: int, model_revision: int) -> CachedModel:
         place = (key, model_revision)

@@ -92,7 +92,7 @@ class Lane:
 
     def _cluster_stops(self) -> list[int]:
         # A limit on operations is shared by all feeders, so they are not independent.
-        if len(self._tree.ties) <= _CLUSTER_TIES[0] or self._problem.request.max_operations is not None:
+        if self._problem.request.max_operations is not None:
             return [len(self._tree.ties)]
         return pick_clusters(self._evaluator, self._tree, int(self._draw(*_CLUSTER_TIES)), self._random)
 
