@@ -1,4 +1,4 @@
-"""Restoration: its time over single line faults, its quality under heavy load, and pandapower's word on its steps."""
+"""Restoration: its time over single line faults, its quality under heavy load, and a replay in pandapower."""
 
 import argparse
 import statistics
@@ -12,7 +12,7 @@ from domain.example import example_network
 from domain.loadflow.study import run_load_flow
 from domain.network.document import Network
 from domain.restoration.contingency import run_contingency
-from domain.restoration.models import RestorationRequest
+from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.study import run_restoration
 from tests.domain.restoration.pandapower_replay import confirm_steps
 from tests.domain.restoration.paper_faults import PAPER_FAULTS
@@ -20,7 +20,12 @@ from tests.support.packaged import from_pandapower
 
 _MOST_FAULTS = 200
 _MOST_CONTINGENCY_BUSES = 1500
+_BUSIEST_LINES = 10
 _SEEDS = 5
+
+
+def _sheds(result: RestorationResult) -> bool:
+    return any(load.reason == "limit" for load in result.unserved_loads)
 
 
 def _closed_lines(network: Network) -> list[str]:
@@ -35,7 +40,7 @@ def _speed_rows(cases: dict[str, Case]) -> Iterator[list[object]]:
         requests = [RestorationRequest(faulted_branches=[line]) for line in _closed_lines(network)]
         runs = [timed_ms(partial(run_restoration, network, request)) for request in requests]
         units = [ms / unit_ms() for ms, _ in runs]
-        shedding = sum(any(load.reason == "limit" for load in result.unserved_loads) for _, result in runs)
+        shedding = sum(_sheds(result) for _, result in runs)
         proved = sum(result.proven_optimal for _, result in runs)
         contingency = "not run"
         if len(network.buses) <= _MOST_CONTINGENCY_BUSES:
@@ -46,20 +51,20 @@ def _speed_rows(cases: dict[str, Case]) -> Iterator[list[object]]:
 
 
 def _heavy_load_rows(cases: dict[str, Case]) -> Iterator[list[object]]:
-    """The busiest line fails, with the lowest voltage allowed just below the lowest there is."""
+    """The busiest line whose fault forces shedding, with no voltage to spare."""
     for name, (network, _) in cases.items():
         flow = run_load_flow(network)
-        busiest = max(flow.branches, key=lambda branch: branch.current_a or 0).id
-        fields = {
-            "faulted_branches": [busiest],
-            "limits": {"v_min_pu": round(flow.summary.v_min_pu - 0.001, 3)},
-        }
+        limits = {"v_min_pu": round(flow.summary.v_min_pu - 0.001, 3)}
+        for branch in sorted(flow.branches, key=lambda branch: -(branch.current_a or 0))[:_BUSIEST_LINES]:
+            fields = {"faulted_branches": [branch.id], "limits": limits}
+            if _sheds(run_restoration(network, RestorationRequest(**fields))):
+                break
+        else:
+            continue
         requests = [RestorationRequest(**fields, seed=seed) for seed in range(_SEEDS)]
         runs = [timed_ms(partial(run_restoration, network, request)) for request in requests]
-        if not any(load.reason == "limit" for _, result in runs for load in result.unserved_loads):
-            continue
         served_kw = [result.after.served_kw for _, result in runs]
-        limit_s = max(0.05, len(network.buses) / 20_000)
+        limit_s = max(0.1, len(network.buses) / 20_000)
         hurried = RestorationRequest(**fields, time_limit_s=limit_s)
         hurried_ms, result = timed_ms(partial(run_restoration, network, hurried))
         yield [
@@ -119,7 +124,7 @@ def main(arguments: argparse.Namespace) -> None:
         "under a time limit, kW",
     ]
     print_table(
-        f"The busiest line fails with no voltage to spare, {_SEEDS} seeds", headings, _heavy_load_rows(cases)
+        f"A busy line fails with no voltage to spare, {_SEEDS} seeds", headings, _heavy_load_rows(cases)
     )
     headings = ["fault", "the paper, kW", "auto, then loss, kW", f"fireworks, best of {_SEEDS}, kW"]
     print_table("The faults of Imran and Kowsalya (2014)", headings, _paper_rows())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domain.compiled import Flags, Indexes, Records, record
 from domain.loadflow.measuring import LIMIT_SLACK
@@ -81,7 +82,7 @@ def make_baseline(network: Network, request: ResupplyRequest) -> Baseline:
 def _weigh(grid: Grid, buses: Records) -> None:
     network = grid.network
 
-    def by_bus(at_buses: Indexes, amounts: list[float]) -> np.ndarray:
+    def by_bus(at_buses: Indexes, amounts: list[float]) -> NDArray[np.number]:
         return np.bincount(at_buses, amounts, len(buses))
 
     weights = [load.priority * abs(load.p_kw) for load in network.loads]

@@ -163,9 +163,9 @@ def _expand(judge: Judge, graph: Sections, trail: Trail, depth: int, bar: Floats
     if consider(judge) and is_ahead(judge.best_rank, bar):
         for place in range(len(bar)):
             bar[place] = judge.best_rank[place]
-    if counts_operations and _against_bar(found.lost, found.cut, bar) == 0:
-        if tally.operations >= bar[FIRST_OPERATIONS]:
-            return int(tally.operations + 1)
+    has_none_to_spare = counts_operations and tally.operations >= bar[FIRST_OPERATIONS]
+    if has_none_to_spare and _against_bar(found.lost, found.cut, bar) == 0:
+        return int(tally.operations + 1)
     if judge.rank[VIOLATION] > 0:
         _list_region(judge, trail, depth, tally.breach_region)
     elif counts_operations:

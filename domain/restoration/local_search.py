@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from domain.compiled import Flags
 from domain.control import Control
 from domain.network.circuit import Openings
+from domain.randomness import make_random
 from domain.restoration.annealing import Schedule, anneal
-from domain.restoration.forest import Sums, make_forest, plant
+from domain.restoration.forest import Sums, make_forest
 from domain.restoration.judge import CUT, DISTURBED, FIRST_OPERATIONS, VIOLATION, Judge, is_ahead, offer
 from domain.restoration.outage import Outage
+from domain.restoration.planting import plant
 from domain.restoration.scope import FARTHEST_RING, branches_at, rings_around, window_on
 from domain.restoration.sections import Sections
-from domain.randomness import make_random
 
 _SEEN_SIZE = 1 << 13
 _MAX_RUN_WORK = 2_000_000

@@ -55,7 +55,8 @@ class UnservedLoad(Model):
     reason: Reason
     """`faulted_zone`: no switch parts it from the fault. `no_path`: no switching reaches it.
     `limit`: supplying it breaks `limit`. `max_operations`: it takes more operations than allowed.
-    `no_priority`: nothing there is worth an operation. `search_ended`: it fits, but the search was cut short."""
+    `no_priority`: nothing there is worth an operation.
+    `search_ended`: it fits, but the search was cut short."""
     limit: Violation | None = None
     """The limit and element that keep it off, with the value that supplying it would give."""
     message: str

@@ -41,7 +41,7 @@ class Outage:
             (branches["start"] == CLOSED) & ~branches["is_movable"] & live[circuit.branches["from_bus"]]
         )
         merged_count = np.count_nonzero(live & (self.blocks != np.arange(len(live))))
-        merged_sources = max(0, np.count_nonzero(circuit.buses["source"] >= 0) - 1)
+        merged_sources = max(0, int(np.count_nonzero(circuit.buses["source"] >= 0)) - 1)
         return int(np.count_nonzero(stays_closed) - merged_count + merged_sources)
 
     def positions(self, openings: Openings) -> Flags:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from domain.compiled import Flags
+from domain.compiled import Flags, Indexes
 from domain.loadflow.models import Violation
 from domain.network.circuit import BASE_KVA, CLOSED
 from domain.network.grid import Grid
@@ -48,7 +48,7 @@ def _reason(reason: Reason, message: str, limit: Violation | None = None) -> dic
     return {"reason": reason, "message": message, "limit": limit}
 
 
-def _no_paths(outage: Outage, buses: np.ndarray) -> dict[int, dict[str, Any]]:
+def _no_paths(outage: Outage, buses: Indexes) -> dict[int, dict[str, Any]]:
     """For each bus, the reason, with the open switches that may not be closed onto its island."""
     if len(buses) == 0:
         return {}
@@ -72,7 +72,8 @@ def _no_paths(outage: Outage, buses: np.ndarray) -> dict[int, dict[str, Any]]:
     for label in np.unique(island[buses]).tolist():
         message = "No path from a source reaches it, other than through the faulted zone."
         if names := held.get(label):
-            message = f"No path from a source reaches it; these switches may not be closed: {', '.join(names[:_SWITCHES_NAMED])}."
+            listed = ", ".join(names[:_SWITCHES_NAMED])
+            message = f"No path from a source reaches it; these switches may not be closed: {listed}."
         by_island[label] = _reason("no_path", message)
     return {bus: by_island[island[bus]] for bus in buses.tolist()}
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domain.compiled import Flags
 from domain.control import Control
 from domain.fields import Model
 from domain.loadflow.state import GridState
@@ -23,9 +24,9 @@ class Resupply(NamedTuple):
     answer: Answer | None
 
     @property
-    def is_restored(self) -> np.ndarray:
+    def is_restored(self) -> Flags:
         """The buses that are dead once the fault is isolated, and live at the end."""
-        restored: np.ndarray = self.final.live_buses & ~self.search.outage.buses["is_healthy"]
+        restored: Flags = self.final.live_buses & ~self.search.outage.buses["is_healthy"]
         return restored
 
 

@@ -33,7 +33,7 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
 
 
 def window_on(outage: Outage, judge: Judge, dice: np.random.Generator) -> Flags:
-    """The movable branches of the dead islands, and of two or three neighbouring feeders of the best state."""
+    """The movable branches of the best state's dead islands, and of a few neighbouring feeders."""
     offer(judge, judge.best)
     ends, region = outage.grid.circuit.branches, judge.flow.buses["region"]
     is_source = outage.grid.circuit.buses["source"] >= 0

@@ -32,7 +32,7 @@ _MAX_TOP_UPS = 50
 
 
 class Search:
-    """Finds the plan that serves the most, in the fewest operations. The judge holds the best state so far."""
+    """Finds the plan that serves the most in the fewest operations. The judge holds the best so far."""
 
     def __init__(self, outage: Outage, control: Control) -> None:
         self.outage, self.control = outage, control

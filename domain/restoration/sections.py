@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Indexes, Records, inner_kernel, kernel, lean_kernel, record
+from domain.compiled import Flags, Indexes, Records, inner_kernel, kernel, lean_kernel, record
 from domain.network.circuit import CLOSED, Circuit, Openings
 
 # The section that holds every source in service.
@@ -105,7 +105,7 @@ def _flood(graph: Sections, openings: Openings, seed: int, number: int) -> int:
 
 
 @lean_kernel
-def survey(graph: Sections, openings: Openings, is_fixed: np.ndarray) -> Survey:
+def survey(graph: Sections, openings: Openings, is_fixed: Flags) -> Survey:
     """Find the islands that can still be supplied by closing branches that are not fixed."""
     sections = graph.sections
     for section in sections:
@@ -115,10 +115,9 @@ def survey(graph: Sections, openings: Openings, is_fixed: np.ndarray) -> Survey:
         section = sections[graph.order[place]]
         for index in range(section.first_link, section.stop_link):
             link = graph.links[index]
-            if openings[link.branch] != CLOSED and not is_fixed[link.branch]:
-                if sections[link.far_section].island == _UNSEEN:
-                    _flood(graph, openings, link.far_section, count)
-                    count += 1
+            if sections[link.far_section].island == _UNSEEN and not is_fixed[link.branch]:
+                _flood(graph, openings, link.far_section, count)
+                count += 1
         place += 1
     lost = cut = 0.0
     for section in sections:

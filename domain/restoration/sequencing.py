@@ -161,7 +161,7 @@ class _Sequencer:
         for switch in self._opens_first(moved):
             pending[int(self.grid.switches["branch"][switch])] += (switch,)
         live, is_closed = self.state.live_buses, self.state.flow.openings == CLOSED
-        closing, opening, pickups, joining, harmless = [], [], [], [], []
+        closing, opening, pickups, joining, harmless = (list[int]() for _ in range(5))
         for branch in sorted(pending, key=lambda one: self._needs_crew(pending[one])):
             one, other = self.from_bus[branch], self.to_bus[branch]
             is_wanted = self.target_live[one] or self.target_live[other]

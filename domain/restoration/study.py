@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from domain.compiled import Indexes
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model
+from domain.loadflow.flow import SWEEP_LOOPS
 from domain.loadflow.measuring import Totals
 from domain.loadflow.solving import solve
 from domain.loadflow.state import GridState
@@ -30,6 +32,8 @@ from domain.switching.steps import take_step
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
 _SEQUENCING_SHARE = 0.4
+# From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
+_MOST_SWEPT_LOOPS = 300
 
 
 class _CollapsedState(GridState):
@@ -43,7 +47,7 @@ class _CollapsedState(GridState):
         return super()._solve_the_rest()
 
 
-def _faults(grid: Grid, request: RestorationRequest) -> tuple[np.ndarray, np.ndarray]:
+def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
     """The faulted branches and buses, the request's and the standing ones, in the network's order."""
     found, defects = [], []
     for field, index, kind in (
@@ -120,7 +124,10 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
     outage, final = resupply.search.outage, resupply.final
     present, weights = outage.baseline.present, outage.baseline.buses["weight"]
     final.summary()
-    state = (GridState if present.totals.is_solved else _CollapsedState)(outage.grid, present.closed)
+    max_loops = min(max(SWEEP_LOOPS, present.totals.loop_count + 1), _MOST_SWEPT_LOOPS)
+    state = (GridState if present.totals.is_solved else _CollapsedState)(
+        outage.grid, present.closed, max_loops
+    )
     steps = _isolating_steps(outage, state) + order_switching(state, final, weights, True, control)
     if not np.array_equal(state.closed, final.closed):
         raise AssertionError("The restoration's steps do not lead to its final state.")
@@ -128,12 +135,12 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
     fields["operations"] += outage.isolating_operations
     if fields["after"].violations and resupply.search.judge.best_rank[VIOLATION] == 0:
         fields["warnings"][-1] = (
-            "Some limits were broken before, on feeders that the plan does not touch; nobody is shed for them."
+            "Limits were already broken on feeders that the plan does not touch; nobody is shed for them."
         )
     sources = zip(present.grid.network.sources, present.grid.circuit.sources["bus"].tolist(), strict=True)
     if off := [source.id for source, bus in sources if outage.isolation.buses[bus]]:
         fields["warnings"].append(
-            f"The faulted zone holds the source {', '.join(off)}: it must be off from the first step to the repair."
+            f"The faulted zone holds the source {', '.join(off)}, which must be off until the repair."
         )
         state = GridState(present.grid, final.closed)
 

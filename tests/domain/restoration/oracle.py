@@ -1,4 +1,4 @@
-"""What a restoration must be, worked out from its definition by brute force. It shares no code with the product."""
+"""What a restoration must be, by brute force from its definition. It shares no code with the product."""
 
 import itertools
 from collections import defaultdict

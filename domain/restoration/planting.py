@@ -1,0 +1,143 @@
+"""Lay a switch state out as a forest."""
+
+import math
+
+from domain.compiled import Flags, inner_kernel, lean_kernel, squared
+from domain.loadflow.flow import DEAD
+from domain.network.circuit import CLOSED, Openings
+from domain.restoration.forest import (
+    NO_PARENT,
+    Forest,
+    Sums,
+    branch_fingerprint,
+    refresh,
+    sum_up_queue,
+    sums,
+    update_demand,
+)
+from domain.restoration.judge import Judge
+
+
+@inner_kernel
+def _plant_spans(forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags) -> None:
+    circuit, counts = forest.circuit, forest.counts[0]
+    counts.operations = counts.movable = counts.fingerprint = 0
+    for is_open in (True, False):
+        counts.open = counts.movable
+        for index in range(len(openings)):
+            if (openings[index] != CLOSED) != is_open:
+                continue
+            span, terms, branch = forest.spans[index], judge.branches[index], circuit.branches[index]
+            forest.openings[index] = openings[index]
+            counts.operations += terms.operations[openings[index]]
+            span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
+            limit = circuit.max_loading if is_strict[terms.area] else terms.lenient_loading
+            span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
+            span.opening = openings[index] if is_open else terms.usual_opening
+            span.cost = terms.operations[CLOSED] - terms.operations[span.opening]
+            span.slot = counts.movable if may_move[index] else -1
+            forest.movable[counts.movable] = index
+            counts.movable += may_move[index]
+            if is_open:
+                counts.fingerprint ^= branch_fingerprint(index)
+
+
+@inner_kernel
+def _plant_sites(forest: Forest, judge: Judge, is_strict: Flags, standing_worth: float) -> None:
+    circuit, counts = forest.circuit, forest.counts[0]
+    counts.sources = counts.move = 0
+    for index in range(len(forest.sites)):
+        site, node, terms, bus = (
+            forest.sites[index],
+            forest.nodes[index],
+            judge.buses[index],
+            circuit.buses[index],
+        )
+        node.parent, node.branch, node.bus, node.move, node.drop = NO_PARENT, -1, index, -1, 0.0
+        site.v_min = (bus.v_min if is_strict[terms.area] else terms.lenient_v_min) ** 2
+        site.v_max = (bus.v_max if is_strict[terms.area] else terms.lenient_v_max) ** 2
+        site.weight = terms.weight + standing_worth * terms.standing
+        site.voltage = max(min(1.0, (1 + site.v_min) / 2), site.v_min)
+        site.is_source, site.is_active = bus.source >= 0, False
+        if site.is_source:
+            source = circuit.sources[bus.source]
+            site.voltage = squared(source.voltage)
+            site.max_power = source.max_power if is_strict[terms.area] else terms.lenient_power
+            forest.sources[counts.sources] = index
+            counts.sources += 1
+
+
+@inner_kernel
+def _grow_trees(forest: Forest) -> None:
+    """Hang every bus under a source or a dead root, parents first in the queue, and mark it active."""
+    sites, queue, count = forest.sites, forest.queue, forest.counts[0].sources
+    for place in range(count):
+        queue[place], sites[forest.sources[place]].is_active = forest.sources[place], True
+    next_root = 0
+    for place in range(len(sites)):
+        if place == count:
+            while sites[next_root].is_active:
+                next_root += 1
+            queue[count], sites[next_root].is_active = next_root, True
+            count += 1
+        bus = queue[place]
+        update_demand(forest, bus)
+        for index in range(forest.circuit.buses[bus].first_end, forest.circuit.buses[bus].stop_end):
+            end = forest.circuit.ends[index]
+            if forest.openings[end.branch] == CLOSED and not sites[end.far_bus].is_active:
+                forest.nodes[end.far_bus].parent, forest.nodes[end.far_bus].branch = bus, end.branch
+                queue[count], sites[end.far_bus].is_active = end.far_bus, True
+                count += 1
+
+
+@inner_kernel
+def _share_parallel_paths(forest: Forest, judge: Judge) -> None:
+    """The forest has one path of each fixed loop; give it the share of the current that it truly takes."""
+    for bus in range(len(forest.nodes)):
+        branch, region = forest.nodes[bus].branch, judge.flow.buses[bus].region
+        if branch >= 0 and region != DEAD and judge.flow.regions[region].loop_count > 0:
+            whole = squared(forest.nodes[bus].power) / forest.sites[bus].voltage
+            share = squared(judge.flow.branches[branch].current) / whole
+            if 0.001 < share < 0.8 and not judge.branches[branch].is_movable:
+                forest.spans[branch].impedance *= math.sqrt(share)
+                forest.spans[branch].loading *= share
+
+
+@inner_kernel
+def _mark_active(forest: Forest) -> None:
+    """Only the feeders that a movable branch leads to need refreshing."""
+    nodes, sites = forest.nodes, forest.sites
+    for site in sites:
+        site.is_active = False
+    for place in range(forest.counts[0].movable):
+        ends = forest.circuit.branches[forest.movable[place]]
+        for bus in (ends.from_bus, ends.to_bus):
+            while bus != NO_PARENT and not sites[bus].is_active:
+                sites[bus].is_active, bus = True, nodes[bus].parent
+    forest.counts[0].active = 0
+    for bus in range(len(sites)):
+        top = bus
+        while nodes[top].parent != NO_PARENT and not sites[top].is_active:
+            top = nodes[top].parent
+        sites[bus].is_active |= sites[top].is_active and not sites[top].is_source
+        forest.counts[0].active += sites[bus].is_active
+
+
+@lean_kernel
+def plant(
+    forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags, standing_worth: float
+) -> Sums:
+    """Take a state with no movable branch on a loop, whose live part the judge has just solved.
+
+    The areas that are not `is_strict` get their lenient limits.
+    """
+    _plant_spans(forest, judge, openings, may_move, is_strict)
+    _plant_sites(forest, judge, is_strict, standing_worth)
+    _grow_trees(forest)
+    sum_up_queue(forest, len(forest.queue))
+    refresh(forest)
+    _share_parallel_paths(forest, judge)
+    refresh(forest)
+    refresh(forest)
+    _mark_active(forest)
+    return sums(forest)
