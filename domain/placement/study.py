@@ -144,8 +144,8 @@ def _warnings_about_units(fields: dict[str, Any]) -> list[str]:
     steps, warnings = fields["steps"], []
     if doubtful := [str(number) for number, step in enumerate(steps, 1) if step.warnings]:
         warnings.append(
-            "The steps' figures have the new units running. With or without them, a limit is broken after "
-            f"step {', '.join(doubtful[:20])}{' and more' if len(doubtful) > 20 else ''}: see its warnings."
+            "The steps' figures have the new units running. Some steps break a limit with the units, without "
+            f"them, or both: see step {', '.join(doubtful[:20])}{' and more' if len(doubtful) > 20 else ''}."
         )
     bare = fields["after_without_units"]
     if fields["feasible"] and (bare is None or bare.violations):
