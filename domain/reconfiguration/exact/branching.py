@@ -8,7 +8,7 @@ import numpy as np
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, should_stop, squared
 from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Openings
 from domain.reconfiguration.evaluator import Evaluator
-from domain.reconfiguration.exact.ceilings import lower_ceilings
+from domain.reconfiguration.exact.ceilings import narrow_voltages
 from domain.reconfiguration.exact.choosing import choose_loop
 from domain.reconfiguration.exact.incumbent import (
     group_loss,
@@ -168,7 +168,7 @@ def _visit(evaluator: Evaluator, search: Search) -> float:
     trace_loops(mesh, loops)
     close_bridges(mesh)
     find_chains(mesh)
-    if not lower_ceilings(mesh):
+    if not narrow_voltages(mesh):
         return math.inf
     cutoff = min(search.passes[0].target, worth_beating(search.bests, operations)) - cost * operations
     bound = _loss_bound(mesh, loops, cutoff)

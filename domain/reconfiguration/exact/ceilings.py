@@ -7,6 +7,7 @@ With r and x not negative, the least P and Q give a ceiling. Any other edge give
 from typing import Any
 
 from domain.compiled import inner_kernel, lean_kernel, scaled, squared
+from domain.reconfiguration.exact.floors import raise_floors
 from domain.reconfiguration.exact.islands import ROUNDING, find_islands, lower_islands, positive_part
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
 
@@ -14,18 +15,18 @@ from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
 @inner_kernel
 def _deliver(edge: Any, near: Any, far: Any) -> None:
     """Add the least that a closed edge takes to its near node's `draw`."""
-    current = squared(positive_part(far.draw)) / (far.limit * edge.far_gain) if edge.is_regular else 0.0
+    current = squared(positive_part(far.draw)) / (far.high_limit * edge.far_gain) if edge.is_regular else 0.0
     near.draw += far.draw + scaled(edge.impedance, current)
 
 
 @inner_kernel
 def _lower(edge: Any, near: Any, far: Any) -> bool:
     """Set the far node's ceiling from the near one's. False if the edge must be overloaded."""
-    far.ceiling, far.stiffness = far.limit, 0j
+    far.ceiling, far.stiffness = far.high_limit, 0j
     if not edge.is_regular:
         return True
     ceiling = (near.ceiling * edge.near_gain - 2 * dot(edge.impedance, far.draw)) / edge.far_gain + ROUNDING
-    if ceiling < far.limit:
+    if ceiling < far.high_limit:
         far.ceiling = ceiling
         far.stiffness = scaled(scaled(near.stiffness, edge.near_gain) + edge.impedance, 1 / edge.far_gain)
     return bool(squared(positive_part(far.draw)) <= edge.max_current * far.ceiling * edge.far_gain)
@@ -38,7 +39,7 @@ def _sort_nodes(mesh: Mesh) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
         node.is_rooted, node.is_spur = node.is_source, not node.is_source
-        node.ceiling, node.draw, node.stiffness = node.limit, node.least_demand, 0j
+        node.ceiling, node.draw, node.stiffness = node.high_limit, node.least_demand, 0j
     for place in range(shape.tree_count):
         edge = edges[mesh.order[place]]
         nodes[edge.far].is_rooted = nodes[edge.near].is_rooted and edge.modes == MAY_CLOSE
@@ -52,8 +53,8 @@ def _sort_nodes(mesh: Mesh) -> None:
 
 
 @lean_kernel
-def lower_ceilings(mesh: Mesh) -> bool:
-    """Set every node's `ceiling`. False if every state left breaks a limit."""
+def narrow_voltages(mesh: Mesh) -> bool:
+    """Set every node's `ceiling` and `floor`. False if every state left breaks a limit."""
     nodes, edges, tree_count = mesh.nodes, mesh.edges, mesh.shape[0].tree_count
     _sort_nodes(mesh)
     island_edge_count = find_islands(mesh)
@@ -71,6 +72,7 @@ def lower_ceilings(mesh: Mesh) -> bool:
         edge = edges[mesh.order[place]]
         if nodes[edge.far].is_spur and not nodes[edge.far].is_rooted:
             is_possible &= _lower(edge, nodes[edge.near], nodes[edge.far])
+    raise_floors(mesh, island_edge_count)
     for index in range(len(nodes)):
         is_possible &= nodes[index].ceiling >= nodes[index].floor
     return is_possible

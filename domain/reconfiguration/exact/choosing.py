@@ -37,8 +37,8 @@ def _push_on_tightest_limit(mesh: Mesh, loops: Loops) -> None:
     weakest, least = 0, math.inf
     for index in range(len(mesh.nodes)):
         node = mesh.nodes[index]
-        if not node.is_source and node.ceiling + node.voltage - 2 * node.floor < least:
-            weakest, least = index, node.ceiling + node.voltage - 2 * node.floor
+        if not node.is_source and node.ceiling + node.voltage - 2 * node.low_limit < least:
+            weakest, least = index, node.ceiling + node.voltage - 2 * node.low_limit
     push_along_path(mesh, loops, weakest)
 
 

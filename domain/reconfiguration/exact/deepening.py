@@ -9,7 +9,13 @@ from domain.network.circuit import BASE_KVA, Openings
 from domain.reconfiguration.evaluator import Evaluator
 from domain.reconfiguration.exact.branching import PASS, ROOT, TASK, Search, advance
 from domain.reconfiguration.exact.groups import Group
-from domain.reconfiguration.exact.incumbent import ABSOLUTE_TOLERANCE, BEST, TOLERANCE, group_loss
+from domain.reconfiguration.exact.incumbent import (
+    ABSOLUTE_TOLERANCE,
+    BEST,
+    PRUNING_TOLERANCE,
+    TOLERANCE,
+    group_loss,
+)
 from domain.reconfiguration.exact.loops import make_loops
 from domain.reconfiguration.exact.mesh import Mesh
 from domain.reconfiguration.exact.ranges import greatest_loss
@@ -23,6 +29,10 @@ _FIRST_SHARE_OF_LOSS = 0.02
 _SLICE_WORK = 100_000
 _DIVE_WORK = 1_000_000
 _DIVE_TARGET = 1.1
+# The best value may creep up as equal states with fewer operations replace it.
+_TIE_ROOM = 1e-7
+# Progress is the share of this gap that has been closed; wider gaps close at once.
+_PROGRESS_GAP = 0.05
 
 
 class Deepening:
@@ -54,7 +64,6 @@ class Deepening:
         most_operations = int(edges["operations"].sum(where=edges["operations"] < IMPOSSIBLE))
         self._beyond_all = 1.01 * (greatest_loss(mesh) + cost * most_operations) + ABSOLUTE_TOLERANCE
         self._scale, self._step, self._last_node_count = scale, 0.0, 1
-        self._first_gap = math.inf
         # No state within the limits lies below `bound`, unless the best one does.
         self._bound = 0.0
         self.is_finished = False
@@ -70,12 +79,15 @@ class Deepening:
 
     @property
     def bound(self) -> float:
-        return max(0.0, min(self._bound, self.value * (1 - TOLERANCE) - ABSOLUTE_TOLERANCE))
+        return max(
+            0.0, min(self._bound, self.value * (1 - PRUNING_TOLERANCE - _TIE_ROOM) - ABSOLUTE_TOLERANCE)
+        )
 
     @property
     def share_done(self) -> float:
-        gap = (self.value - self._bound) / self._first_gap
-        return 1.0 if self.is_finished else 1 - gap if 0 <= gap <= 1 else 0.0
+        if self.is_finished:
+            return 1.0
+        return max(0.0, 1 - (1 - self._bound / self._goal) / _PROGRESS_GAP)
 
     def advance(self) -> None:
         """Do a short slice of work."""
@@ -99,13 +111,14 @@ class Deepening:
 
     def _aim(self, is_first: bool, node_count: int) -> None:
         if is_first:
-            self._first_gap = self._goal - self._bound
-            self._step = min(_FIRST_SHARE_OF_GAP * self._first_gap, _FIRST_SHARE_OF_LOSS * self._scale)
+            self._step = min(
+                _FIRST_SHARE_OF_GAP * (self._goal - self._bound), _FIRST_SHARE_OF_LOSS * self._scale
+            )
         else:
             growth, self._last_node_count = max(node_count / self._last_node_count, 1.01), node_count
             # Far above the starting state's loss, what is left to show is that no state keeps the limits.
-            most = 16 if self._bound > 1.5 * self._scale else 2
-            self._step *= min(max(math.log(_GROWTH) / math.log(growth), 0.5), most)
+            is_far_up = self._bound > 1.5 * self._scale
+            self._step *= min(max(math.log(_GROWTH) / math.log(growth), 0.5), math.inf if is_far_up else 2)
         is_near = self._bound + 1.5 * self._step >= self._goal
         self._begin_pass(self._goal if is_near else self._bound + self._step)
 

@@ -14,7 +14,9 @@ def close_equivalent_cuts(nodes: Records, edges: Records, links: NDArray[np.uint
     """
     near, far = edges["near"], edges["far"]
     is_bare = ~edges["has_shunts"] & (edges["near_gain"] == 1) & (edges["modes"] & MAY_CLOSE != 0)
-    is_bare &= (nodes["floor"][near] == nodes["floor"][far]) & (nodes["limit"][near] == nodes["limit"][far])
+    is_bare &= (nodes["low_limit"][near] == nodes["low_limit"][far]) & (
+        nodes["high_limit"][near] == nodes["high_limit"][far]
+    )
     is_idle = ~nodes["is_source"]
     for field in ("power", "current_power", "impedance_power"):
         is_idle &= nodes[field] == 0

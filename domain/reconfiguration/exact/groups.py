@@ -10,7 +10,13 @@ from domain.loadflow.flow import DEAD, Flow
 from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO
 from domain.reconfiguration.exact.equivalence import close_equivalent_cuts
 from domain.reconfiguration.exact.mesh import EDGE, ISLAND, MAY_CLOSE, NODE, SHAPE, Mesh
-from domain.reconfiguration.exact.ranges import least_demands, max_currents, max_supplies, voltage_ranges
+from domain.reconfiguration.exact.ranges import (
+    extreme_demands,
+    max_currents,
+    max_supplies,
+    most_amps,
+    voltage_ranges,
+)
 from domain.reconfiguration.exact.reduction import reduce_fixed_loops
 from domain.reconfiguration.problem import Problem
 from domain.switching.operations import IMPOSSIBLE
@@ -65,12 +71,14 @@ def _tabulate(problem: Problem, flow: Flow) -> tuple[Records, Records]:
         nodes[field] = buses[field]
     nodes["is_source"] = buses["source"] >= 0
     nodes["max_supply"] = max_supplies(circuit)
-    nodes["floor"], nodes["limit"] = voltage_ranges(circuit)
-    nodes["voltage"] = np.clip(1, nodes["floor"], nodes["limit"])
+    nodes["low_limit"], nodes["high_limit"] = voltage_ranges(circuit)
+    nodes["voltage"] = np.clip(1, nodes["low_limit"], nodes["high_limit"])
 
     is_link = (flow.openings == CLOSED) & is_live[branches["from_bus"]]
     is_link[flow.buses["up_branch"][is_live & ~nodes["is_source"]]] = False
     edges = _edges(problem)
+    # A first estimate, so that the first spanning tree is this state's.
+    edges["flow"] = np.where(flow.openings == CLOSED, np.abs(flow.branches["current"]), 0)
     for link in np.flatnonzero(is_link):
         ends = int(branches["from_bus"][link]), int(branches["to_bus"][link])
         edges["is_looped"][[link, *path_between(flow.buses, *ends)]] = True
@@ -134,7 +142,8 @@ def _make_mesh(nodes: Records, edges: Records, ratios: NDArray[np.complex128]) -
     ends = np.concatenate([edges["near"], edges["far"]])
     nodes["stop_link"] = np.cumsum(degrees := np.bincount(ends))
     nodes["first_link"] = nodes["stop_link"] - degrees
-    nodes["least_demand"] = least_demands(nodes, edges)
+    nodes["least_demand"], nodes["most_demand"] = (extreme_demands(nodes, edges, sign) for sign in (-1, 1))
+    nodes["most_amps"] = most_amps(nodes, edges)
     links = (np.argsort(ends, kind="stable") % len(edges)).astype(np.uint32)
     close_equivalent_cuts(nodes, edges, links)
     shape = np.zeros(1, SHAPE)

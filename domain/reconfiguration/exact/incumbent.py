@@ -13,6 +13,8 @@ from domain.reconfiguration.exact.mesh import Mesh
 # A proof says that no state is better by more than this share of the value, plus this much per unit.
 TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-9
+# The rest of the tolerance is room for the load flow's own error.
+PRUNING_TOLERANCE = TOLERANCE / 2
 
 # A value is the loss plus the cost of the operations, per unit; infinite outside the limits.
 BEST = record(value=np.float64, operations=np.int64)
@@ -44,7 +46,7 @@ def worth_beating(bests: Records, operations: int) -> float:
     best = bests[0]
     if operations < best.operations:
         return float(best.value * (1 + TOLERANCE) + ABSOLUTE_TOLERANCE)
-    return float(best.value * (1 - TOLERANCE / 2) - ABSOLUTE_TOLERANCE / 2)
+    return float(best.value * (1 - PRUNING_TOLERANCE) - ABSOLUTE_TOLERANCE / 2)
 
 
 @inner_kernel

@@ -21,7 +21,7 @@ def positive_part(power: complex) -> complex:
 
 
 @inner_kernel
-def _is_afloat(node: Any) -> bool:
+def is_afloat(node: Any) -> bool:
     return not (node.is_rooted or node.is_spur)
 
 
@@ -44,13 +44,13 @@ def _add_up_demands(mesh: Mesh, count: int) -> None:
         island.gain, leaders[index] = 1.0, index
     _join_afloat(mesh, True, count)
     for index in range(len(nodes)):
-        if _is_afloat(nodes[index]):
+        if is_afloat(nodes[index]):
             nodes[index].cluster = find(leaders, index)
             nodes[nodes[index].cluster].cluster_demand += nodes[index].draw
     _join_afloat(mesh, False, count)
     for index in range(len(nodes)):
         node = nodes[index]
-        if _is_afloat(node):
+        if is_afloat(node):
             node.island = find(leaders, index)
             island = islands[node.island]
             island.generation += node.draw - positive_part(node.draw)
@@ -63,7 +63,7 @@ def find_islands(mesh: Mesh) -> int:
     nodes, shape, count = mesh.nodes, mesh.shape[0], 0
     for place in range(shape.tree_count + shape.chord_count):
         edge = mesh.edges[mesh.order[place]]
-        if not nodes[edge.far].is_spur and (_is_afloat(nodes[edge.near]) or _is_afloat(nodes[edge.far])):
+        if not nodes[edge.far].is_spur and (is_afloat(nodes[edge.near]) or is_afloat(nodes[edge.far])):
             mesh.frontier[count] = mesh.order[place]
             count += 1
     _add_up_demands(mesh, count)
@@ -104,7 +104,7 @@ def lower_islands(mesh: Mesh, count: int) -> None:
     nodes = mesh.nodes
     for index in range(len(nodes)):
         mesh.islands[index].entry = 0.0
-        if _is_afloat(nodes[index]):
+        if is_afloat(nodes[index]):
             nodes[index].ceiling, nodes[index].stiffness = -math.inf, complex(math.inf, math.inf)
     for place in range(count):
         edge = mesh.edges[mesh.frontier[place]]
@@ -122,9 +122,9 @@ def lower_islands(mesh: Mesh, count: int) -> None:
         is_outward = not is_outward
     for index in range(len(nodes)):
         node = nodes[index]
-        if _is_afloat(node):
+        if is_afloat(node):
             island = mesh.islands[node.island]
             # Across a tap or an irregular edge, loads are not counted on to lower the voltage.
             loaded = node.ceiling if island.gain == 1 else island.entry
             highest = island.gain * (loaded - 2 * dot(island.impedance, island.generation))
-            node.ceiling, node.stiffness = min(node.limit, highest + ROUNDING), 0j
+            node.ceiling, node.stiffness = min(node.high_limit, highest + ROUNDING), 0j

@@ -42,10 +42,10 @@ def _price_voltage(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
     clear_push(mesh, loops)
     push_along_path(mesh, loops, index)
     response = yield_to_push(mesh, loops)
-    if node.voltage < node.floor:
-        node.limit_price += _step(node.floor - node.voltage, response, gap)
+    if node.voltage < node.low_limit:
+        node.limit_price += _step(node.low_limit - node.voltage, response, gap)
     else:
-        node.limit_price -= _step(node.voltage - node.limit, response, gap)
+        node.limit_price -= _step(node.voltage - node.high_limit, response, gap)
 
 
 @inner_kernel
@@ -82,7 +82,7 @@ def price_worst_limit(mesh: Mesh, loops: Loops, gap: float) -> bool:
             excess = squared(node.draw) / node.max_supply**2 - 1
         else:
             # A voltage is some ten times harder to move than a current.
-            excess = 10 * max(node.floor - node.voltage, node.voltage - node.limit) * node.is_rooted
+            excess = 10 * max(node.low_limit - node.voltage, node.voltage - node.high_limit) * node.is_rooted
         if excess > worst:
             worst, worst_node = excess, index
     for index in range(len(edges)):

@@ -110,7 +110,9 @@ def _sweep_outward(mesh: Mesh, loops: Loops) -> float:
             far.price = far.trial_price = near.price + edge.price_step
             sending = near.voltage * edge.near_gain
             rise = squared(edge.impedance) * squared(edge.flow) / sending - 2 * dot(edge.impedance, edge.flow)
-            far.voltage = min(max((sending + rise) / edge.far_gain, 0.7 * far.floor), 1.5 * far.limit)
+            far.voltage = min(
+                max((sending + rise) / edge.far_gain, 0.7 * far.low_limit), 1.5 * far.high_limit
+            )
     return saving
 
 

@@ -7,12 +7,13 @@ from domain.compiled import Floats, Records
 from domain.loadflow.measuring import LIMIT_SLACK
 from domain.network.circuit import Circuit
 from domain.network.grid import Grid
-from domain.reconfiguration.exact.mesh import Mesh
+from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 
 # Limits are widened by the load flow's slack and its error, so that all that it accepts lies inside.
 _MARGIN = 10 * LIMIT_SLACK
 # No load flow ends below this; it keeps currents finite under a voltage limit of zero.
 _LEAST_VOLTAGE_PU = 1e-3
+_LIMITS = ("low_limit", "high_limit")
 
 
 def voltage_ranges(circuit: Circuit) -> tuple[Floats, Floats]:
@@ -32,7 +33,7 @@ def max_supplies(circuit: Circuit) -> Floats:
 
 def max_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
     """For every branch, the greatest squared current through its series impedance."""
-    branches, high_pu = grid.circuit.branches, np.sqrt(nodes["limit"])
+    branches, high_pu = grid.circuit.branches, np.sqrt(nodes["high_limit"])
     ratio, shunt = np.abs(branches["ratio"]), np.abs(branches["shunt"])
     from_pu, to_pu = high_pu[branches["from_bus"]] / ratio, high_pu[branches["to_bus"]]
     with np.errstate(divide="ignore"):
@@ -44,8 +45,7 @@ def max_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
 
     # A line that alone feeds a part of the network carries no more than all that is drawn there.
     is_line = np.arange(len(branches)) < len(grid.network.lines)
-    drawn = np.sum(np.abs(nodes["power"]) / np.sqrt(nodes["floor"]) + np.abs(nodes["current_power"]))
-    drawn += np.sum(np.abs(nodes["impedance_power"]) * high_pu)
+    drawn = np.sum(_load_amps(nodes))
     drawn += np.sum((np.maximum(shunt, np.abs(branches["hanging"])) * (from_pu + to_pu))[is_line])
     drawn += np.sum((from_rating + to_rating)[~is_line])
     is_looped = edges["is_looped"]
@@ -56,25 +56,46 @@ def max_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
     return squares
 
 
-def least_demands(nodes: Records, edges: Records) -> NDArray[np.complex128]:
-    """The least real and the least reactive power that each node draws, its edges' shunts included."""
+def extreme_demands(nodes: Records, edges: Records, sign: int) -> NDArray[np.complex128]:
+    """The most real and the most reactive power that each node draws; with a `sign` of -1, the least.
+
+    Its edges' shunts count, and so do the series losses that are not taken care of edge by edge:
+    negative ones for the least, those in fixed loops for the most.
+    """
     demands = []
     for part in (np.real, np.imag):
-        least = part(nodes["power"]).copy()
+        most = sign * part(nodes["power"])
         for field, exponent in (("current_power", 0.5), ("impedance_power", 1)):
-            least += np.minimum(*(part(nodes[field]) * nodes[end] ** exponent for end in ("floor", "limit")))
-        shunt = np.minimum(0, part(edges["shunt"]))
-        shunt = np.where(edges["modes"] > 1, np.minimum(shunt, part(edges["hanging"])), shunt)
-        negative_loss = np.minimum(0, part(edges["impedance"])) * edges["max_current"]
+            most += np.maximum(*(sign * part(nodes[field]) * nodes[end] ** exponent for end in _LIMITS))
+        shunt = np.maximum(0, sign * part(edges["shunt"]))
+        shunt = np.where(edges["modes"] == MAY_CLOSE, shunt, np.maximum(shunt, sign * part(edges["hanging"])))
+        loss = np.maximum(0, sign * part(edges["impedance"])) * edges["max_current"]
+        loss *= edges["is_looped"] | (sign < 0)
         for end in ("near", "far"):
-            drawn = shunt * edges[f"{end}_gain"] * nodes["limit"][edges[end]] + negative_loss
-            least += np.bincount(edges[end], drawn, len(nodes))
-        demands.append(least)
+            drawn = shunt * edges[f"{end}_gain"] * nodes["high_limit"][edges[end]] + loss
+            most += np.bincount(edges[end], drawn, len(nodes))
+        demands.append(sign * most)
     return demands[0] + 1j * demands[1]
 
 
+def most_amps(nodes: Records, edges: Records) -> Floats:
+    """The greatest current that each node draws with its edges' shunts; unbounded on a fixed loop."""
+    amps, high_pu = _load_amps(nodes), np.sqrt(nodes["high_limit"])
+    shunt = np.maximum(np.abs(edges["shunt"]), np.abs(edges["hanging"]))
+    for end in ("near", "far"):
+        amps += np.bincount(edges[end], shunt * edges[f"{end}_gain"], len(nodes)) * high_pu
+        amps[edges[end][edges["is_looped"]]] = np.inf
+    return amps
+
+
+def _load_amps(nodes: Records) -> Floats:
+    amps: Floats = np.abs(nodes["power"]) / np.sqrt(nodes["low_limit"]) + np.abs(nodes["current_power"])
+    amps += np.abs(nodes["impedance_power"]) * np.sqrt(nodes["high_limit"])
+    return amps
+
+
 def greatest_loss(mesh: Mesh) -> float:
-    edges, limit = mesh.edges, mesh.nodes["limit"]
+    edges, limit = mesh.edges, mesh.nodes["high_limit"]
     voltages = limit[edges["near"]] * edges["near_gain"] + limit[edges["far"]] * edges["far_gain"]
     conductance = np.maximum(np.abs(edges["shunt"].real), np.abs(edges["hanging"].real))
     return float(np.sum(np.abs(edges["impedance"].real) * edges["max_current"] + conductance * voltages))

@@ -43,8 +43,8 @@ def _fuse_couplers(nodes: Records, edges: Records) -> Records:
         leaders[gone] = kept
         for field in ("power", "current_power", "impedance_power"):
             nodes[field][kept] += nodes[field][gone]
-        nodes["floor"][kept] = nodes["floor"][[kept, gone]].max()
-        nodes["limit"][kept] = nodes["limit"][[kept, gone]].min()
+        nodes["low_limit"][kept] = nodes["low_limit"][[kept, gone]].max()
+        nodes["high_limit"][kept] = nodes["high_limit"][[kept, gone]].min()
     new_node = np.arange(len(nodes))
     for gone in list(leaders):
         new_node[gone] = _find(leaders, gone)

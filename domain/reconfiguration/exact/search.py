@@ -16,9 +16,9 @@ from domain.reconfiguration.exact.trade_off import (
 )
 from domain.reconfiguration.problem import Answer, Problem
 
-# States times buses: about two seconds' worth, and about half a minute's.
+# States times buses: about two seconds' worth, and about ten. Counting them cannot be stopped.
 _BRIEF_ENUMERATION_WORK = 30_000_000
-_LONG_ENUMERATION_WORK = 500_000_000
+_LONG_ENUMERATION_WORK = 120_000_000
 # `auto` takes this share of the progress, and at most this share of the time.
 _START_PROGRESS = 0.1
 _START_TIME = 0.5
@@ -57,8 +57,15 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
 
 
 def _stage(control: Control, first: float, last: float) -> Control:
-    """A control that stops with `control`, and whose progress fills a part of its range."""
-    stage = Control(lambda fraction: control.report(first + fraction * (last - first)))
+    """A control that stops with `control`, and whose work or time fills a part of its progress."""
+    allowed_s = control.remaining_s
+
+    def report(fraction: float) -> None:
+        if allowed_s:
+            fraction = max(fraction, 1 - (control.remaining_s or 0.0) / allowed_s)
+        control.report(first + fraction * (last - first))
+
+    stage = Control(report)
     stage.stop_flag = control.stop_flag
     return stage
 

@@ -32,9 +32,33 @@ def _attach(mesh: Mesh, index: int, cluster: int) -> None:
 
 
 @inner_kernel
+def _is_busier(mesh: Mesh, one: int, other: int) -> bool:
+    return squared(mesh.edges[one].flow) > squared(mesh.edges[other].flow)
+
+
+@inner_kernel
+def _add_to_frontier(mesh: Mesh, place: int, index: int) -> None:
+    """The frontier is a binary heap with the busiest edge on top; `place` is its first free one."""
+    while place > 0 and _is_busier(mesh, index, mesh.frontier[(place - 1) // 2]):
+        mesh.frontier[place] = mesh.frontier[(place - 1) // 2]
+        place = (place - 1) // 2
+    mesh.frontier[place] = index
+
+
+@inner_kernel
+def _drop_busiest(mesh: Mesh, left: int) -> None:
+    heap, place = mesh.frontier, 0
+    while 2 * place + 1 < left:
+        child = 2 * place + 1
+        child += child + 1 < left and _is_busier(mesh, heap[child + 1], heap[child])
+        heap[place], place = heap[child], child
+    _add_to_frontier(mesh, place, heap[left])
+
+
+@inner_kernel
 def _grow(mesh: Mesh) -> bool:
     """Take closed edges while there are any, else the busiest undecided one. False if a node is cut off."""
-    nodes, edges, waiting, frontier = mesh.nodes, mesh.edges, mesh.waiting, mesh.frontier
+    nodes, edges, waiting = mesh.nodes, mesh.edges, mesh.waiting
     reached = done = frontier_count = cluster = 0
     for index in range(len(nodes)):
         node = nodes[index]
@@ -55,21 +79,16 @@ def _grow(mesh: Mesh) -> bool:
                         waiting[reached] = edge.far
                         reached += 1
                     else:
-                        frontier[frontier_count] = index
+                        _add_to_frontier(mesh, frontier_count, index)
                         frontier_count += 1
-        kept, busiest, most = 0, 0, -1.0
-        for place in range(frontier_count):
-            edge = edges[frontier[place]]
-            if nodes[edge.far].cluster == _UNREACHED:
-                frontier[kept] = frontier[place]
-                if kept == 0 or squared(edge.flow) > most:
-                    busiest, most = kept, squared(edge.flow)
-                kept += 1
-        if kept == 0:
+        while frontier_count > 0 and nodes[edges[mesh.frontier[0]].far].cluster != _UNREACHED:
+            frontier_count -= 1
+            _drop_busiest(mesh, frontier_count)
+        if frontier_count == 0:
             return reached == len(nodes)
-        frontier_count, cluster = kept, cluster + 1
-        _attach(mesh, frontier[busiest], cluster)
-        waiting[reached] = edges[frontier[busiest]].far
+        cluster += 1
+        _attach(mesh, mesh.frontier[0], cluster)
+        waiting[reached] = edges[mesh.frontier[0]].far
         reached += 1
 
 
