@@ -151,7 +151,12 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
         )
         return fields | {"return_steps": []}
     is_radial = normal.totals.loop_count == state.totals.loop_count
-    return fields | {"return_steps": order_switching(state, normal, weights, is_radial, control)}
+    return_steps = order_switching(state, normal, weights, is_radial, control)
+    if left_open := state.grid.open_switch_ids(state.closed | ~normal.closed):
+        fields["warnings"].append(
+            f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase."
+        )
+    return fields | {"return_steps": return_steps}
 
 
 def _isolating_steps(outage: Outage, state: GridState) -> list[Step]:

@@ -1,6 +1,8 @@
 import pytest
 
 from domain.example import example_network
+from domain.restoration.models import RestorationRequest
+from domain.restoration.study import run_restoration
 from tests.domain.restoration.checks import restore, switching
 from tests.domain.restoration.sketch import carrying, sketch, substation
 from tests.support import reference
@@ -153,6 +155,13 @@ def test_a_loop_across_a_phase_shift_is_never_closed():
     assert result.steps[1].interrupted_loads == ["c"]
     assert [step.switch for step in result.return_steps if step.loop] == ["sa"]
     assert restore(network, then="loss").steps == []
+
+
+def test_the_way_back_does_not_remake_a_loop_across_a_phase_shift():
+    network = substation("s-a a-t", {"a": 100}, {"T1": ("s", True, 0), "T2": ("t", True, 30)})
+    result = run_restoration(network, RestorationRequest(faulted_branches=["at"]))
+    assert result.return_steps == []
+    assert "leave at open" in result.warnings[-1]
 
 
 def test_a_meshed_network_ends_radial_but_for_loops_that_no_switch_opens():
