@@ -29,6 +29,8 @@ _FIRST_WORK_PER_BUS = 12
 _FEW_CHOICES = 24
 _EXHAUSTIVE_WORK = 10_000_000
 _MAX_TOP_UPS = 50
+# Under a time limit, the rest is kept for dropping needless operations, each of which takes time to check.
+_SUPPLY_SHARE = 0.6
 
 
 class Search:
@@ -38,6 +40,7 @@ class Search:
         self.outage, self.control = outage, control
         self.judge = make_judge(outage)
         self.graph = make_sections(outage.grid.circuit, outage.buses, outage.branches, outage.blocks)
+        self.was_hurried = False
         self._trail = make_trail(self.judge)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
         self._never_stop = np.zeros(1, np.int32)
@@ -52,7 +55,10 @@ class Search:
         local_search.start()
         if self._is_small and self.prove():
             return True
-        local_search.seek_supply()
+        remaining_s = self.control.remaining_s
+        with self.control.time_limit(remaining_s and remaining_s * _SUPPLY_SHARE):
+            local_search.seek_supply()
+            self.was_hurried = self.control.stopped
         self.top_up()
         local_search.seek_economy()
         self.top_up()

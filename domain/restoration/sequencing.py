@@ -63,7 +63,8 @@ class _Sequencer:
 
     def has_many_transfers_left(self) -> bool:
         moved = np.flatnonzero(self.state.closed != self.target.closed)
-        if not self.is_radial or len(moved) <= _MANY_SWITCHES:
+        # That sequencer searches harder, but knows no deadline.
+        if not self.is_radial or len(moved) <= _MANY_SWITCHES or self.control.remaining_s is not None:
             return False
         live, branches = self.state.live_buses, self.grid.switches["branch"][moved]
         is_between_live = live[self.from_bus[branches]] & live[self.to_bus[branches]]
@@ -185,7 +186,8 @@ class _Sequencer:
         interrupting: list[Move] = []
         for branch in closing:
             loop = path_between(self.state.flow.buses, int(self.from_bus[branch]), int(self.to_bus[branch]))
-            partners = [pending[partner] for partner in opening if partner in loop]
+            on_loop = set(loop.tolist())
+            partners = [pending[partner] for partner in opening if partner in on_loop]
             if is_out_of_phase(self.grid.circuit, self.state.flow, np.array([branch]))[0]:
                 interrupting += (Move("transfer", opens + pending[branch]) for opens in partners)
             else:

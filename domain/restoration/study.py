@@ -31,7 +31,7 @@ from domain.switching.plans import plan_fields
 from domain.switching.steps import take_step
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
-_SEQUENCING_SHARE = 0.4
+_SEQUENCING_SHARE = 0.45
 # From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
 _MOST_SWEPT_LOOPS = 300
 
@@ -92,7 +92,7 @@ def run_restoration(
         with control.time_limit(limit_s and limit_s * (1 - _SEQUENCING_SHARE)):
             outage, options = check_restoration(network, request)
             resupply = find_resupply(outage, control, options if request.method == "fireworks" else None)
-            was_cut_short = control.stopped and not resupply.proven_optimal
+            was_cut_short = (control.stopped or resupply.search.was_hurried) and not resupply.proven_optimal
         fields = _plan(resupply, control)
 
     grid, isolation, judge = outage.baseline.grid, outage.isolation, resupply.search.judge
