@@ -110,6 +110,8 @@ class Transformer(Branch):
     """The angle by which `to_bus` lags `from_bus`, degrees: 150 for Dyn5."""
     max_kva: Positive | None = None
     """The power that counts as 100% loading, kVA; `rated_kva` when absent."""
+    is_rated: Flag = True
+    """False where `rated_kva` is only the base of its impedance: it then has no loading, and no limit."""
 
 
 class Switch(Element):

@@ -60,7 +60,7 @@ def _model_transformer(branch: np.void, unit: Transformer, kv: Floats) -> None:
     branch["impedance"] = series * t_to_pi
     branch["shunt"] = magnetizing / 2 / t_to_pi
     branch["ratio"] = cmath.rect(from_tapped_pu / to_tapped_pu, math.radians(unit.shift_deg))
-    rating = (unit.max_kva or unit.rated_kva) / BASE_KVA
+    rating = (unit.max_kva or unit.rated_kva) / BASE_KVA if unit.is_rated else math.inf
     branch["from_loading"] = from_pu / rating
     branch["to_loading"] = to_pu / rating
 

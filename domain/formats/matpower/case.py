@@ -12,7 +12,6 @@ from domain.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLU
 from domain.formats.voltage_limits import Band, set_voltage_limits
 
 _LOAD_BUS, _VOLTAGE_CONTROLLED, _REFERENCE, _ISOLATED = 1, 2, 3, 4
-_NO_RATING_KVA = 1e12
 _LARGEST_VALUE = 1e15
 _BUS_FIELDS = {"id": "BUS_I", "kv": "BASE_KV", "p_kw": "PD", "q_kvar": "QD"}
 _GEN_FIELDS = {"bus": "GEN_BUS", "p_kw": "PG", "q_kvar": "QG", "v_pu": "VG"}
@@ -187,7 +186,7 @@ class _Case:
         to_percent = 100 * rated_mva / self._base_mva
         return {
             "rated_kva": rated_mva * 1e3,
-            "max_kva": None if row["RATE_A"] else _NO_RATING_KVA,
+            "is_rated": bool(row["RATE_A"]),
             "uk_percent": math.hypot(row["BR_R"], row["BR_X"]) * to_percent,
             "ur_percent": row["BR_R"] * to_percent,
             "tap_ratio": row["TAP"] or 1.0,
