@@ -131,7 +131,7 @@ class _Sky:
         ranks = self.random.permuted(np.tile(np.arange(loop_count), (count, 1)), axis=1)
         return ranks < self.random.integers(1, max(2, loop_count), size=(count, 1))
 
-    def displace(self, locations: Indexes, amplitudes: Floats) -> NDArray[np.number]:
+    def displace(self, locations: Indexes, amplitudes: Floats) -> Floats:
         """Equation 15. The best firework's amplitude is zero, so every one reaches at least one switch."""
         shifts = np.maximum(amplitudes, 1)[:, None] * self.random.uniform(-1, 1, locations.shape)
         return np.where(self._directions(len(locations)), locations + shifts, locations)
@@ -139,7 +139,7 @@ class _Sky:
     def scale(self, locations: Indexes) -> Floats:
         """Equation 16, on switches numbered from 1."""
         factors = self.random.normal(1, 1, locations.shape)
-        return (locations + 1) * np.where(self._directions(len(locations)), factors, 1) - 1
+        return np.where(self._directions(len(locations)), (locations + 1) * factors - 1, locations)
 
     def set_off(self, parents: Indexes, wanted: NDArray[np.number]) -> tuple[Indexes, Records]:
         """Map sparks into the loops (equation 17), keep their changes that are radial, and score them."""
