@@ -2,13 +2,16 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -72,13 +75,41 @@ def _compile(function: FunctionT, **options: bool) -> FunctionT:
     return cast(FunctionT, dispatcher)
 
 
-def every_module_is_cached() -> bool:
-    """Whether each module imported so far has compiled code on disk that matches its source."""
-    modules = {dispatcher.__module__ for dispatcher in _DISPATCHERS}
-    for dispatcher in _DISPATCHERS:
-        if dispatcher.__module__ in modules and dispatcher._cache._cache_file._load_index():
-            modules.remove(dispatcher.__module__)
-    return not modules
+def _cache_mark() -> Path:
+    """A file name that stands for every kernel imported so far, as compiled for this processor."""
+    cache = _DISPATCHERS[0]._cache
+    processor = _DISPATCHERS[0].targetctx.codegen().magic_tuple()
+    versions = sorted({dispatcher._cache._cache_file._version for dispatcher in _DISPATCHERS})
+    digest = hashlib.sha256(repr((sys.version, processor, versions)).encode()).hexdigest()
+    return Path(cache.cache_path, f"complete-{digest[:16]}.nbi")
+
+
+def mark_cache_complete() -> None:
+    if _DISPATCHERS:
+        _cache_mark().touch()
+
+
+def is_cache_complete() -> bool:
+    return not _DISPATCHERS or _cache_mark().exists()
+
+
+@contextmanager
+def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` if a kernel has to be compiled, rather than loaded from the cache."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        has_announced = False
+
+        def on_start(self, _event: object) -> None:
+            if not self.has_announced:
+                self.has_announced = True
+                announce()
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def kernel(function: FunctionT) -> FunctionT:

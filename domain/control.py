@@ -46,6 +46,22 @@ class Control:
         if self._on_progress is not None:
             self._on_progress(min(1.0, max(0.0, fraction_done)))
 
+    def stage(self, first: float, last: float) -> "Control":
+        """A control for one search of several: it stops with this one, and fills a part of its progress.
+
+        The stage is as far on as its work or its time limit, whichever is further.
+        """
+        allowed_s = self.remaining_s
+
+        def report(fraction: float) -> None:
+            if allowed_s:
+                fraction = max(fraction, 1 - (self.remaining_s or 0.0) / allowed_s)
+            self.report(first + fraction * (last - first))
+
+        part = Control(report)
+        part.stop_flag, part._deadline_s = self.stop_flag, self._deadline_s
+        return part
+
     @contextmanager
     def time_limit(self, seconds: float | None) -> Iterator[None]:
         """Raise the stop signal after `seconds`; on leaving, lower it unless an outer limit has passed."""

@@ -12,7 +12,10 @@ from domain.loadflow.models import Summary, Violation
 from domain.loadflow.newton import solve_by_newton
 from domain.loadflow.solving import refresh, set_opening, solve, touch_bus
 from domain.network.circuit import BASE_KVA, CLOSED, Circuit
-from domain.network.grid import Grid
+from domain.network.document import Network
+from domain.network.grid import Grid, compile_grid
+from domain.requests import StudyRequest
+from domain.topology.faults import without_isolated_sources
 
 NO_SOLUTION = (
     "The load flow has no solution: the network is probably overloaded to the point of voltage collapse, "
@@ -117,6 +120,13 @@ class GridState:
             "violations": list_violations(self, max_violations) if is_violating else [],
             "violation_count": totals.violation_count if is_violating else 0,
         }
+
+
+def solve_network(
+    network: Network, request: StudyRequest | None = None, closed: Flags | None = None
+) -> GridState:
+    """The network under a request's conditions, with its own switch positions or with `closed`."""
+    return GridState(without_isolated_sources(compile_grid(network, request), closed), closed)
 
 
 def list_violations(state: GridState, most: int | None = None) -> list[Violation]:

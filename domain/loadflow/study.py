@@ -5,10 +5,10 @@ import numpy as np
 from domain.compiled import Flags, Floats
 from domain.control import Control
 from domain.loadflow.models import BranchResult, BusResult, LoadFlowRequest, LoadFlowResult, SourceResult
-from domain.loadflow.state import GridState
+from domain.loadflow.state import GridState, solve_network
 from domain.network.circuit import BASE_KVA
 from domain.network.document import Network
-from domain.network.grid import compile_grid, limits_for, look_up
+from domain.network.grid import limits_for, look_up
 from domain.network.per_unit import base_current_a
 from domain.topology.faults import live_faults
 
@@ -30,7 +30,7 @@ def run_load_flow(
     """Solve the network as it stands, or with the request's switches open."""
     request = request or LoadFlowRequest()
     closed = check_load_flow(network, request)
-    state = GridState(compile_grid(network, request), closed)
+    state = solve_network(network, request, closed)
     summary = state.summary()
     if control is not None:
         control.raise_if_cancelled()

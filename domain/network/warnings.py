@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from domain.loadflow.state import NO_SOLUTION, GridState
+from domain.loadflow.state import NO_SOLUTION, solve_network
 from domain.network.document import Network
-from domain.network.grid import compile_grid
 from domain.topology.faults import live_faults
 
 _IDS_SHOWN = 5
 
 
 def find_warnings(network: Network) -> list[str]:
-    state = GridState(compile_grid(network))
+    state = solve_network(network)
     warnings = []
     if dead := np.flatnonzero(~state.live_buses).tolist():
         shown = ", ".join(repr(network.buses[bus].id) for bus in dead[:_IDS_SHOWN])

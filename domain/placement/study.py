@@ -8,10 +8,9 @@ import numpy as np
 from domain.compiled import Indexes
 from domain.control import Control
 from domain.fields import Model
-from domain.loadflow.state import GridState
+from domain.loadflow.state import GridState, solve_network
 from domain.network.circuit import BASE_KVA, Openings
 from domain.network.document import Network
-from domain.network.grid import compile_grid
 from domain.placement.auto.search import place_auto
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
 from domain.placement.problem import (
@@ -22,7 +21,6 @@ from domain.placement.problem import (
     net_demand_kw,
 )
 from domain.placement.sensitivity import rank_by_sensitivity
-from domain.placement.stages import stage
 from domain.placement.steps import steps_with_units
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.methods import NoOptions
@@ -43,7 +41,7 @@ def check_dg_placement(
 ) -> tuple[GridState, PlacementProblem, Model]:
     """The present state, the search problem and the method's options."""
     options = read_options(NoOptions if request.method == "auto" else HarmonyOptions, request.options)
-    present = GridState(compile_grid(network, request))
+    present = solve_network(network, request)
     refuse_live_faults(present)
     return present, make_placement_problem(present, request), options
 
@@ -57,14 +55,14 @@ def run_dg_placement(
     with control.time_limit(search_s):
         present, problem, options = check_dg_placement(network, request)
         with control.time_limit(search_s * _RECONFIGURATION_SHARE):
-            first = _reconfigure(problem, request, options, stage(control, 0, 0.2))
+            first = _reconfigure(problem, request, options, control.stage(0, 0.2))
             was_cut_short = control.stopped
         ranked_state = present
         if request.mode == "sequential":
             ranked_state = _state_at(problem, first.openings)
         ranked, factors = rank_by_sensitivity(ranked_state, problem.candidates)
         searched = problem if request.mode == "joint" else problem.held_at(first.openings)
-        placement = _place(searched, first.openings, ranked, options, stage(control, 0.2, 1))
+        placement = _place(searched, first.openings, ranked, options, control.stage(0.2, 1))
         was_cut_short |= control.stopped
 
     fields = _plan_with_units(present, problem, request, placement.layout)

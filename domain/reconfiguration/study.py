@@ -6,10 +6,9 @@ from pydantic import ValidationError
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model, defect_from
-from domain.loadflow.state import GridState
+from domain.loadflow.state import GridState, solve_network
 from domain.network.circuit import Openings
 from domain.network.document import Network
-from domain.network.grid import compile_grid
 from domain.reconfiguration.methods import METHODS
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.parts import objective_parts
@@ -54,7 +53,7 @@ def check_reconfiguration(
         )
         raise InvalidInputError([Defect(field="objective", message=message)])
     options = read_options(method.options_model, request.options)
-    present = GridState(compile_grid(network, request))
+    present = solve_network(network, request)
     refuse_live_faults(present)
     if request.objective == "load_balance" and not present.grid.circuit.branches["from_loading"].any():
         message = (

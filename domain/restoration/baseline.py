@@ -13,9 +13,9 @@ from domain.network.document import Network
 from domain.network.grid import Grid, compile_grid
 from domain.network.per_unit import indexes_of
 from domain.restoration.models import ResupplyRequest
-from domain.restoration.zones import Zones, find_zones
 from domain.topology.groups import group_buses
 from domain.topology.substations import substation_branches
+from domain.topology.zones import Zones, find_zones
 
 # Feeders on one transformer feel each other, so a limit that is left broken may get this much worse.
 _VOLTAGE_MARGIN_PU = 0.02

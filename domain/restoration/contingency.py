@@ -17,7 +17,7 @@ from domain.restoration.baseline import Baseline, make_baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
 from domain.restoration.outage import make_outage
 from domain.restoration.resupply import find_resupply
-from domain.restoration.zones import isolate
+from domain.topology.zones import isolate
 
 
 class Fault(NamedTuple):

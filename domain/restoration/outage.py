@@ -8,9 +8,10 @@ from domain.compiled import Flags, Indexes, Records
 from domain.network.circuit import CLOSED, Openings
 from domain.network.grid import Grid
 from domain.restoration.baseline import Baseline
-from domain.restoration.zones import Isolation
 from domain.switching.operations import IMPOSSIBLE, operation_counts, positions_for
+from domain.topology.faults import without_sources_at
 from domain.topology.groups import closes_loop, group_buses, live_buses
+from domain.topology.zones import Isolation
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,7 @@ def make_outage(baseline: Baseline, isolation: Isolation) -> Outage:
 
 
 def _isolated_grid(baseline: Baseline, isolation: Isolation) -> Grid:
-    grid, circuit = baseline.grid, baseline.grid.circuit
-    if isolation.buses[circuit.sources["bus"]].any():
-        buses = circuit.buses.copy()
-        buses["source"][isolation.buses] = -1
-        grid = replace(grid, circuit=circuit._replace(buses=buses))
+    grid = without_sources_at(baseline.grid, isolation.buses)
     closed = grid.switches["closed"] & ~(isolation.border & baseline.operable)
     locked = ~baseline.operable | isolation.border | isolation.branches[grid.switches["branch"]]
     return with_switches(grid, closed, locked)

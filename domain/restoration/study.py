@@ -25,10 +25,10 @@ from domain.restoration.outage import Outage, make_outage
 from domain.restoration.reasons import explain_unserved
 from domain.restoration.resupply import Resupply, find_resupply
 from domain.restoration.sequencing import order_switching
-from domain.restoration.zones import isolate
 from domain.switching.models import Step
 from domain.switching.plans import plan_fields
 from domain.switching.steps import take_step
+from domain.topology.zones import isolate
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
 _SEQUENCING_SHARE = 0.45

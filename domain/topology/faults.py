@@ -1,8 +1,12 @@
-"""Whether the standing faults are cut off from every source."""
+"""What standing faults mean for a switch state."""
+
+from dataclasses import replace
 
 from domain.compiled import Flags
 from domain.network.circuit import Openings
 from domain.network.grid import Grid
+from domain.network.per_unit import indexes_of
+from domain.topology.zones import find_zones, isolate
 
 
 def live_faults(grid: Grid, openings: Openings, live_buses: Flags) -> list[str]:
@@ -15,3 +19,25 @@ def live_faults(grid: Grid, openings: Openings, live_buses: Flags) -> list[str]:
             f"branch {id_!r}" for id_ in network.faulted_branches if live_branches[grid.branch_index[id_]]
         ]
     return live
+
+
+def without_sources_at(grid: Grid, buses: Flags) -> Grid:
+    """The grid with the sources at these buses out of service."""
+    if not buses[grid.circuit.sources["bus"]].any():
+        return grid
+    changed = grid.circuit.buses.copy()
+    changed["source"][buses] = -1
+    return replace(grid, circuit=grid.circuit._replace(buses=changed))
+
+
+def without_isolated_sources(grid: Grid, closed: Flags | None = None) -> Grid:
+    """A source inside a faulted zone is off, once every switch on the zone's border is open."""
+    network = grid.network
+    if not (network.faulted_branches or network.faulted_buses):
+        return grid
+    faulted_branches = indexes_of(network.faulted_branches, grid.branch_index)
+    faulted_buses = indexes_of(network.faulted_buses, grid.bus_index)
+    isolation = isolate(grid, find_zones(grid, grid.operable()), faulted_branches, faulted_buses)
+    if (isolation.border & (grid.switches["closed"] if closed is None else closed)).any():
+        return grid
+    return without_sources_at(grid, isolation.buses)

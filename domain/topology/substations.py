@@ -69,6 +69,6 @@ def feeder_heads(grid: Grid, openings: Openings) -> Indexes:
     is_closed = openings == CLOSED
     upstream = is_closed & (grid.is_coupler | (np.maximum(from_kv, to_kv) > feeder_kv))
     group = group_buses(grid.circuit, upstream, True)
-    in_substation = group == group[grid.circuit.sources["bus"][0]]
+    in_substation = np.isin(group, group[grid.circuit.buses["source"] >= 0][:1])
     leaves = in_substation[branches["from_bus"]] != in_substation[branches["to_bus"]]
     return np.flatnonzero(is_line & is_closed & leaves & (from_kv == feeder_kv)).astype(np.int32)

@@ -7,11 +7,10 @@ import numpy as np
 from domain.compiled import Flags, Floats, Indexes
 from domain.fields import Model
 from domain.loadflow.models import Summary
-from domain.loadflow.state import GridState
+from domain.loadflow.state import GridState, solve_network
 from domain.network.circuit import CLOSED, OPEN_AT_FROM
 from domain.network.document import Network
 from domain.network.elements import Limits
-from domain.network.grid import compile_grid
 from domain.network.per_unit import base_current_a
 from domain.requests import StudyRequest
 from domain.topology.groups import group_buses
@@ -61,11 +60,11 @@ def take_snapshot(
     network: Network, conditions: StudyRequest | None = None, open_switches: set[str] | None = None
 ) -> Snapshot:
     """With exactly `open_switches` open; by default, as the switches stand."""
-    grid = compile_grid(network, conditions)
     closed = None
     if open_switches is not None:
         closed = np.array([switch.id not in open_switches for switch in network.switches], np.bool_)
-    state = GridState(grid, closed)
+    state = solve_network(network, conditions, closed)
+    grid = state.grid
     is_solved, live_buses, live_branches = bool(state.totals.is_solved), state.live_buses, state.live_branches
     branches = grid.circuit.branches
     heads, bus_feeder, branch_feeder = _feeders(state)

@@ -12,13 +12,13 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from domain.compiled import on_first_compilation
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError, NoSolutionError, TooLargeError
 from domain.fields import Model
 from domain.network.document import Network
 from domain.requests import StudyRequest
 from domain.studies import StudyKind
-from domain.warmup import is_compiled
 from service.console.outcome import Outcome
 from service.solve.inputs import Order, read_network_files, read_study, refuse
 from service.solve.printing import print_defects, print_outcome, print_remark
@@ -56,8 +56,6 @@ def _run(order: Order, messages: Console, as_json: bool, report: Path | None) ->
     kind, request = read_study(order)
     if report is not None:
         _check_report_path(report, order.files)
-    if messages.is_terminal and not is_compiled():
-        print_remark(messages, "The first run compiles the solver's kernels, which can take a few minutes.")
     network, warnings = read_network_files(order)
     for warning in warnings:
         print_remark(messages, f"Warning: {warning}")
@@ -104,7 +102,8 @@ def _solve_showing_progress(
     )
     bar = progress.add_task("", total=None)
     control = Control(lambda done: progress.update(bar, total=1, completed=done))
-    with ThreadPoolExecutor(1) as pool:
+    notice = "Compiling the solver's kernels, once. This can take a few minutes."
+    with on_first_compilation(lambda: print_remark(messages, notice)), ThreadPoolExecutor(1) as pool:
         solving = pool.submit(kind.run, network, request, control)
         try:
             if not wait([solving], _QUIET_S).done:

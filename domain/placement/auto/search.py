@@ -8,7 +8,6 @@ from domain.control import Control
 from domain.network.circuit import CLOSED, Openings
 from domain.placement.auto.descent import Breadth, beats, descend, make_bench, place_greedily
 from domain.placement.problem import Layout, Placement, PlacementProblem
-from domain.placement.stages import stage
 from domain.placement.units import equip, score_units, set_unit
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.evaluator import Score, adopt
@@ -38,12 +37,12 @@ def _place_on_held(problem: PlacementProblem, control: Control) -> Placement:
 
 def place_auto(problem: PlacementProblem, reconfigured: Openings, control: Control) -> Placement:
     """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither."""
-    placements = [_place_on_held(problem.held_at(reconfigured), stage(control, 0, 0.1))]
+    placements = [_place_on_held(problem.held_at(reconfigured), control.stage(0, 0.1))]
     if len(problem.switching.ties) == 0:
         return placements[0]
     if not np.array_equal(reconfigured, problem.switching.start):
-        placements.append(_place_on_held(problem.held_at(problem.switching.start), stage(control, 0.1, 0.2)))
-    search = _Search(problem, stage(control, 0.2, 1))
+        placements.append(_place_on_held(problem.held_at(problem.switching.start), control.stage(0.1, 0.2)))
+    search = _Search(problem, control.stage(0.2, 1))
     for placement in placements:
         search.improve(placement.layout)
     search.reconfigure()
@@ -178,7 +177,7 @@ class _Search:
         while self.best is not self.reconfigured and not self.control.stopped:
             self.reconfigured = self.best
             answer = search_auto(
-                self.problem.switching_with(self.best), stage(self.control, self.progress, self.progress)
+                self.problem.switching_with(self.best), self.control.stage(self.progress, self.progress)
             )
             self.other_load_flows += answer.load_flows
             if not np.array_equal(answer.openings, self.best.openings):

@@ -31,10 +31,10 @@ _UNFINISHED = "The search was stopped before the proof was complete"
 def search_exact(problem: Problem, control: Control) -> Answer:
     remaining_s = control.remaining_s
     with control.time_limit(remaining_s and remaining_s * _START_TIME):
-        start = search_auto(problem, _stage(control, 0.0, _START_PROGRESS))
+        start = search_auto(problem, control.stage(0.0, _START_PROGRESS))
     if start.proven_optimal or start.proven_infeasible:
         return start
-    return prove(problem, start, _stage(control, _START_PROGRESS, 1.0))
+    return prove(problem, start, control.stage(_START_PROGRESS, 1.0))
 
 
 def prove(problem: Problem, start: Answer, control: Control) -> Answer:
@@ -54,20 +54,6 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     if answer.proven_infeasible and count_states(problem, _BRIEF_ENUMERATION_WORK // len(problem.blocks)):
         return _enumerate(problem, answer, control)
     return answer
-
-
-def _stage(control: Control, first: float, last: float) -> Control:
-    """A control that stops with `control`, and whose work or time fills a part of its progress."""
-    allowed_s = control.remaining_s
-
-    def report(fraction: float) -> None:
-        if allowed_s:
-            fraction = max(fraction, 1 - (control.remaining_s or 0.0) / allowed_s)
-        control.report(first + fraction * (last - first))
-
-    stage = Control(report)
-    stage.stop_flag = control.stop_flag
-    return stage
 
 
 def _prove_loss(problem: Problem, start: Answer, control: Control) -> Answer:

@@ -57,6 +57,22 @@ def test_an_isolated_fault_stays_isolated_and_a_live_one_is_refused():
             plan_for(small_network(RING, {"b": 1000}, opened=["tie"], **faults))
 
 
+@pytest.mark.parametrize("method", ["auto", "exact", "fireworks", "harmony_search", "plant_growth"])
+def test_a_faulted_source_is_off_once_isolated_and_the_rest_is_optimised(method):
+    lines, fields = [*RING, line("tb", "t-b", 0.01)], {"sources": ("t", "s"), "faulted_buses": ["t"]}
+    with pytest.raises(InvalidInputError, match="restoration"):
+        plan_for(small_network(lines, {"b": 1000}, opened=["tie", "ab"], **fields))
+    network = small_network(lines, {"a": 10, "b": 1000, "t": 5}, opened=["tie", "tb"], **fields)
+    plan = plan_for(network, method=method)
+    assert (plan.open_switches, plan.after.unserved_kw) == (["ab", "tb"], 5)
+
+
+def test_with_its_only_source_isolated_a_network_has_nothing_to_plan():
+    network = small_network(RING, {"b": 1000}, opened=["sa", "tie"], faulted_buses=["s"])
+    plan = plan_for(network)
+    assert (plan.steps, plan.after.unserved_kw, plan.after.v_min_pu) == ([], 1000, None)
+
+
 def two_stations(second_shift_deg):
     transformers = [
         transformer("T1", "s-p", shift_deg=150),
