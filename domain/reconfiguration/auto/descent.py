@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import inner_kernel, kernel, should_stop, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Openings
+from domain.compiled import inner_kernel, kernel, lean_kernel, should_stop, squared
+from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Openings
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.reconfiguration.objectives import LOSS
 from domain.reconfiguration.tree import Loop, Tree, exchange, freeze, price_loop
@@ -20,9 +20,9 @@ _MAX_SETBACKS = 2
 
 
 @inner_kernel
-def try_exchange(evaluator: Evaluator, tie: int, branch: int) -> Score:
+def try_exchange(evaluator: Evaluator, tie: int, branch: int, opening: int) -> Score:
     switch_branch(evaluator, tie, CLOSED)
-    switch_branch(evaluator, branch, evaluator.choices[branch].usual_opening)
+    switch_branch(evaluator, branch, opening)
     return score(evaluator)
 
 
@@ -44,10 +44,13 @@ def price_doubt(tree: Tree, loop: Loop) -> float:
 
 
 @inner_kernel
-def least_change_kw(evaluator: Evaluator, tree: Tree, index: int, doubt: float) -> float:
+def least_change_kw(evaluator: Evaluator, tree: Tree, tie: int, index: int, doubt: float) -> float:
     """The best that a cut can hope to do to the loss and the cost of operations."""
     cut = tree.cuts[index]
     change_kw: float = cut.loss_change_kw + evaluator.goal[0].operation_cost_kw * cut.operations_change
+    # Prices know nothing of the charging current that moves or goes with a branch's opening.
+    for shunt in (evaluator.circuit.branches[tie].shunt, evaluator.circuit.branches[cut.branch].shunt):
+        change_kw -= 2 * (abs(shunt.imag) * doubt / _PRICE_DOUBT + shunt.real * BASE_KVA)
     return change_kw - doubt * math.sqrt(squared(tree.nodes[cut.node].current))
 
 
@@ -77,7 +80,7 @@ def _improve_loop(
         score(evaluator)
     is_priced = goal.objective == LOSS and standing.excess_operations == 0
     is_priced = is_priced and violation_near(evaluator, tie, standing) == 0
-    best, best_index = standing, -1
+    best, best_index, best_opening = standing, -1, CLOSED
     for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):
         nearer, setbacks = standing, 0
         for index in range(first, stop):
@@ -85,28 +88,30 @@ def _improve_loop(
             if standing.operations + cut.operations_change > max(goal.max_operations, standing.operations):
                 continue
             # An exchange that saves operations is worth a try even at no gain.
-            hope_kw = least_change_kw(evaluator, tree, index, doubt) + _NOTHING_KW * (
+            hope_kw = least_change_kw(evaluator, tree, tie, index, doubt) + _NOTHING_KW * (
                 cut.operations_change + 0.5
             )
             if is_priced and hope_kw > best.value - standing.value:
                 continue
             if setbacks >= _MAX_SETBACKS and cut.operations_change >= 0:
                 continue
-            tried = try_exchange(evaluator, tie, cut.branch)
+            tried = try_exchange(evaluator, tie, cut.branch, evaluator.choices[cut.branch].usual_opening)
+            if evaluator.choices[cut.branch].has_variants:
+                tried = _improve_opening(evaluator, cut.branch, tried)
+            opening = evaluator.flow.openings[cut.branch]
             undo_exchange(evaluator, tie, tie_opening, cut.branch)
             setbacks += not is_priced and is_better(nearer, tried)
             nearer = tried
             if is_better(tried, best):
-                best, best_index = tried, index
+                best, best_index, best_opening = tried, index, opening
     if best_index >= 0:
-        branch = tree.cuts[best_index].branch
         switch_branch(evaluator, tie, CLOSED)
-        switch_branch(evaluator, branch, evaluator.choices[branch].usual_opening)
+        switch_branch(evaluator, tree.cuts[best_index].branch, best_opening)
         exchange(evaluator, tree, slot, loop, tree.cuts[best_index].node)
     return best
 
 
-@inner_kernel
+@lean_kernel
 def _improve_opening(evaluator: Evaluator, tie: int, standing: Score) -> Score:
     """Choose the end at which a tie with charging current is open."""
     kept = evaluator.flow.openings[tie]

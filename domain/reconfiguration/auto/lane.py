@@ -20,10 +20,11 @@ from domain.reconfiguration.tree import freeze, make_tree, write_openings
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
 _FROZEN_HOT = (0.05, 1.2)
 _FROZEN_COLD = 0.001
-_SOLVED_HOT = (0.02, 0.4)
-_SOLVED_COLD = 0.002
-# One exchange can move the least membership by far more than its share.
-_FUZZY_HEAT = 5
+_SOLVED_HOT = (0.1, 4)
+_SOLVED_COLD = 0.02
+# The first price of a unit of violation, in temperatures: low enough to walk through broken limits.
+_VIOLATION_PRICE = (3, 40)
+_PRICE_RANGE = 200.0
 _CLUSTER_TIES = (70, 400)
 _LEAST_SCALE = 1e-9
 
@@ -75,11 +76,13 @@ class Lane:
         adopt(self._evaluator, self.best)
         is_fuzzy = self._problem.request.objective == "fuzzy"
         scale = 1.0 if is_fuzzy else max(self.best_score.value, _LEAST_SCALE)
-        per_tie = scale * (_FUZZY_HEAT if is_fuzzy else 1) / len(self._tree.ties)
+        per_tie = scale / len(self._tree.ties)
         hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
+        price = hot * self._draw(*_VIOLATION_PRICE)
         anneal_solved(
-            self._evaluator, self._tree, self._trial, scale, hot, cold, sweeps, self._random, self._stop_flag
-        )
+            self._evaluator, self._tree, self._trial, price, _PRICE_RANGE, hot, cold, sweeps, self._random,
+            self._stop_flag,
+        )  # fmt: skip
         self._offer(self._trial)
 
     def take_from(self, other: Openings) -> None:

@@ -5,8 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from domain.control import Control
+from domain.network.circuit import OPEN_AT_BOTH
 from domain.reconfiguration.auto.lane import Lane
 from domain.reconfiguration.enumeration import count_states, enumerate_states
+from domain.reconfiguration.evaluator import is_better
 from domain.reconfiguration.problem import Answer, Problem
 
 # The lanes are the same on any machine, so a seed's answer does not depend on the number of cores.
@@ -18,8 +20,11 @@ _HARD_ENUMERATION_WORK = 600_000
 _SOLVED_WORK = 10_000_000
 _SOLVED_SWEEPS = 200
 _SOLVED_RUNS = 8
+_MAX_SOLVED_ROUNDS = 4
+_TIES_THAT_CAN_AGREE = 40
 # Limits bind if a state that breaks one came this close to the best objective.
 _BINDING_MARGIN = 1.002
+_TIGHT_MARGIN = 1.02
 
 
 class Effort(NamedTuple):
@@ -62,22 +67,45 @@ def search_auto(problem: Problem, control: Control) -> Answer:
     if tie_count == 0 or count_states(problem, _ENUMERATION_WORK // bus_count):
         return enumerate_states(problem, control)
     lanes = [Lane(problem, stream, control) for stream in range(_LANE_COUNT)]
-    _run(lanes, Lane.run_frozen, _frozen_effort(problem), tie_count >= _TIES_WORTH_THREADS, control, 0.0)
+    _run(
+        lanes,
+        Lane.run_frozen,
+        _frozen_effort(problem),
+        tie_count >= _TIES_WORTH_THREADS,
+        control.stage(0, 0.5),
+    )
     if _needs_load_flows(problem, lanes) and not control.stopped:
         if count_states(problem, _HARD_ENUMERATION_WORK // bus_count):
             answer = enumerate_states(problem, control)
             if not control.stopped:
                 return answer
-        _run(lanes, Lane.run_solved, _solved_effort(problem, lanes[0]), True, control, 0.5)
+        _anneal_by_load_flow(problem, lanes, control.stage(0.5, 1))
     return Answer(lanes[0].best, sum(lane.load_flows for lane in lanes))
+
+
+def _anneal_by_load_flow(problem: Problem, lanes: list[Lane], control: Control) -> None:
+    """Round after round, until the lanes agree: the second takes nothing from the first, so both found it."""
+    effort = _solved_effort(problem, lanes[0])
+    rounds = _MAX_SOLVED_ROUNDS if len(problem.ties) <= _TIES_THAT_CAN_AGREE else 1
+    for done in range(rounds):
+        _run(lanes, Lane.run_solved, effort, True, control.stage(done / rounds, (done + 1) / rounds))
+        leader, other = (lane.best_score for lane in lanes)
+        # Where limits cost much, few states keep them, and both lanes may well miss the best of those.
+        is_tight = leader.violation > 0 or leader.value > lanes[0].least_violating_value * _TIGHT_MARGIN
+        if control.stopped or not (is_tight or is_better(leader, other)):
+            return
 
 
 def _needs_load_flows(problem: Problem, lanes: list[Lane]) -> bool:
     """Whether something is at stake that frozen currents cannot see."""
     best = lanes[0].best_score
+    gains_by_dead_cables = (lanes[0].best == OPEN_AT_BOTH) & (
+        problem.choices["usual_opening"] != OPEN_AT_BOTH
+    )
     return (
         problem.request.objective != "loss"
         or best.violation > 0
+        or bool(gains_by_dead_cables.any())
         or min(lane.least_violating_value for lane in lanes) < best.value * _BINDING_MARGIN
     )
 
@@ -88,7 +116,6 @@ def _run(
     effort: Effort,
     use_threads: bool,
     control: Control,
-    progress_before: float,
 ) -> None:
     leader, *others = lanes
     work_before = [lane.work for lane in lanes]
@@ -107,4 +134,4 @@ def _run(
             for lane in others:
                 leader.take_from(lane.best)
             leader.polish()
-            control.report(progress_before + (epoch + 1) / effort.epochs / 2)
+            control.report((epoch + 1) / effort.epochs)

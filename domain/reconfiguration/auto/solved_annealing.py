@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from domain.compiled import inner_kernel, lean_kernel, should_stop
 from domain.loadflow.measuring import UNSOLVED_VIOLATION
-from domain.network.circuit import Openings
+from domain.network.circuit import OPEN_AT_FROM, Openings
 from domain.randomness import Random, below, uniform
 from domain.reconfiguration.auto.descent import (
     least_change_kw,
@@ -19,9 +19,8 @@ from domain.reconfiguration.auto.descent import (
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score
 from domain.reconfiguration.objectives import LOSS
 from domain.reconfiguration.tree import Loop, Tree, exchange, freeze, price_loop
+from domain.switching.operations import IMPOSSIBLE
 
-# Over a whole run, a penalty can rise or fall by this factor.
-_PENALTY_RANGE = 1e8
 # How much the loss, as a share of the loss before, steers `fuzzy` across its plateaus.
 _TIE_BREAK_WEIGHT = 0.02
 _SWEEPS_BETWEEN_FREEZES = 8
@@ -46,12 +45,23 @@ def _propose(loop: Loop, random: Random) -> int:
     return distance % loop.from_cut_count if on_from_side else loop.from_cut_count + distance % to_cut_count
 
 
+@inner_kernel
+def _propose_opening(evaluator: Evaluator, branch: int, random: Random) -> int:
+    choice = evaluator.choices[branch]
+    if choice.has_variants:
+        opening = OPEN_AT_FROM + below(random, 3)
+        if choice.operations[opening] < IMPOSSIBLE:
+            return opening
+    return int(choice.usual_opening)
+
+
 @lean_kernel
 def anneal_solved(
     evaluator: Evaluator,
     tree: Tree,
     best: Openings,
-    scale: float,
+    violation_price: float,
+    price_range: float,
     hot: float,
     cold: float,
     sweeps: int,
@@ -61,13 +71,13 @@ def anneal_solved(
     """Cool from the evaluator's state, and leave in `best` the best state passed in the run's second half.
 
     Broken limits and excess operations have prices that rise while they last and fall otherwise, so the
-    walk keeps crossing the edge of what is allowed. `scale` is the size of the objective.
+    walk keeps crossing the edge of what is allowed. Over the run they can rise `price_range` times.
     """
     goal, openings = evaluator.goal[0], evaluator.flow.openings
     standing = best_score = score(evaluator)
     temperature, cooling = hot, math.pow(cold / hot, 1 / max(1, sweeps - 1))
-    price_step = math.pow(_PENALTY_RANGE, 1 / sweeps)
-    violation_price, operation_price = scale * math.pow(10, uniform(random) - 0.5), hot
+    price_step = math.pow(price_range, 1 / sweeps)
+    least_violation_price, operation_price = violation_price, hot
     for sweep in range(sweeps):
         if sweep % _SWEEPS_BETWEEN_FREEZES == 0:
             score(evaluator)
@@ -81,11 +91,11 @@ def anneal_solved(
             allowance = -temperature * math.log(1 - uniform(random))
             excess = max(0, standing.operations + cut.operations_change - goal.max_operations)
             if goal.objective == LOSS and standing.violation < UNSOLVED_VIOLATION:
-                hope = least_change_kw(evaluator, tree, index, price_doubt(tree, loop))
+                hope = least_change_kw(evaluator, tree, tie, index, price_doubt(tree, loop))
                 hope += operation_price * (excess - standing.excess_operations)
                 if hope - violation_price * violation_near(evaluator, tie, standing) > allowance:
                     continue
-            tried = try_exchange(evaluator, tie, cut.branch)
+            tried = try_exchange(evaluator, tie, cut.branch, _propose_opening(evaluator, cut.branch, random))
             rise = _energy(evaluator, tried, violation_price, operation_price)
             rise -= _energy(evaluator, standing, violation_price, operation_price)
             if rise > allowance:
@@ -98,7 +108,7 @@ def anneal_solved(
             for branch in range(len(best)):
                 best[branch] = openings[branch]
         violation_price *= price_step if standing.violation > 0 else 1 / price_step
-        violation_price = max(violation_price, 0.01 * scale)
+        violation_price = max(violation_price, least_violation_price)
         operation_price *= price_step if standing.excess_operations > 0 else 1 / price_step
         operation_price = max(operation_price, temperature)
         temperature *= cooling

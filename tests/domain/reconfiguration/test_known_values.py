@@ -1,5 +1,6 @@
 """Published and exhaustively recomputed figures."""
 
+import pandapower.networks
 import pytest
 
 from benchmarks.generator import shuffled
@@ -100,3 +101,17 @@ def test_a_binding_limit_costs_the_same_whatever_the_order_ids_and_start():
     assert max(losses) == pytest.approx(min(losses), rel=1e-5)
     for network, plan in plans.values():
         assert min(map(abs, reference.solve(network, plan.open_switches).v_pu.values())) >= 0.9614
+
+
+@pytest.mark.parametrize(("max_a", "loss_kw"), [(125, 289.742), (117, 300.899)])
+def test_ratings_that_few_states_keep_reach_the_proved_optimum(max_a, loss_kw):
+    network = packaged.mantovani136()
+    lines = [line.model_copy(update={"max_a": max_a}) for line in network.lines]
+    plan = plan_for(network := network.model_copy(update={"lines": lines}))
+    assert reference.solve(network, plan.open_switches).violation == 0
+    assert plan.after.loss_kw == pytest.approx(loss_kw, rel=2.5e-3)
+
+
+def test_switching_cables_out_at_both_ends_reaches_the_proved_optimum():
+    network = packaged.from_pandapower(pandapower.networks.mv_oberrhein("generation"))
+    assert plan_for(network).after.loss_kw == pytest.approx(129.825, abs=5e-4)
