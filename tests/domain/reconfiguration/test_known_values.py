@@ -109,7 +109,7 @@ def test_ratings_that_few_states_keep_reach_the_proved_optimum(max_a, loss_kw):
     lines = [line.model_copy(update={"max_a": max_a}) for line in network.lines]
     plan = plan_for(network := network.model_copy(update={"lines": lines}))
     assert reference.solve(network, plan.open_switches).violation == 0
-    assert plan.after.loss_kw == pytest.approx(loss_kw, rel=2.5e-3)
+    assert plan.after.loss_kw == pytest.approx(loss_kw, abs=5e-4)
 
 
 def test_switching_cables_out_at_both_ends_reaches_the_proved_optimum():
