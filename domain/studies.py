@@ -60,7 +60,9 @@ _KINDS = (
         result_model=ReconfigurationResult,
         check=check_reconfiguration,
         run=run_reconfiguration,
-        is_quick=lambda network, request: request.method == "auto" and len(network.buses) <= 300,
+        is_quick=lambda network, request: (
+            request.method == "auto" and len(network.buses) <= (300 if request.objective == "loss" else 70)
+        ),
     ),
     StudyKind(
         name="restoration",

@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+from domain import warmup
 from domain.fields import Model
 from domain.requests import StudyRequest
 from domain.studies import STUDY_KINDS, StudyKind
@@ -70,6 +71,7 @@ if __name__ == "__main__":
     if "--only-probes" in sys.argv:
         sys.argv.remove("--only-probes")
         STUDY_KINDS.clear()
+        warmup.warm_up = lambda: None
     for name, urgent in (("probe", False), ("urgent_probe", True)):
         STUDY_KINDS[name] = StudyKind(
             name=name,

@@ -1,5 +1,6 @@
 """The `auto` method: how much of which search a problem gets. Effort is counted in work, never in time."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -8,7 +9,6 @@ from domain.control import Control
 from domain.network.circuit import OPEN_AT_BOTH
 from domain.reconfiguration.auto.lane import Lane
 from domain.reconfiguration.enumeration import count_states, enumerate_states
-from domain.reconfiguration.evaluator import is_better
 from domain.reconfiguration.problem import Answer, Problem
 
 # The lanes are the same on any machine, so a seed's answer does not depend on the number of cores.
@@ -24,7 +24,8 @@ _MAX_SOLVED_ROUNDS = 4
 _TIES_THAT_CAN_AGREE = 40
 # Limits bind if a state that breaks one came this close to the best objective.
 _BINDING_MARGIN = 1.002
-_TIGHT_MARGIN = 1.02
+_TIGHT_SHARE = 0.02
+_AGREEMENT = 1e-5
 
 
 class Effort(NamedTuple):
@@ -91,8 +92,10 @@ def _anneal_by_load_flow(problem: Problem, lanes: list[Lane], control: Control) 
         _run(lanes, Lane.run_solved, effort, True, control.stage(done / rounds, (done + 1) / rounds))
         leader, other = (lane.best_score for lane in lanes)
         # Where limits cost much, few states keep them, and both lanes may well miss the best of those.
-        is_tight = leader.violation > 0 or leader.value > lanes[0].least_violating_value * _TIGHT_MARGIN
-        if control.stopped or not (is_tight or is_better(leader, other)):
+        extra = leader.value - lanes[0].least_violating_value
+        is_tight = leader.violation > 0 or extra > _TIGHT_SHARE * abs(leader.value)
+        agree = other.violation == 0 and math.isclose(leader.value, other.value, rel_tol=_AGREEMENT)
+        if control.stopped or (agree and not is_tight):
             return
 
 
