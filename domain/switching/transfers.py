@@ -19,8 +19,11 @@ from domain.topology.groups import group_buses
 from domain.topology.loops import path_between
 from domain.topology.phases import is_out_of_phase
 
-# Dead ends that the search for an order within limits may back out of, for one group of feeders.
-_MAX_DEAD_ENDS = 2000
+# The transfers that the search for an order within limits may try, for one group of feeders.
+_MAX_TRIES = 10_000
+_TRIES_PER_BRANCH = 10
+# Without such an order, each turn takes the mildest transfer of this many.
+_MAX_COMPARED = 30
 
 
 class Transfer(NamedTuple):
@@ -48,6 +51,7 @@ def order_transfers(state: GridState, target: Flags) -> list[Step]:
 class _Sequencer:
     def __init__(self, state: GridState, target: Flags) -> None:
         self.state, self.grid = state, state.grid
+        self.try_count = 0
         self.target_openings = self.grid.openings(target)
         self.closes: defaultdict[int, list[tuple[int, bool]]] = defaultdict(list)
         self.opens: defaultdict[int, list[tuple[int, bool]]] = defaultdict(list)
@@ -110,7 +114,8 @@ class _Sequencer:
                         yield transfer
 
         stack = [ways_on(left)]
-        while left and stack and len(dead_ends) < _MAX_DEAD_ENDS:
+        last_try = self.try_count + _MAX_TRIES + _TRIES_PER_BRANCH * len(branches)
+        while left and stack and self.try_count < last_try:
             if (transfer := next(stack[-1], None)) is not None:
                 self._apply(transfer)
                 taken.append(transfer)
@@ -134,12 +139,16 @@ class _Sequencer:
             tried: list[tuple[_Outcome, Transfer]] = []
             for choices in self._choices(branches, set(branches), end_loops):
                 tried += (ranked := self._ranked(choices))
-                if ranked and ranked[0][0].worst_violation <= harmless:
+                if len(tried) >= _MAX_COMPARED or (ranked and ranked[0][0].worst_violation <= harmless):
                     break
             _, transfer = min(tried, key=lambda entry: entry[0])
             self._apply(transfer)
             taken.append(transfer)
-            branches = [branch for branch in branches if branch not in transfer.branches]
+            # Those that were passed over go to the back, so that the next turn sees others.
+            passed_over = {branch for _, other in tried for branch in other.branches}
+            branches = sorted(
+                (one for one in branches if one not in transfer.branches), key=passed_over.__contains__
+            )
         for transfer in reversed(taken):
             self._undo(transfer)
         return taken
@@ -197,6 +206,7 @@ class _Sequencer:
         return sorted(((self._try(transfer), transfer) for transfer in transfers), key=lambda entry: entry[0])
 
     def _try(self, transfer: Transfer) -> _Outcome:
+        self.try_count += 1
         worst = 0.0
         for switch, close in transfer.operations:
             self.state.set_switch(switch, close)

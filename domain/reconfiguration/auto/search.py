@@ -40,7 +40,7 @@ class Effort(NamedTuple):
 
 def _frozen_effort(problem: Problem) -> Effort:
     tie_count, bus_count = len(problem.ties), len(problem.blocks)
-    max_work = max(3_000_000, 2000 * bus_count)
+    max_work = max(3_000_000, 3000 * bus_count)
     # A limit on operations makes the ties compete, which takes more tries to settle.
     repeats = 1 if problem.request.max_operations is None else 6
     if tie_count <= 8:
@@ -50,7 +50,7 @@ def _frozen_effort(problem: Problem) -> Effort:
     if tie_count <= 100:
         return Effort(4, 16, 100, max_work)
     # Beyond a few hundred ties, further runs gain a few thousandths of a percent for a long wait.
-    return Effort(6, min(10, max(2, 4000 // tie_count)), 160, max_work)
+    return Effort(10, min(11, max(1, 3000 // tie_count)), 160, max_work)
 
 
 def _solved_effort(problem: Problem, lane: Lane) -> Effort:
