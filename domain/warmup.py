@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from domain.compiled import is_cache_complete, mark_cache_complete
+from domain.kernel_cache import is_cached, mark_cached
 from domain.example import example_network
 from domain.network.document import Network
 from domain.studies import STUDY_KINDS
@@ -34,7 +34,7 @@ _OCCASIONAL: tuple[_Exercise, ...] = (
 
 def is_compiled() -> bool:
     """Whether `warm_up` will take a moment, not minutes."""
-    return is_cache_complete()
+    return is_cached("all")
 
 
 def warm_up() -> None:
@@ -43,7 +43,7 @@ def warm_up() -> None:
         _run(_EVERYDAY)
     else:
         _compile_everything()
-        mark_cache_complete()
+        mark_cached("all")
 
 
 def _compile_everything() -> None:
