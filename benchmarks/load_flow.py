@@ -7,7 +7,7 @@ from power_grid_model import CalculationMethod, PowerGridModel, initialize_array
 from benchmarks.common import load_cases, make_parser, print_table, timed_ms
 from domain.compiled import Floats, lean_kernel
 from domain.loadflow.flow import Flow, make_flow
-from domain.loadflow.solving import set_openings, solve, touch_bus
+from domain.loadflow.solving import set_statuses, solve, touch_bus
 from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, Circuit
 from domain.network.document import Network
@@ -22,17 +22,17 @@ _PEER_METHODS = (CalculationMethod.newton_raphson, CalculationMethod.iterative_c
 def wandering_states(grid: Grid) -> NDArray[np.uint8]:
     """Radial states above 0.85 p.u., each a random branch exchange from the one before."""
     rng, circuit = np.random.default_rng(0), grid.circuit
-    openings, states = grid.openings(), []
+    statuses, states = grid.statuses(), []
     while len(states) < _STATE_COUNT:
-        flow = make_flow(circuit, openings)
+        flow = make_flow(circuit, statuses)
         solve(circuit, flow)
-        tie = rng.choice(np.flatnonzero(openings))
+        tie = rng.choice(np.flatnonzero(statuses))
         loop = path_between(flow.buses, *map(int, circuit.branches[["from_bus", "to_bus"]][tie].item()))
-        changed = openings.copy()
+        changed = statuses.copy()
         changed[tie], changed[rng.choice(loop)] = CLOSED, OPEN_AT_BOTH
         totals = solve(circuit, make_flow(circuit, changed))
         if totals.is_solved and totals.v_min > 0.85:
-            states.append(openings := changed)
+            states.append(statuses := changed)
     return np.array(states)
 
 
@@ -41,7 +41,7 @@ def _solve_each(
     circuit: Circuit, flow: Flow, states: NDArray[np.uint8], whole: bool, loss_kw: Floats
 ) -> None:
     for index in range(len(states)):
-        set_openings(circuit, flow, states[index])
+        set_statuses(circuit, flow, states[index])
         for region in flow.regions[: len(flow.regions) * whole]:
             if region.owner >= 0 and region.first_bus >= 0:
                 touch_bus(flow, region.first_bus)

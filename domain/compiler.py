@@ -54,7 +54,9 @@ class _Callee(registry.CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Take every integer as int64; numba would compile a copy for each width and each literal."""
         plain = map(numba.types.unliteral, args)
-        widened = (numba.int64 if one in numba.types.integer_domain - {numba.uint64} else one for one in plain)
+        widened = (
+            numba.int64 if one in numba.types.integer_domain - {numba.uint64} else one for one in plain
+        )
         return super().get_call_template(tuple(widened), kws)
 
 

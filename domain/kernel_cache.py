@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept: read from any folder that has them, written to the first that takes them."""
+"""The kernel cache: read from any folder that has them, written to the first that allows it."""
 
 import hashlib
 import os

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from domain.kernel_cache import is_cached, mark_cached
 from domain.example import example_network
+from domain.kernel_cache import is_cached, mark_cached
 from domain.network.document import Network
 from domain.studies import STUDY_KINDS
 

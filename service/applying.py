@@ -7,7 +7,7 @@ from domain.network.state import StateEditor
 from service.errors import ConflictError, NotFoundError
 from service.plans import change_made_by, with_units
 from service.storage.database import now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
 from service.storage.revising import Draft, Edit, Revised
 from service.storage.studies import Applied, StoredStudy, mark_applied

@@ -8,7 +8,7 @@ from domain.studies import STUDY_KINDS
 from domain.switching.models import Plan
 from service.errors import ConflictError
 from service.runtime import Runtime
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 
 
 def store_example(runtime: Runtime) -> str:

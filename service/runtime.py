@@ -48,7 +48,7 @@ class Runtime:
         )
         self.is_stopping = False
         self._duties: list[Repeating] = []
-        self._judge_others_from_s = 0.0
+        self._suspect_others_from_s = 0.0
         self._last_beat_s = time.monotonic()
 
     def start(self, *, take_queued_studies: bool = True) -> None:
@@ -71,7 +71,7 @@ class Runtime:
     def _beat(self) -> None:
         workers.beat(self.database, self.worker_id, self.settings.worker_timeout_s)
         if not self._beats_are_steady():
-            self._judge_others_from_s = time.monotonic() + self.settings.worker_timeout_s
+            self._suspect_others_from_s = time.monotonic() + self.settings.worker_timeout_s
         self._last_beat_s = time.monotonic()
 
     def _beats_are_steady(self) -> bool:
@@ -79,8 +79,8 @@ class Runtime:
 
     def _sweep(self) -> None:
         # If the database was away, the others' heartbeats lapsed as ours did; give them time to return.
-        judge_others = self._beats_are_steady() and time.monotonic() >= self._judge_others_from_s
-        sweep(self.database, self._claims, self._queue, self.runner, judge_others=judge_others)
+        suspect_others = self._beats_are_steady() and time.monotonic() >= self._suspect_others_from_s
+        sweep(self.database, self._claims, self._queue, self.runner, suspect_others=suspect_others)
 
     def _tidy(self) -> None:
         days = self.settings.retention_days
@@ -90,7 +90,7 @@ class Runtime:
     def begin_stopping(self) -> None:
         """Let the requests that wait for a study answer now."""
         self.is_stopping = True
-        self.runner.endings.announce(None)
+        self.runner.completions.announce(None)
 
     def stop(self) -> None:
         """Hand unfinished studies back to the queue, for another worker or the next start."""

@@ -90,7 +90,7 @@ def _objective_rows(networks: dict[str, Network], seeds: int) -> Iterator[list[o
             if objective == "load_balance" and not any(line.max_a for line in networks[name].lines):
                 continue
             _, problem, _ = check_reconfiguration(networks[name], ReconfigurationRequest(objective=objective))
-            optimum = abs(problem.score_of(enumerate_states(problem, Control()).openings).value)
+            optimum = abs(problem.score_of(enumerate_states(problem, Control()).statuses).value)
             runs = run_seeds("reconfiguration", networks[name], seeds, objective=objective)
             worst = (min if objective == "fuzzy" else max)(result.objective_value for result in runs.results)
             figures = (runs.results[0].parts_before.objective_value, optimum, worst)

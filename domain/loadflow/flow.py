@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Indexes, Records, record
-from domain.network.circuit import Circuit, Openings
+from domain.network.circuit import Circuit, Statuses
 
 DEAD = -1
 # The sweep is dense in a region's loops; with more than these, the sparse solve is quicker.
@@ -59,7 +59,7 @@ REGION = record(
 
 # A bus in its region's tree. Every quantity is referred to the source's side of all transformers, so the
 # sweep sees no ratios: true voltage = scale * voltage, true current = current / conj(scale).
-NODE = record(
+SWEEP_NODE = record(
     voltage=np.complex128,
     current=np.complex128,
     impedance=np.complex128,  # to its parent; a source is its own parent, at zero impedance
@@ -84,7 +84,7 @@ LINK = record(
 
 
 class Flow(NamedTuple):
-    openings: Openings
+    statuses: Statuses
     buses: Records
     branches: Records
     regions: Records
@@ -93,12 +93,12 @@ class Flow(NamedTuple):
     # Work space for the region in hand.
     nodes: Records
     links: Records
-    hanging: Indexes
+    open_ended: Indexes
     loop_matrix: NDArray[np.complex128]
 
 
-def make_flow(circuit: Circuit, openings: Openings, max_loops: int = SWEEP_LOOPS) -> Flow:
-    """An unsolved flow on a copy of `openings`. A region with over `max_loops` loops is left unsolved."""
+def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS) -> Flow:
+    """An unsolved flow on a copy of `statuses`. A region with over `max_loops` loops is left unsolved."""
     bus_count, branch_count = len(circuit.buses), len(circuit.branches)
     buses = np.zeros(bus_count, BUS_FLOW)
     buses["region"] = DEAD
@@ -108,13 +108,13 @@ def make_flow(circuit: Circuit, openings: Openings, max_loops: int = SWEEP_LOOPS
     stale = np.arange(-1, len(regions), dtype=np.int32)
     stale[0] = len(regions)
     return Flow(
-        openings=openings.copy(),
+        statuses=statuses.copy(),
         buses=buses,
         branches=np.zeros(branch_count, BRANCH_FLOW),
         regions=regions,
         stale=stale,
-        nodes=np.empty(bus_count + len(circuit.heads), NODE),
+        nodes=np.empty(bus_count + len(circuit.heads), SWEEP_NODE),
         links=np.empty(branch_count, LINK),
-        hanging=np.empty(branch_count, np.int32),
+        open_ended=np.empty(branch_count, np.int32),
         loop_matrix=np.empty((max_loops, max_loops), np.complex128),
     )

@@ -39,15 +39,15 @@ class Totals(NamedTuple):
 @inner_kernel
 def branch_terminals(circuit: Circuit, flow: Flow, index: int) -> tuple[complex, complex, float]:
     """The currents into a live branch at its from and to ends, and its loss."""
-    branch, opening = circuit.branches[index], flow.openings[index]
+    branch, status = circuit.branches[index], flow.statuses[index]
     inverse_ratio = branch.ratio.conjugate() * (1 / squared(branch.ratio))
     from_voltage = flow.buses[branch.from_bus].voltage * inverse_ratio
     to_voltage = flow.buses[branch.to_bus].voltage
-    if opening == OPEN_AT_TO:
-        from_current = branch.hanging * from_voltage * inverse_ratio.conjugate()
-        return from_current, 0j, branch.hanging.real * squared(from_voltage)
-    if opening == OPEN_AT_FROM:
-        return 0j, branch.hanging * to_voltage, branch.hanging.real * squared(to_voltage)
+    if status == OPEN_AT_TO:
+        from_current = branch.open_ended * from_voltage * inverse_ratio.conjugate()
+        return from_current, 0j, branch.open_ended.real * squared(from_voltage)
+    if status == OPEN_AT_FROM:
+        return 0j, branch.open_ended * to_voltage, branch.open_ended.real * squared(to_voltage)
     series = flow.branches[index].current
     loss = branch.impedance.real * squared(series)
     loss += branch.shunt.real * (squared(from_voltage) + squared(to_voltage))
@@ -58,7 +58,7 @@ def branch_terminals(circuit: Circuit, flow: Flow, index: int) -> tuple[complex,
 @inner_kernel
 def _measure_branch(circuit: Circuit, flow: Flow, region: Any, index: int) -> None:
     branch = circuit.branches[index]
-    if branch.is_plain and flow.openings[index] == CLOSED:
+    if branch.is_plain and flow.statuses[index] == CLOSED:
         from_square = to_square = squared(flow.branches[index].current)
         loss = branch.impedance.real * from_square
     else:
@@ -69,7 +69,7 @@ def _measure_branch(circuit: Circuit, flow: Flow, region: Any, index: int) -> No
         loading = math.sqrt(max(from_square * branch.from_loading**2, to_square * branch.to_loading**2))
         flow.branches[index].loading = loading
         region.max_loading = max(region.max_loading, loading)
-        if flow.openings[index] == CLOSED:
+        if flow.statuses[index] == CLOSED:
             region.loading_sum += loading
             region.rated_count += 1
         if loading > circuit.max_loading + LIMIT_SLACK:
@@ -112,9 +112,9 @@ def measure_region(circuit: Circuit, flow: Flow, index: int, trace: Trace, is_so
         if node.branch >= 0:
             _measure_bus(circuit, flow, region, node.bus)
             _measure_branch(circuit, flow, region, node.branch)
-    for place in range(trace.link_count + trace.hanging_count):
+    for place in range(trace.link_count + trace.open_ended_count):
         is_link = place < trace.link_count
-        branch = flow.links[place].branch if is_link else flow.hanging[place - trace.link_count]
+        branch = flow.links[place].branch if is_link else flow.open_ended[place - trace.link_count]
         _measure_branch(circuit, flow, region, branch)
     source_pu = math.sqrt(squared(flow.nodes[0].voltage))
     region.max_drop, region.max_rise = source_pu - region.v_min, region.v_max - source_pu

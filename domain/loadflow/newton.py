@@ -30,7 +30,7 @@ def solve_by_newton(circuit: Circuit, flow: Flow, unknown: Flags) -> bool:
     touches_unknown = unknown[branches["from_bus"]] | unknown[branches["to_bus"]]
     is_source = circuit.buses["source"] >= 0
     joins_sources = is_source[branches["from_bus"]] & is_source[branches["to_bus"]]
-    closed = np.flatnonzero((flow.openings == CLOSED) & (touches_unknown | joins_sources))
+    closed = np.flatnonzero((flow.statuses == CLOSED) & (touches_unknown | joins_sources))
     gains = _branch_gains(circuit, closed)
     source_voltages = np.where(is_source, flow.buses["voltage"], 0)
     linear = sparse.block_array(
@@ -62,12 +62,12 @@ def _branch_gains(circuit: Circuit, closed: NDArray[np.intp]) -> sparse.csc_arra
 
 
 def _shunts(circuit: Circuit, flow: Flow) -> Complexes:
-    branches, openings = circuit.branches, flow.openings
-    admittance = np.where(openings == CLOSED, branches["shunt"], branches["hanging"])
+    branches, statuses = circuit.branches, flow.statuses
+    admittance = np.where(statuses == CLOSED, branches["shunt"], branches["open_ended"])
     shunts: Complexes = circuit.buses["impedance_power"].conj()
     at_from = admittance / np.abs(branches["ratio"]) ** 2
-    np.add.at(shunts, branches["from_bus"], np.where(openings & OPEN_AT_FROM, 0, at_from))
-    np.add.at(shunts, branches["to_bus"], np.where(openings & OPEN_AT_TO, 0, admittance))
+    np.add.at(shunts, branches["from_bus"], np.where(statuses & OPEN_AT_FROM, 0, at_from))
+    np.add.at(shunts, branches["to_bus"], np.where(statuses & OPEN_AT_TO, 0, admittance))
     return shunts
 
 

@@ -5,7 +5,7 @@ from domain.loadflow.flow import DEAD, Flow
 from domain.loadflow.measuring import Totals, measure_region, measure_source_bus, sum_regions
 from domain.loadflow.sweep import sweep_region
 from domain.loadflow.tracing import trace_region
-from domain.network.circuit import Circuit, Openings
+from domain.network.circuit import Circuit, Statuses
 
 
 @inner_kernel
@@ -23,10 +23,10 @@ def touch_bus(flow: Flow, bus: int) -> None:
 
 
 @lean_kernel
-def set_opening(circuit: Circuit, flow: Flow, branch: int, opening: int) -> None:
-    if flow.openings[branch] == opening:
+def set_status(circuit: Circuit, flow: Flow, branch: int, status: int) -> None:
+    if flow.statuses[branch] == status:
         return
-    flow.openings[branch] = opening
+    flow.statuses[branch] = status
     for index in (circuit.branches[branch].from_bus, circuit.branches[branch].to_bus):
         bus = circuit.buses[index]
         if bus.source < 0:
@@ -39,10 +39,10 @@ def set_opening(circuit: Circuit, flow: Flow, branch: int, opening: int) -> None
 
 
 @lean_kernel
-def set_openings(circuit: Circuit, flow: Flow, openings: Openings) -> None:
-    for branch in range(len(openings)):
-        if flow.openings[branch] != openings[branch]:
-            set_opening(circuit, flow, branch, openings[branch])
+def set_statuses(circuit: Circuit, flow: Flow, statuses: Statuses) -> None:
+    for branch in range(len(statuses)):
+        if flow.statuses[branch] != statuses[branch]:
+            set_status(circuit, flow, branch, statuses[branch])
 
 
 @inner_kernel
@@ -79,7 +79,7 @@ def _is_fed(circuit: Circuit, flow: Flow, index: int) -> bool:
     head = circuit.heads[index]
     end = circuit.ends[head.end]
     in_service = circuit.buses[circuit.sources[head.source].bus].source >= 0
-    return bool(in_service and not flow.openings[end.branch] & end.side)
+    return bool(in_service and not flow.statuses[end.branch] & end.side)
 
 
 @lean_kernel
@@ -117,7 +117,7 @@ def _sort_stale(flow: Flow) -> None:
 
 @lean_kernel
 def solve(circuit: Circuit, flow: Flow) -> Totals:
-    """Bring the flow up to date with its openings and the circuit's demand."""
+    """Bring the flow up to date with its terminal statuses and the circuit's demand."""
     if flow.stale[0] > 0:
         refresh(circuit, flow, True)
     return sum_regions(circuit, flow)

@@ -10,7 +10,7 @@ from domain.loadflow.flow import DEAD, SWEEP_LOOPS, Flow, make_flow
 from domain.loadflow.measuring import LIMIT_SLACK, Totals, branch_terminals, source_power
 from domain.loadflow.models import Summary, Violation
 from domain.loadflow.newton import solve_by_newton
-from domain.loadflow.solving import refresh, set_opening, solve, touch_bus
+from domain.loadflow.solving import refresh, set_status, solve, touch_bus
 from domain.network.circuit import BASE_KVA, CLOSED, Circuit
 from domain.network.document import Network
 from domain.network.grid import Grid, compile_grid
@@ -39,17 +39,17 @@ class GridState:
     def __init__(self, grid: Grid, closed: Flags | None = None, max_loops: int = SWEEP_LOOPS) -> None:
         self.grid = grid
         self.closed: Flags = np.array(grid.switches["closed"] if closed is None else closed)
-        self._flow = make_flow(grid.circuit, grid.openings(self.closed), max_loops)
+        self._flow = make_flow(grid.circuit, grid.statuses(self.closed), max_loops)
         self._totals: Totals | None = None
 
     def set_switch(self, switch: int, closed: bool) -> None:
         self.closed[switch] = closed
         branch = int(self.grid.switches["branch"][switch])
-        opening = CLOSED
+        status = CLOSED
         for other in self.grid.switches_on[branch]:
             if not self.closed[other]:
-                opening |= int(self.grid.switches["opening"][other])
-        set_opening(self.grid.circuit, self._flow, branch, opening)
+                status |= int(self.grid.switches["status"][other])
+        set_status(self.grid.circuit, self._flow, branch, status)
         self._totals = None
 
     @property
@@ -82,7 +82,7 @@ class GridState:
 
     @property
     def live_branches(self) -> Flags:
-        return self.grid.live_branches(self.flow.openings, self.live_buses)
+        return self.grid.live_branches(self.flow.statuses, self.live_buses)
 
     def terminals(self) -> Records:
         """Each branch's end currents and loss, per unit; zero where it is dead."""

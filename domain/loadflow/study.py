@@ -42,7 +42,7 @@ def run_load_flow(
         sources=_source_results(state),
         warnings=[
             f"The faulted {fault} is not isolated; it was solved as if it were healthy."
-            for fault in live_faults(state.grid, state.flow.openings, state.live_buses)
+            for fault in live_faults(state.grid, state.flow.statuses, state.live_buses)
         ],
     )
 

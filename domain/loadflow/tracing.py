@@ -12,13 +12,13 @@ class Trace(NamedTuple):
 
     node_count: int
     link_count: int
-    hanging_count: int
+    open_ended_count: int
 
 
 @inner_kernel
-def shunt_admittance(branch: Any, side: int, opening: int) -> complex:
+def shunt_admittance(branch: Any, side: int, status: int) -> complex:
     """What a branch adds to the bus at its connected end `side`."""
-    admittance: complex = branch.shunt if opening == CLOSED else branch.hanging
+    admittance: complex = branch.shunt if status == CLOSED else branch.open_ended
     return admittance * (1 / squared(branch.ratio)) if side == OPEN_AT_FROM else admittance
 
 
@@ -87,7 +87,7 @@ def trace_region(circuit: Circuit, flow: Flow, region: int) -> Trace:
     head = circuit.heads[region]
     flow.regions[region].owner = region
     flow.regions[region].first_bus = flow.regions[region].next_head = -1
-    place, node_count, link_count, hanging_count = 0, 1, 0, 0
+    place, node_count, link_count, open_ended_count = 0, 1, 0, 0
     _add_source_node(circuit, flow, 0, circuit.sources[head.source].bus)
     while place < node_count:
         node = flow.nodes[place]
@@ -96,17 +96,17 @@ def trace_region(circuit: Circuit, flow: Flow, region: int) -> Trace:
             first_end, stop_end = head.end, head.end + (place == 0)
         for index in range(first_end, stop_end):
             end = circuit.ends[index]
-            opening = flow.openings[end.branch]
-            if opening & end.side:
+            status = flow.statuses[end.branch]
+            if status & end.side:
                 continue
             branch = circuit.branches[end.branch]
             if not branch.is_plain:
-                node.admittance += shunt_admittance(branch, end.side, opening) * squared(node.scale)
+                node.admittance += shunt_admittance(branch, end.side, status) * squared(node.scale)
             if end.branch == node.branch:
                 continue
-            if opening != CLOSED:
-                flow.hanging[hanging_count] = end.branch
-                hanging_count += 1
+            if status != CLOSED:
+                flow.open_ended[open_ended_count] = end.branch
+                open_ended_count += 1
             elif circuit.buses[end.far_bus].source >= 0:
                 _add_source_node(circuit, flow, node_count, end.far_bus)
                 _add_link(circuit, flow, link_count, place, node_count, end)
@@ -120,4 +120,4 @@ def trace_region(circuit: Circuit, flow: Flow, region: int) -> Trace:
                 _add_link(circuit, flow, link_count, place, flow.buses[end.far_bus].node, end)
                 link_count += 1
         place += 1
-    return Trace(node_count, link_count, hanging_count)
+    return Trace(node_count, link_count, open_ended_count)

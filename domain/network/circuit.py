@@ -9,12 +9,12 @@ from domain.compiled import Records, record
 
 BASE_KVA = 1000.0
 
-# A branch's opening says at which ends it is parted from its buses. The values are bit sets.
+# A branch's terminal status says at which ends it is disconnected from its buses. The values are bit sets.
 CLOSED = 0
 OPEN_AT_FROM = 1
 OPEN_AT_TO = 2
 OPEN_AT_BOTH = 3
-Openings = NDArray[np.uint8]
+Statuses = NDArray[np.uint8]
 
 BUS = record(
     # The bus draws S = power + current_power |V| + impedance_power |V|^2, net of generation.
@@ -34,7 +34,7 @@ BRANCH = record(
     impedance=np.complex128,
     shunt=np.complex128,
     ratio=np.complex128,
-    hanging=np.complex128,  # admittance of the pi section with its far end open
+    open_ended=np.complex128,  # admittance of the pi section with its far end open
     from_loading=np.float64,  # fraction of the rating per unit of current; 0 without a rating
     to_loading=np.float64,
     from_bus=np.int32,

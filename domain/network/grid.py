@@ -20,7 +20,7 @@ from domain.network.circuit import (
     OPEN_AT_TO,
     SOURCE,
     Circuit,
-    Openings,
+    Statuses,
 )
 from domain.network.document import Network
 from domain.network.elements import Limits
@@ -28,8 +28,8 @@ from domain.network.per_unit import branch_records, bus_records, indexes_of
 from domain.requests import StudyRequest
 from domain.topology.groups import group_buses
 
-SWITCH = record(branch=np.int32, opening=np.uint8, closed=np.bool_, remote=np.bool_, locked=np.bool_)
-_OPENING_AT = {"from": OPEN_AT_FROM, "to": OPEN_AT_TO, "both": OPEN_AT_BOTH}
+SWITCH = record(branch=np.int32, status=np.uint8, closed=np.bool_, remote=np.bool_, locked=np.bool_)
+_OPEN_AT = {"from": OPEN_AT_FROM, "to": OPEN_AT_TO, "both": OPEN_AT_BOTH}
 # A loop of couplers alone leaves its currents undecided; this shares them out and loses nothing measurable.
 _LOOPED_COUPLER_IMPEDANCE = 1e-9j
 
@@ -68,18 +68,18 @@ class Grid:
             on_branch[branch].append(switch)
         return dict(on_branch)
 
-    def openings(self, closed: Flags | None = None) -> Openings:
-        """Each branch's opening with these switches closed; by default, as they stand."""
+    def statuses(self, closed: Flags | None = None) -> Statuses:
+        """Each branch's terminal status with these switches closed; by default, as they stand."""
         opened = self.switches[~(self.switches["closed"] if closed is None else closed)]
-        openings = np.zeros(len(self.circuit.branches), np.uint8)
-        np.bitwise_or.at(openings, opened["branch"], opened["opening"])
-        return openings
+        statuses = np.zeros(len(self.circuit.branches), np.uint8)
+        np.bitwise_or.at(statuses, opened["branch"], opened["status"])
+        return statuses
 
-    def live_branches(self, openings: Openings, live_buses: Flags) -> Flags:
+    def live_branches(self, statuses: Statuses, live_buses: Flags) -> Flags:
         """The branches that are connected to a live bus at either end."""
         branches = self.circuit.branches
-        fed_at_from = live_buses[branches["from_bus"]] & (openings & OPEN_AT_FROM == 0)
-        live: Flags = fed_at_from | live_buses[branches["to_bus"]] & (openings & OPEN_AT_TO == 0)
+        fed_at_from = live_buses[branches["from_bus"]] & (statuses & OPEN_AT_FROM == 0)
+        live: Flags = fed_at_from | live_buses[branches["to_bus"]] & (statuses & OPEN_AT_TO == 0)
         return live
 
     def operable(self, remote_only: bool = False) -> Flags:
@@ -125,7 +125,7 @@ def compile_grid(network: Network, request: StudyRequest | None = None) -> Grid:
         branches["impedance"][_in_looped_groups(circuit, is_coupler)] = _LOOPED_COUPLER_IMPEDANCE
     switches = np.array(
         [
-            (branch_index[switch.branch], _OPENING_AT[switch.at], switch.closed, switch.remote, switch.locked)
+            (branch_index[switch.branch], _OPEN_AT[switch.at], switch.closed, switch.remote, switch.locked)
             for switch in network.switches
         ],
         SWITCH,

@@ -30,7 +30,7 @@ def branch_records(network: Network, bus_index: Mapping[str, int], kv: Floats) -
     for index, transformer in enumerate(network.transformers, len(network.lines)):
         _model_transformer(branches[index], transformer, kv)
     impedance, shunt = branches["impedance"], branches["shunt"]
-    branches["hanging"] = shunt + shunt / (1 + impedance * shunt)
+    branches["open_ended"] = shunt + shunt / (1 + impedance * shunt)
     branches["is_plain"] = (shunt == 0) & (branches["ratio"] == 1)
     return branches
 

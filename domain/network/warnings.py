@@ -20,6 +20,6 @@ def find_warnings(network: Network) -> list[str]:
         warnings.append(f"The network is meshed as the switches stand; closed loops: {loop_count}.")
     if not state.totals.is_solved:
         warnings.append(NO_SOLUTION)
-    for fault in live_faults(state.grid, state.flow.openings, state.live_buses):
+    for fault in live_faults(state.grid, state.flow.statuses, state.live_buses):
         warnings.append(f"The faulted {fault} is not isolated; run a restoration.")
     return warnings

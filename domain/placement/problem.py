@@ -8,7 +8,7 @@ import numpy as np
 from domain.compiled import Floats, Indexes
 from domain.errors import Defect, InvalidInputError
 from domain.loadflow.state import GridState
-from domain.network.circuit import BASE_KVA, CLOSED, Openings
+from domain.network.circuit import BASE_KVA, CLOSED, Statuses
 from domain.network.grid import look_up
 from domain.placement.models import DgPlacementRequest
 from domain.placement.units import Rating, with_units
@@ -28,7 +28,7 @@ _SWITCHING_FIELDS = (set(DgPlacementRequest.model_fields) & set(ReconfigurationR
 class Layout:
     """A switch state with its new units; sizes are per unit."""
 
-    openings: Openings
+    statuses: Statuses
     sites: Indexes
     sizes: Floats
 
@@ -55,11 +55,11 @@ class PlacementProblem:
         """The choice of switch positions alone, from the layout's, with its units running."""
         grid = self.switching.grid
         circuit = with_units(grid.circuit, layout.sites, layout.sizes, self.rating)
-        return replace(self.switching, grid=replace(grid, circuit=circuit), start=layout.openings)
+        return replace(self.switching, grid=replace(grid, circuit=circuit), start=layout.statuses)
 
-    def held_at(self, openings: Openings) -> "PlacementProblem":
+    def held_at(self, statuses: Statuses) -> "PlacementProblem":
         """The same problem with no switch left to move."""
-        return replace(self, switching=_held_at(self.switching, openings))
+        return replace(self, switching=_held_at(self.switching, statuses))
 
 
 def make_placement_problem(present: GridState, request: DgPlacementRequest) -> PlacementProblem:
@@ -70,17 +70,17 @@ def make_placement_problem(present: GridState, request: DgPlacementRequest) -> P
     if request.mode == "fixed":
         switching = make_problem(present, ReconfigurationRequest(**fields | {"max_operations": None}))
         switching = replace(switching, fixed_loop_count=present.totals.loop_count)
-        switching = _held_at(switching, present.flow.openings.copy())
+        switching = _held_at(switching, present.flow.statuses.copy())
     else:
         switching = make_problem(present, ReconfigurationRequest(**fields))
     return PlacementProblem(switching, request.units, rating, candidates, int(is_fed.sum()))
 
 
-def _held_at(problem: Problem, openings: Openings) -> Problem:
+def _held_at(problem: Problem, statuses: Statuses) -> Problem:
     choices = problem.choices.copy()
     choices["is_movable"] = choices["has_variants"] = False
-    blocks = group_buses(problem.grid.circuit, openings == CLOSED, True)
-    return replace(problem, choices=choices, blocks=blocks, start=openings)
+    blocks = group_buses(problem.grid.circuit, statuses == CLOSED, True)
+    return replace(problem, choices=choices, blocks=blocks, start=statuses)
 
 
 def _candidates(present: GridState, request: DgPlacementRequest, fed_buses: Indexes) -> Indexes:

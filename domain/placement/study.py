@@ -9,7 +9,7 @@ from domain.compiled import Indexes
 from domain.control import Control
 from domain.fields import Model
 from domain.loadflow.state import GridState, solve_network
-from domain.network.circuit import BASE_KVA, Openings
+from domain.network.circuit import BASE_KVA, Statuses
 from domain.network.document import Network
 from domain.placement.auto.search import place_auto
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
@@ -59,10 +59,10 @@ def run_dg_placement(
             was_cut_short = control.stopped
         ranked_state = present
         if request.mode == "sequential":
-            ranked_state = _state_at(problem, first.openings)
+            ranked_state = _state_at(problem, first.statuses)
         ranked, factors = rank_by_sensitivity(ranked_state, problem.candidates)
-        searched = problem if request.mode == "joint" else problem.held_at(first.openings)
-        placement = _place(searched, first.openings, ranked, options, control.stage(0.2, 1))
+        searched = problem if request.mode == "joint" else problem.held_at(first.statuses)
+        placement = _place(searched, first.statuses, ranked, options, control.stage(0.2, 1))
         was_cut_short |= control.stopped
 
     fields = _plan_with_units(present, problem, request, placement.layout)
@@ -90,18 +90,18 @@ def _reconfigure(
     return Answer(problem.switching.start, 0)
 
 
-def _state_at(problem: PlacementProblem, openings: Openings) -> GridState:
+def _state_at(problem: PlacementProblem, statuses: Statuses) -> GridState:
     grid = problem.switching.grid
-    return GridState(grid, positions_for(grid, problem.switching.operable, openings))
+    return GridState(grid, positions_for(grid, problem.switching.operable, statuses))
 
 
 def _place(
-    problem: PlacementProblem, start: Openings, ranked: Indexes, options: Model, control: Control
+    problem: PlacementProblem, start: Statuses, ranked: Indexes, options: Model, control: Control
 ) -> Placement:
     sites = ranked[: problem.unit_count]
     if isinstance(options, HarmonyOptions):
         answer, sizes = play(problem.switching, sites, problem.rating, options, control)
-        return Placement(Layout(answer.openings, sites, sizes), answer.load_flows, answer.convergence or [])
+        return Placement(Layout(answer.statuses, sites, sizes), answer.load_flows, answer.convergence or [])
     if problem.rating.most == 0:
         return Placement(Layout(start, sites, np.zeros(len(sites))), 0, [])
     return place_auto(problem, start, control)
@@ -113,7 +113,7 @@ def _plan_with_units(
     """Solve the layout afresh, from the very sizes that the result shows."""
     sizes_kw = np.clip(layout.sizes * BASE_KVA, request.min_kw, request.max_kw)
     switching = problem.switching_with(replace(layout, sizes=sizes_kw / BASE_KVA))
-    final = solve_answer(switching, present, layout.openings)
+    final = solve_answer(switching, present, layout.statuses)
     steps = steps_with_units(present.grid, final.grid, final.closed)
     # The plan's own warnings are about the steps as they are with the units.
     fields = plan_fields(final, present.summary_or_none(), [])

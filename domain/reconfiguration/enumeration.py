@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from domain.compiled import Flags, inner_kernel, kernel, should_stop
 from domain.control import Control
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Openings
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Statuses
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.reconfiguration.problem import Answer, Problem
-from domain.reconfiguration.tree import Tree, exchange, freeze, make_tree, price_loop
+from domain.reconfiguration.tree import Tree, estimate_exchanges, exchange, freeze, make_tree
 from domain.switching.operations import IMPOSSIBLE
 
 
@@ -40,29 +40,29 @@ def enumerate_states(problem: Problem, control: Control) -> Answer:
     )
 
 
-def _enumerate(problem: Problem, evaluator: Evaluator, best: Openings, most: int, control: Control) -> int:
+def _enumerate(problem: Problem, evaluator: Evaluator, best: Statuses, most: int, control: Control) -> int:
     tree = make_tree(evaluator, len(problem.ties))
     return _walk_states(evaluator, tree, best, most, control.stop_flag)
 
 
 @inner_kernel
 def _next_variant(evaluator: Evaluator, tree: Tree) -> bool:
-    """Turn the ties' openings on like an odometer; false once all are back at the usual."""
+    """Turn the ties' statuses on like an odometer; false once all are back at the usual."""
     for tie in tree.ties:
         choice = evaluator.choices[tie]
         if choice.has_variants:
-            opening = evaluator.flow.openings[tie] % OPEN_AT_BOTH + 1
-            while choice.operations[opening] >= IMPOSSIBLE:
-                opening = opening % OPEN_AT_BOTH + 1
-            switch_branch(evaluator, tie, opening)
-            if opening != choice.usual_opening:
+            status = evaluator.flow.statuses[tie] % OPEN_AT_BOTH + 1
+            while choice.operations[status] >= IMPOSSIBLE:
+                status = status % OPEN_AT_BOTH + 1
+            switch_branch(evaluator, tie, status)
+            if status != choice.open_status:
                 return True
     return False
 
 
 @inner_kernel
 def _visit(
-    evaluator: Evaluator, tree: Tree, best: Openings, best_score: Score, room: int
+    evaluator: Evaluator, tree: Tree, best: Statuses, best_score: Score, room: int
 ) -> tuple[int, Score]:
     """Count the variants of the tree in hand, up to `room`; solve them too if `best` has a length."""
     count = 0
@@ -73,7 +73,7 @@ def _visit(
             if is_better(tried, best_score):
                 best_score = tried
                 for branch in range(len(best)):
-                    best[branch] = evaluator.flow.openings[branch]
+                    best[branch] = evaluator.flow.statuses[branch]
         if count > room or not _next_variant(evaluator, tree):
             return count, best_score
 
@@ -81,7 +81,7 @@ def _visit(
 @inner_kernel
 def _swap(evaluator: Evaluator, tree: Tree, slot: int, wanted: int, is_held: Flags) -> bool:
     """Exchange the tie in `slot` for the branch `wanted`, or if that is -1, for the first one not held."""
-    loop = price_loop(evaluator, tree, slot)
+    loop = estimate_exchanges(evaluator, tree, slot)
     spare = evaluator.goal[0].max_operations - evaluator.tally[0].operations
     for index in range(loop.cut_count):
         cut = tree.cuts[index]
@@ -89,7 +89,7 @@ def _swap(evaluator: Evaluator, tree: Tree, slot: int, wanted: int, is_held: Fla
             wanted < 0 and not is_held[cut.branch] and cut.operations_change <= spare
         ):
             switch_branch(evaluator, tree.ties[slot], CLOSED)
-            switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].usual_opening)
+            switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].open_status)
             exchange(evaluator, tree, slot, loop, cut.node)
             return True
     return False
@@ -98,13 +98,13 @@ def _swap(evaluator: Evaluator, tree: Tree, slot: int, wanted: int, is_held: Fla
 @inner_kernel
 def _can_afford_closing(evaluator: Evaluator, tie: int) -> bool:
     choice = evaluator.choices[tie]
-    cost = choice.operations[CLOSED] - choice.operations[choice.usual_opening] + 1
+    cost = choice.operations[CLOSED] - choice.operations[choice.open_status] + 1
     return bool(evaluator.tally[0].operations + cost <= evaluator.goal[0].max_operations)
 
 
 @kernel
 def _walk_states(
-    evaluator: Evaluator, tree: Tree, best: Openings, most: int, stop_flag: NDArray[np.int32]
+    evaluator: Evaluator, tree: Tree, best: Statuses, most: int, stop_flag: NDArray[np.int32]
 ) -> int:
     best_score = score(evaluator)
     freeze(evaluator, tree)

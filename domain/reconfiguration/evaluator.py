@@ -7,8 +7,8 @@ import numpy as np
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record
 from domain.loadflow.flow import DEAD, Flow
 from domain.loadflow.measuring import LIMIT_SLACK
-from domain.loadflow.solving import set_opening, solve
-from domain.network.circuit import BASE_KVA, Circuit, Openings
+from domain.loadflow.solving import set_status, solve
+from domain.network.circuit import BASE_KVA, Circuit, Statuses
 from domain.reconfiguration.objectives import FUZZY, objective_guide
 
 # Values closer than this, relatively, are equal: the load flow cannot tell them apart.
@@ -16,8 +16,8 @@ TIE_TOLERANCE = 1e-8
 
 # What may be done with a branch.
 CHOICE = record(
-    operations=(np.int32, 4),  # by opening; IMPOSSIBLE where it is not allowed
-    usual_opening=np.uint8,  # the cheapest way to have it open
+    operations=(np.int32, 4),  # by status; IMPOSSIBLE where it is not allowed
+    open_status=np.uint8,  # the cheapest way to have it open
     is_movable=np.bool_,  # it may be closed, and it may be open
     has_variants=np.bool_,  # it has shunts and may be open in several ways, which differ electrically
 )
@@ -50,17 +50,17 @@ class Evaluator(NamedTuple):
 
 
 @inner_kernel
-def switch_branch(evaluator: Evaluator, branch: int, opening: int) -> None:
+def switch_branch(evaluator: Evaluator, branch: int, status: int) -> None:
     operations = evaluator.choices[branch].operations
-    evaluator.tally[0].operations += operations[opening] - operations[evaluator.flow.openings[branch]]
-    set_opening(evaluator.circuit, evaluator.flow, branch, opening)
+    evaluator.tally[0].operations += operations[status] - operations[evaluator.flow.statuses[branch]]
+    set_status(evaluator.circuit, evaluator.flow, branch, status)
 
 
 @lean_kernel
-def adopt(evaluator: Evaluator, openings: Openings) -> None:
-    for branch in range(len(openings)):
-        if evaluator.flow.openings[branch] != openings[branch]:
-            switch_branch(evaluator, branch, openings[branch])
+def adopt(evaluator: Evaluator, statuses: Statuses) -> None:
+    for branch in range(len(statuses)):
+        if evaluator.flow.statuses[branch] != statuses[branch]:
+            switch_branch(evaluator, branch, statuses[branch])
 
 
 @lean_kernel

@@ -46,7 +46,7 @@ def make_goal(request: ReconfigurationRequest, loss_before_kw: float) -> Records
 @inner_kernel
 def feeder_current(circuit: Circuit, flow: Flow, branch: int) -> float:
     """Per unit; zero for a feeder that is switched out."""
-    if flow.openings[branch] != CLOSED or flow.buses[circuit.branches[branch].from_bus].region == DEAD:
+    if flow.statuses[branch] != CLOSED or flow.buses[circuit.branches[branch].from_bus].region == DEAD:
         return 0.0
     from_current, to_current, _ = branch_terminals(circuit, flow, branch)
     return math.sqrt(max(squared(from_current), squared(to_current)))

@@ -8,7 +8,7 @@ from domain.compiled import Flags, Indexes, Records
 from domain.errors import Defect, InvalidInputError
 from domain.loadflow.flow import make_flow
 from domain.loadflow.state import GridState
-from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Circuit, Openings
+from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Circuit, Statuses
 from domain.network.grid import Grid
 from domain.reconfiguration.evaluator import CHOICE, TALLY, Evaluator, Score, adopt, score
 from domain.reconfiguration.models import ReconfigurationRequest
@@ -35,7 +35,7 @@ class Problem:
     # The loops among those branches.
     fixed_loop_count: int
     # The present state, with the branches opened that make it radial.
-    start: Openings
+    start: Statuses
     feeders: Indexes
     goal: Records
 
@@ -44,8 +44,8 @@ class Problem:
         """The movable branches that are open at the start; every allowed state has as many."""
         return np.flatnonzero(self.choices["is_movable"] & (self.start != CLOSED)).astype(np.int32)
 
-    def operations(self, openings: Openings) -> int:
-        return int(self.choices["operations"][np.arange(len(openings)), openings].sum())
+    def operations(self, statuses: Statuses) -> int:
+        return int(self.choices["operations"][np.arange(len(statuses)), statuses].sum())
 
     def evaluator(self, circuit: Circuit | None = None) -> Evaluator:
         """A new evaluator at `start`, on the grid's circuit or on a copy of it with other demand."""
@@ -55,9 +55,9 @@ class Problem:
         tally["operations"] = self.operations(self.start)
         return Evaluator(circuit, flow, self.choices, self.feeders, self.goal, tally)
 
-    def score_of(self, openings: Openings) -> Score:
+    def score_of(self, statuses: Statuses) -> Score:
         evaluator = self.evaluator()
-        adopt(evaluator, openings)
+        adopt(evaluator, statuses)
         return score(evaluator)
 
 
@@ -65,7 +65,7 @@ class Problem:
 class Answer:
     """What a method returns."""
 
-    openings: Openings
+    statuses: Statuses
     load_flows: int
     proven_optimal: bool = False
     proven_infeasible: bool = False
@@ -77,16 +77,16 @@ class Answer:
 
 def make_problem(present: GridState, request: ReconfigurationRequest) -> Problem:
     """`present` has the grid's own switch positions."""
-    grid, openings = present.grid, present.flow.openings
+    grid, statuses = present.grid, present.flow.statuses
     operable = grid.operable(request.remote_only)
     choices = _choices(present, operable, request.allow_interruptions)
-    is_closed, branches = openings == CLOSED, grid.circuit.branches
+    is_closed, branches = statuses == CLOSED, grid.circuit.branches
     stays_closed = is_closed & ~choices["is_movable"] & present.live_buses[branches["from_bus"]]
     blocks = group_buses(grid.circuit, stays_closed, True)
 
-    start = openings.copy()
+    start = statuses.copy()
     surplus = _surplus_branches(present, blocks, is_closed & choices["is_movable"])
-    start[surplus] = choices["usual_opening"][surplus]
+    start[surplus] = choices["open_status"][surplus]
     if request.max_operations is not None and len(surplus) > request.max_operations:
         message = (
             f"The network is meshed, and it takes {len(surplus)} operations to make it radial; allow more."
@@ -100,7 +100,7 @@ def make_problem(present: GridState, request: ReconfigurationRequest) -> Problem
         blocks=blocks,
         fixed_loop_count=present.totals.loop_count - len(surplus),
         start=start,
-        feeders=feeder_heads(grid, openings),
+        feeders=feeder_heads(grid, statuses),
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
         goal=make_goal(request, present.totals.loss * BASE_KVA),
     )
@@ -116,22 +116,22 @@ def _surplus_branches(present: GridState, blocks: Indexes, may_open: Flags) -> I
 
 
 def _choices(present: GridState, operable: Flags, allow_interruptions: bool) -> Records:
-    grid, openings = present.grid, present.flow.openings
+    grid, statuses = present.grid, present.flow.statuses
     operations = operation_counts(grid, operable)
     is_frozen = _frozen_branches(present, allow_interruptions)
     operations[is_frozen] = IMPOSSIBLE
-    # A dead line is put into service or left dead, never left hanging live from one end.
-    operations[openings == OPEN_AT_BOTH, OPEN_AT_FROM : OPEN_AT_TO + 1] = IMPOSSIBLE
-    every = np.arange(len(openings))
-    operations[every, openings] = 0
+    # A dead line is put into service or left dead, never left open-ended.
+    operations[statuses == OPEN_AT_BOTH, OPEN_AT_FROM : OPEN_AT_TO + 1] = IMPOSSIBLE
+    every = np.arange(len(statuses))
+    operations[every, statuses] = 0
 
     # Of two ways to open a branch in one operation, take the one with a remote switch.
     manual = 0 if grid.switches["remote"].all() else operation_counts(grid, grid.operable(True))[:, 1:] > 1
     usual = 1 + np.argmin(2 * operations[:, 1:] + manual, axis=1)
     has_shunts = grid.circuit.branches["shunt"] != 0
-    choices = np.zeros(len(openings), CHOICE)
+    choices = np.zeros(len(statuses), CHOICE)
     choices["operations"] = operations
-    choices["usual_opening"] = usual
+    choices["open_status"] = usual
     choices["is_movable"] = (operations[:, CLOSED] < IMPOSSIBLE) & (operations[every, usual] < IMPOSSIBLE)
     choices["has_variants"] = (
         choices["is_movable"] & has_shunts & ((operations[:, 1:] < IMPOSSIBLE).sum(1) > 1)
@@ -147,7 +147,7 @@ def _frozen_branches(present: GridState, allow_interruptions: bool) -> Flags:
     is_frozen |= substation_branches(grid)
     is_frozen[[grid.branch_index[branch] for branch in grid.network.faulted_branches]] = True
     mismatched = between_live[is_out_of_phase(grid.circuit, present.flow, between_live)]
-    is_closed = present.flow.openings == CLOSED
+    is_closed = present.flow.statuses == CLOSED
     if is_closed[mismatched].any():
         # The phases on such a loop depend on where it is opened, so no closing can be vouched for.
         is_frozen |= ~is_closed

@@ -7,7 +7,7 @@ from domain.control import Control
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model, defect_from
 from domain.loadflow.state import GridState, solve_network
-from domain.network.circuit import Openings
+from domain.network.circuit import Statuses
 from domain.network.document import Network
 from domain.reconfiguration.methods import METHODS
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
@@ -33,7 +33,7 @@ def read_options(model: type[Model], options: object) -> Model:
 
 
 def refuse_live_faults(present: GridState) -> None:
-    if faults := live_faults(present.grid, present.flow.openings, present.live_buses):
+    if faults := live_faults(present.grid, present.flow.statuses, present.live_buses):
         advice = "is not isolated yet; run a restoration (POST .../restorations) first."
         raise InvalidInputError(
             Defect(field="network", message=f"The faulted {fault} {advice}") for fault in faults
@@ -77,7 +77,7 @@ def run_reconfiguration(
 
     before = state.summary_or_none()
     parts_before = objective_parts(problem, state, 0) if before else None
-    final = solve_answer(problem, state, answer.openings)
+    final = solve_answer(problem, state, answer.statuses)
     fields = plan_fields(final, before, order_transfers(state, final.closed))
     fields["warnings"] += answer.warnings
     if was_cut_short:
@@ -106,16 +106,16 @@ def _gap_percent(value_kw: float, bound_kw: float) -> float:
     return 100 * (1 - bound_kw / value_kw) if value_kw > 0 else 0.0
 
 
-def solve_answer(problem: Problem, present: GridState, openings: Openings) -> GridState:
+def solve_answer(problem: Problem, present: GridState, statuses: Statuses) -> GridState:
     """Solve a method's answer afresh, so that a plan that breaks the rules never reaches an operator."""
     grid = problem.grid
-    final = GridState(grid, positions_for(grid, problem.operable, openings))
+    final = GridState(grid, positions_for(grid, problem.operable, statuses))
     moved = final.closed != grid.switches["closed"]
     if not (
         np.array_equal(final.live_buses, present.live_buses)
         and final.totals.loop_count == problem.fixed_loop_count
         and problem.operable[moved].all()
-        and moved.sum() == problem.operations(openings) <= problem.goal["max_operations"][0]
+        and moved.sum() == problem.operations(statuses) <= problem.goal["max_operations"][0]
     ):
         raise AssertionError(f"The method {problem.request.method} returned a state that is not allowed.")
     final.summary()

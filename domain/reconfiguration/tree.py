@@ -1,4 +1,4 @@
-"""A radial state as a tree with frozen currents, on which a branch exchange is priced in one walk.
+"""A radial state as a tree with frozen currents, on which a branch exchange is estimated in one walk.
 
 Closing a tie and opening a branch on its loop that carries J shifts every current on the loop by J, so
     change of loss = R |J|^2 - 2 Re(conj(J) E)
@@ -12,7 +12,7 @@ import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared, unsigned
 from domain.loadflow.flow import DEAD
-from domain.network.circuit import BASE_KVA, CLOSED, Openings
+from domain.network.circuit import BASE_KVA, CLOSED, Statuses
 from domain.reconfiguration.evaluator import Evaluator
 
 # Beyond this a branch is a transformer or a reactor, and says nothing of the lines' x/r.
@@ -63,7 +63,7 @@ def _hang(evaluator: Evaluator, tree: Tree, bus: int, parent: int, branch: int, 
     node, choice = tree.nodes[bus], evaluator.choices[branch]
     node.parent, node.branch, node.current, node.is_movable = parent, branch, current, choice.is_movable
     node.resistance = evaluator.circuit.branches[branch].impedance.real * BASE_KVA
-    node.opening_cost = choice.operations[choice.usual_opening] - choice.operations[CLOSED]
+    node.opening_cost = choice.operations[choice.open_status] - choice.operations[CLOSED]
 
 
 @inner_kernel
@@ -129,8 +129,8 @@ def freeze(evaluator: Evaluator, tree: Tree) -> None:
         if flow.regions[region].owner == region and flow.regions[region].is_solved and line_loss.real > 0:
             _add_voltage_feedback(evaluator, tree, region, line_loss * (1 / line_loss.real))
     count = 0
-    for branch in range(len(flow.openings)):
-        if flow.openings[branch] != CLOSED and evaluator.choices[branch].is_movable:
+    for branch in range(len(flow.statuses)):
+        if flow.statuses[branch] != CLOSED and evaluator.choices[branch].is_movable:
             tree.ties[count] = branch
             count += 1
 
@@ -163,17 +163,17 @@ def _sum_side(nodes: Records, side: Indexes, count: int) -> tuple[float, complex
 
 
 @inner_kernel
-def price_loop(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
+def estimate_exchanges(evaluator: Evaluator, tree: Tree, slot: int) -> Loop:
     """Fill `tree.cuts` with every exchange for the tie in `slot`: first its from side's, outward from it."""
-    return price_near_cuts(evaluator, tree, slot, math.inf)
+    return estimate_near_exchanges(evaluator, tree, slot, math.inf)
 
 
 @inner_kernel
-def price_near_cuts(evaluator: Evaluator, tree: Tree, slot: int, cutoff_kw: float) -> Loop:
-    """As `price_loop`, but each side ends at the first cut that costs more than `cutoff_kw`."""
+def estimate_near_exchanges(evaluator: Evaluator, tree: Tree, slot: int, cutoff_kw: float) -> Loop:
+    """As `estimate_exchanges`, but each side ends at the first cut that costs more than `cutoff_kw`."""
     tie = evaluator.circuit.branches[tree.ties[slot]]
     choice = evaluator.choices[tree.ties[slot]]
-    closing_cost = choice.operations[CLOSED] - choice.operations[choice.usual_opening]
+    closing_cost = choice.operations[CLOSED] - choice.operations[choice.open_status]
     from_count, to_count = _walk(tree, tie.from_bus, tie.to_bus)
     from_resistance, from_drop = _sum_side(tree.nodes, tree.from_side, from_count)
     to_resistance, to_drop = _sum_side(tree.nodes, tree.to_side, to_count)
@@ -197,7 +197,7 @@ def price_near_cuts(evaluator: Evaluator, tree: Tree, slot: int, cutoff_kw: floa
 
 @inner_kernel
 def exchange(evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, cut_node: int) -> None:
-    """Close the tie whose loop was just priced, and open the branch above `cut_node`, in the tree alone."""
+    """Close the tie whose loop was just walked, and open the branch above `cut_node`, in the tree alone."""
     nodes, branch = tree.nodes, tree.ties[slot]
     tie = evaluator.circuit.branches[branch]
     near, near_count, far, far_count = tree.from_side, loop.from_count, tree.to_side, loop.to_count
@@ -223,10 +223,10 @@ def exchange(evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, cut_node: 
 
 
 @lean_kernel
-def write_openings(evaluator: Evaluator, tree: Tree, openings: Openings) -> None:
-    """The tree's state. Ties that the evaluator has open too keep their opening; new ones get the usual."""
-    for branch in range(len(openings)):
-        openings[branch] = CLOSED if evaluator.choices[branch].is_movable else evaluator.flow.openings[branch]
+def write_statuses(evaluator: Evaluator, tree: Tree, statuses: Statuses) -> None:
+    """The tree's state. Ties that the evaluator has open too keep their status; new ones get the usual."""
+    for branch in range(len(statuses)):
+        statuses[branch] = CLOSED if evaluator.choices[branch].is_movable else evaluator.flow.statuses[branch]
     for branch in tree.ties:
-        standing = evaluator.flow.openings[branch]
-        openings[branch] = evaluator.choices[branch].usual_opening if standing == CLOSED else standing
+        standing = evaluator.flow.statuses[branch]
+        statuses[branch] = evaluator.choices[branch].open_status if standing == CLOSED else standing

@@ -1,4 +1,4 @@
-"""Annealing on the forest. It may pass through states beyond the limits; the judge checks what it finds."""
+"""Annealing on the forest. It may pass through violations; the load flow checks what it finds."""
 
 import math
 from typing import NamedTuple
@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from domain.compiled import inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, uniform
 from domain.restoration.forest import Forest, Sums, refresh, sums
-from domain.restoration.judge import LOST, VIOLATION, Judge, offer
-from domain.restoration.moves import begin_move, move_at_random, relieve, settle, take_back
+from domain.restoration.incumbent import LOST, VIOLATION, Incumbent, try_state
+from domain.restoration.moves import begin_move, move_at_random, settle, shed_load, take_back
 
 _MOVES_PER_ROUND = 32
 # The chances of shedding beyond a broken limit: as a move of its own, and after a move that broke it.
-_RELIEF_CHANCE = 0.15
+_SHEDDING_CHANCE = 0.15
 _REPAIR_CHANCE = 0.4
 # A move that costs this many temperatures is not worth trying.
 _HOPELESS = 6
@@ -75,14 +75,14 @@ def _is_new(forest: Forest, seen: NDArray[np.uint64]) -> bool:
 
 
 @inner_kernel
-def _show_judge(forest: Forest, judge: Judge, best: Sums) -> Sums:
+def _check(forest: Forest, incumbent: Incumbent, best: Sums) -> Sums:
     """Check a promising state, first by a sweep of the forest and then by load flow. Returns the best."""
     refresh(forest)
-    state, work = sums(forest), judge.tally[0].work
-    if _is_promising(state, best, _FRESH_DOUBT) and offer(judge, forest.openings):
-        violation = state.violation if judge.best_rank[VIOLATION] > 0 else 0.0
-        best = Sums(violation, state.weight, state.loss, judge.tally[0].operations)
-    forest.counts[0].work += 4 * (judge.tally[0].work - work)
+    state, work = sums(forest), incumbent.tally[0].work
+    if _is_promising(state, best, _FRESH_DOUBT) and try_state(incumbent, forest.statuses):
+        violation = state.violation if incumbent.best_rank[VIOLATION] > 0 else 0.0
+        best = Sums(violation, state.weight, state.loss, incumbent.tally[0].operations)
+    forest.counts[0].work += 4 * (incumbent.tally[0].work - work)
     return best
 
 
@@ -90,8 +90,8 @@ def _show_judge(forest: Forest, judge: Judge, best: Sums) -> Sums:
 def _propose(forest: Forest, state: Sums, schedule: Schedule, temperature: float, random: Random) -> bool:
     """Make a move, and perhaps shed something to make room for it. False if the draw came to nothing."""
     begin_move(forest)
-    if state.violation > 0 and uniform(random) < _RELIEF_CHANCE:
-        relieve(forest, random)
+    if state.violation > 0 and uniform(random) < _SHEDDING_CHANCE:
+        shed_load(forest, random)
     else:
         most_shed = _HOPELESS * temperature / schedule.weight_worth if state.violation == 0 else math.inf
         move_at_random(forest, most_shed, random)
@@ -103,7 +103,7 @@ def _propose(forest: Forest, state: Sums, schedule: Schedule, temperature: float
         and uniform(random) < _REPAIR_CHANCE
         and sums(forest).violation > state.violation
     ):
-        relieve(forest, random)
+        shed_load(forest, random)
         settle(forest, False)
     return True
 
@@ -117,23 +117,23 @@ def _adapted(penalty: float, is_needed: bool, schedule: Schedule, temperature: f
 @lean_kernel
 def anneal(
     forest: Forest,
-    judge: Judge,
+    incumbent: Incumbent,
     best: Sums,
     schedule: Schedule,
     seen: NDArray[np.uint64],
     random: Random,
     stop_flag: NDArray[np.int32],
 ) -> None:
-    """Cool a planted forest. `best` has the forest's sums for the judge's best state.
+    """Cool a freshly built forest. `best` has the forest's sums for the incumbent.
 
-    The price of a violation rises while there is one, and falls while there is none; so does that of
+    The penalty weight of a violation rises while there is one, and falls while there is none; so does that of
     operations beyond the limit.
     """
-    counts, max_operations = forest.counts[0], judge.tally[0].max_operations
+    counts, max_operations = forest.counts[0], incumbent.tally[0].max_operations
     counts.work = next_refresh = 0
     penalty, operation_penalty = 10 * schedule.hot, schedule.hot
     while counts.work < schedule.work and not should_stop(stop_flag):
-        if schedule.seeks_supply and judge.best_rank[VIOLATION] == judge.best_rank[LOST] == 0:
+        if schedule.seeks_supply and incumbent.best_rank[VIOLATION] == incumbent.best_rank[LOST] == 0:
             return
         if counts.work >= next_refresh:
             refresh(forest)
@@ -156,7 +156,7 @@ def anneal(
                 continue
             settle(forest, True)
             if is_promising:
-                best = _show_judge(forest, judge, best)
+                best = _check(forest, incumbent, best)
             state = sums(forest)
         penalty = _adapted(penalty, _excess(state, best, schedule) > 0, schedule, temperature)
         operation_penalty = _adapted(

@@ -23,14 +23,14 @@ _LOADING_MARGIN = 1.05
 # Above this, a line that leads to a transformer supplies a substation and is no feeder.
 _HIGHEST_FEEDER_KV = 52
 
-# An area is a feeder or a substation, named by its lowest bus. The `lenient` limits hold while a plan leaves
+# An area is a feeder or a substation, named by its lowest bus. The `relaxed` limits hold while a plan leaves
 # the element's area untouched; they differ from the usual ones only where those are broken already.
 BUS_TERMS = record(
     weight=np.float64,  # priority times kW
     standing=np.float64,  # what cutting it off would cost: `weight`, or the kVA of what has none
-    lenient_v_min=np.float64,
-    lenient_v_max=np.float64,
-    lenient_power=np.float64,  # of its source
+    relaxed_v_min=np.float64,
+    relaxed_v_max=np.float64,
+    relaxed_power=np.float64,  # of its source
     phase=np.complex128,  # its no-load voltage now
     area=np.int32,
     station=np.int32,  # the area that feeds its area
@@ -38,11 +38,11 @@ BUS_TERMS = record(
 )
 
 BRANCH_TERMS = record(
-    lenient_loading=np.float64,
-    operations=(np.int32, 4),  # by opening, from the isolated state; IMPOSSIBLE where it is not allowed
+    relaxed_loading=np.float64,
+    operations=(np.int32, 4),  # by status, from the isolated state; IMPOSSIBLE where it is not allowed
     area=np.int32,
-    start=np.uint8,  # its opening in the isolated state
-    usual_opening=np.uint8,  # the cheapest way to have it open
+    start=np.uint8,  # its status in the isolated state
+    open_status=np.uint8,  # the cheapest way to have it open
     is_movable=np.bool_,  # it may be closed, and it may be open
 )
 
@@ -56,7 +56,7 @@ class Baseline:
     in_substation: Flags
     # By bus: whether it is part of a substation, and whether the area it names breaks a limit now.
     is_station: Flags
-    is_excused: Flags
+    has_old_violation: Flags
     # Only the fields that no fault changes are filled in.
     buses: Records
     branches: Records
@@ -74,9 +74,11 @@ def make_baseline(network: Network, request: ResupplyRequest) -> Baseline:
     buses["phase"] = present.flow.buses["no_load_voltage"]
     _weigh(grid, buses)
     is_station = _name_areas(present, buses, branches)
-    is_excused = _excuse_broken_limits(present, buses, branches)
+    has_old_violation = _relax_broken_limits(present, buses, branches)
     zones, in_substation = find_zones(grid, operable), substation_branches(grid)
-    return Baseline(request, present, operable, zones, in_substation, is_station, is_excused, buses, branches)
+    return Baseline(
+        request, present, operable, zones, in_substation, is_station, has_old_violation, buses, branches
+    )
 
 
 def _weigh(grid: Grid, buses: Records) -> None:
@@ -102,7 +104,7 @@ def _name_areas(present: GridState, buses: Records, branches: Records) -> Flags:
     """Split the network at the substations' busbars, and return which buses are in a substation."""
     grid, circuit = present.grid, present.grid.circuit
     from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
-    is_closed = present.flow.openings == CLOSED
+    is_closed = present.flow.statuses == CLOSED
     upstream = grid.is_coupler.copy()
     upstream[len(grid.network.lines) :] = True
     if grid.kv.min() <= _HIGHEST_FEEDER_KV:
@@ -121,31 +123,33 @@ def _name_areas(present: GridState, buses: Records, branches: Records) -> Flags:
     return is_station
 
 
-def _excuse_broken_limits(present: GridState, buses: Records, branches: Records) -> Flags:
-    """Set the lenient limits, and return the areas that have any. A feeder with no solution has none."""
+def _relax_broken_limits(present: GridState, buses: Records, branches: Records) -> Flags:
+    """Set the relaxed limits, and return the areas that have any. A feeder with no solution has none."""
     circuit, flow = present.grid.circuit, present.flow
-    buses["lenient_v_min"], buses["lenient_v_max"] = circuit.buses["v_min"], circuit.buses["v_max"]
-    buses["lenient_power"][circuit.sources["bus"]] = circuit.sources["max_power"]
-    branches["lenient_loading"] = circuit.max_loading
-    is_excused = np.zeros(len(buses), np.bool_)
+    buses["relaxed_v_min"], buses["relaxed_v_max"] = circuit.buses["v_min"], circuit.buses["v_max"]
+    buses["relaxed_power"][circuit.sources["bus"]] = circuit.sources["max_power"]
+    branches["relaxed_loading"] = circuit.max_loading
+    has_old_violation = np.zeros(len(buses), np.bool_)
     if present.totals.violation == 0:
-        return is_excused
+        return has_old_violation
     is_solved = present.live_buses & flow.regions["is_solved"][flow.buses["region"]]
     v_pu = np.where(is_solved & (circuit.buses["source"] < 0), np.abs(flow.buses["voltage"]), np.nan)
     too_low = v_pu < circuit.buses["v_min"] - LIMIT_SLACK
     too_high = v_pu > circuit.buses["v_max"] + LIMIT_SLACK
-    buses["lenient_v_min"][too_low] = v_pu[too_low] - _VOLTAGE_MARGIN_PU
-    buses["lenient_v_max"][too_high] = v_pu[too_high] + _VOLTAGE_MARGIN_PU
+    buses["relaxed_v_min"][too_low] = v_pu[too_low] - _VOLTAGE_MARGIN_PU
+    buses["relaxed_v_max"][too_high] = v_pu[too_high] + _VOLTAGE_MARGIN_PU
     loading = flow.branches["loading"]
     overloaded = present.live_branches & ~present.grid.live_branches(
-        flow.openings, present.live_buses & ~is_solved
+        flow.statuses, present.live_buses & ~is_solved
     )
     overloaded &= loading > circuit.max_loading + LIMIT_SLACK
-    branches["lenient_loading"][overloaded] = loading[overloaded] * _LOADING_MARGIN
-    is_excused[buses["area"][too_low | too_high]] = is_excused[branches["area"][overloaded]] = True
+    branches["relaxed_loading"][overloaded] = loading[overloaded] * _LOADING_MARGIN
+    has_old_violation[buses["area"][too_low | too_high]] = has_old_violation[branches["area"][overloaded]] = (
+        True
+    )
     for source in np.flatnonzero(np.isfinite(circuit.sources["max_power"])).tolist():
         power, bus = abs(present.source_kva(source)) / BASE_KVA, circuit.sources["bus"][source]
         if power > circuit.sources["max_power"][source] * (1 + LIMIT_SLACK):
-            buses["lenient_power"][bus] = power * _LOADING_MARGIN
-            is_excused[buses["area"][bus]] = True
-    return is_excused
+            buses["relaxed_power"][bus] = power * _LOADING_MARGIN
+            has_old_violation[buses["area"][bus]] = True
+    return has_old_violation

@@ -19,17 +19,17 @@ from numpy.typing import NDArray
 from domain.compiled import Flags, Floats, Indexes, Records, inner_kernel, lean_kernel, record, should_stop
 from domain.loadflow.flow import DEAD
 from domain.network.circuit import CLOSED, OPEN_AT_BOTH
-from domain.restoration.judge import (
+from domain.restoration.incumbent import (
     CUT,
     FIRST_OPERATIONS,
     LOST,
     THEN_OPERATIONS,
     VIOLATION,
-    Judge,
+    Incumbent,
     compare_weights,
-    consider,
     is_ahead,
     switch_branch,
+    update_incumbent,
 )
 from domain.restoration.sections import Sections, Survey, survey
 from domain.switching.operations import IMPOSSIBLE
@@ -38,7 +38,7 @@ from domain.switching.operations import IMPOSSIBLE
 UNFINISHED = -1
 _MAX_CHOICES = 1 << 16
 
-CHOICE = record(branch=np.int32, opening=np.int32)
+CHOICE = record(branch=np.int32, status=np.int32)
 # The choices at one depth are choices[first:stop]; those before `next` have been taken.
 LEVEL = record(first=np.int32, next=np.int32, stop=np.int32)
 
@@ -46,51 +46,53 @@ LEVEL = record(first=np.int32, next=np.int32, stop=np.int32)
 class Trail(NamedTuple):
     """The search's work space."""
 
-    # The branches that have another opening to go to.
+    # The branches that have another status to go to.
     adjustable: Indexes
     is_fixed: Flags
     choices: Records
     levels: Records
 
 
-def make_trail(judge: Judge) -> Trail:
-    branches = judge.branches
-    has_variants = (judge.circuit.branches["shunt"] != 0) & ((branches["operations"] < IMPOSSIBLE).sum(1) > 1)
+def make_trail(incumbent: Incumbent) -> Trail:
+    branches = incumbent.branches
+    has_variants = (incumbent.circuit.branches["shunt"] != 0) & (
+        (branches["operations"] < IMPOSSIBLE).sum(1) > 1
+    )
     adjustable = np.flatnonzero(branches["is_movable"] | has_variants).astype(np.int32)
     choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHOICE)
     return Trail(adjustable, np.zeros(len(branches), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
 
 
 @lean_kernel
-def _list_branch(judge: Judge, trail: Trail, depth: int, branch: int) -> None:
-    """Add a branch's other openings to the choices. Without shunts, all ways to be open are alike."""
+def _list_branch(incumbent: Incumbent, trail: Trail, depth: int, branch: int) -> None:
+    """Add a branch's other statuses to the choices. Without shunts, all ways to be open are alike."""
     if trail.is_fixed[branch]:
         return
     # Fixed for now, so that it is listed once.
     trail.is_fixed[branch] = True
-    terms, level = judge.branches[branch], trail.levels[depth]
-    has_shunts = judge.circuit.branches[branch].shunt != 0
+    terms, level = incumbent.branches[branch], trail.levels[depth]
+    has_shunts = incumbent.circuit.branches[branch].shunt != 0
     for step in range(OPEN_AT_BOTH + 1):
-        opening = terms.usual_opening ^ step
-        is_distinct = has_shunts or opening == CLOSED or step == 0
-        if is_distinct and opening != terms.start and terms.operations[opening] < IMPOSSIBLE:
-            trail.choices[level.stop].branch, trail.choices[level.stop].opening = branch, opening
+        status = terms.open_status ^ step
+        is_distinct = has_shunts or status == CLOSED or step == 0
+        if is_distinct and status != terms.start and terms.operations[status] < IMPOSSIBLE:
+            trail.choices[level.stop].branch, trail.choices[level.stop].status = branch, status
             level.stop += 1
 
 
 @inner_kernel
-def _list_loop(judge: Judge, graph: Sections, trail: Trail, depth: int, loop_branch: int) -> None:
-    _list_branch(judge, trail, depth, loop_branch)
-    ends = judge.circuit.branches[loop_branch]
+def _list_loop(incumbent: Incumbent, graph: Sections, trail: Trail, depth: int, loop_branch: int) -> None:
+    _list_branch(incumbent, trail, depth, loop_branch)
+    ends = incumbent.circuit.branches[loop_branch]
     for bus in (ends.from_bus, ends.to_bus):
         section = graph.sections[graph.of_bus[bus]]
         while section.up_branch >= 0:
-            _list_branch(judge, trail, depth, section.up_branch)
+            _list_branch(incumbent, trail, depth, section.up_branch)
             section = graph.sections[section.up_section]
 
 
 @lean_kernel
-def _border(judge: Judge, graph: Sections, trail: Trail, island: int, depth: int) -> int:
+def _border(incumbent: Incumbent, graph: Sections, trail: Trail, island: int, depth: int) -> int:
     """Count the branches that may still close from an island to another; list them unless `depth` is -1."""
     count = 0
     for place in range(graph.islands[island].first, graph.islands[island].stop):
@@ -100,18 +102,18 @@ def _border(judge: Judge, graph: Sections, trail: Trail, island: int, depth: int
             if graph.sections[link.far_section].island != island and not trail.is_fixed[link.branch]:
                 count += 1
                 if depth >= 0:
-                    _list_branch(judge, trail, depth, link.branch)
+                    _list_branch(incumbent, trail, depth, link.branch)
     return count
 
 
 @lean_kernel
-def _list_region(judge: Judge, trail: Trail, depth: int, region: int) -> None:
+def _list_region(incumbent: Incumbent, trail: Trail, depth: int, region: int) -> None:
     """List the branches at a region's buses; for DEAD, those at any live bus."""
     for branch in trail.adjustable:
-        ends = judge.circuit.branches[branch]
-        one, other = judge.flow.buses[ends.from_bus].region, judge.flow.buses[ends.to_bus].region
+        ends = incumbent.circuit.branches[branch]
+        one, other = incumbent.flow.buses[ends.from_bus].region, incumbent.flow.buses[ends.to_bus].region
         if (one != DEAD or other != DEAD) if region == DEAD else (one == region or other == region):
-            _list_branch(judge, trail, depth, branch)
+            _list_branch(incumbent, trail, depth, branch)
 
 
 @inner_kernel
@@ -124,7 +126,7 @@ def _against_bar(lost: float, cut: float, bar: Floats) -> int:
 
 @inner_kernel
 def _needed_islands(
-    judge: Judge, graph: Sections, trail: Trail, found: Survey, bar: Floats
+    incumbent: Incumbent, graph: Sections, trail: Trail, found: Survey, bar: Floats
 ) -> tuple[int, int]:
     """How many dead islands must get some supply to match the bar, and the one with the fewest ways to."""
     count, tightest, fewest = 0, -1, len(graph.links) + 1
@@ -132,22 +134,22 @@ def _needed_islands(
         island = graph.islands[number]
         if _against_bar(found.lost + island.weight, found.cut + island.standing, bar) > 0:
             count += 1
-            ways = _border(judge, graph, trail, number, -1)
+            ways = _border(incumbent, graph, trail, number, -1)
             if ways < fewest:
                 tightest, fewest = number, ways
     return count, tightest
 
 
 @inner_kernel
-def _expand(judge: Judge, graph: Sections, trail: Trail, depth: int, bar: Floats) -> int:
+def _expand(incumbent: Incumbent, graph: Sections, trail: Trail, depth: int, bar: Floats) -> int:
     """List the choices of the state in hand. Returns the operations it needs if only the bar's refuse it."""
-    tally = judge.tally[0]
+    tally = incumbent.tally[0]
     tally.work += 2 + len(graph.sections) // 8
-    found = survey(graph, judge.flow.openings, trail.is_fixed)
+    found = survey(graph, incumbent.flow.statuses, trail.is_fixed)
     standing = _against_bar(found.lost, found.cut, bar)
     if standing > 0:
         return IMPOSSIBLE
-    needed_count, island = _needed_islands(judge, graph, trail, found, bar)
+    needed_count, island = _needed_islands(incumbent, graph, trail, found, bar)
     least_operations: int = tally.operations + needed_count + (found.loop_branch >= 0)
     if least_operations > tally.max_operations:
         return IMPOSSIBLE
@@ -155,23 +157,23 @@ def _expand(judge: Judge, graph: Sections, trail: Trail, depth: int, bar: Floats
     if counts_operations and standing == 0 and least_operations > bar[FIRST_OPERATIONS]:
         return least_operations
     if found.loop_branch >= 0:
-        _list_loop(judge, graph, trail, depth, found.loop_branch)
+        _list_loop(incumbent, graph, trail, depth, found.loop_branch)
         return IMPOSSIBLE
     if needed_count > 0:
-        _border(judge, graph, trail, island, depth)
+        _border(incumbent, graph, trail, island, depth)
         return IMPOSSIBLE
-    if consider(judge) and is_ahead(judge.best_rank, bar):
+    if update_incumbent(incumbent) and is_ahead(incumbent.best_rank, bar):
         for place in range(len(bar)):
-            bar[place] = judge.best_rank[place]
+            bar[place] = incumbent.best_rank[place]
     has_none_to_spare = counts_operations and tally.operations >= bar[FIRST_OPERATIONS]
     if has_none_to_spare and _against_bar(found.lost, found.cut, bar) == 0:
         return int(tally.operations + 1)
-    if judge.rank[VIOLATION] > 0:
-        _list_region(judge, trail, depth, tally.breach_region)
+    if incumbent.rank[VIOLATION] > 0:
+        _list_region(incumbent, trail, depth, tally.worst_region)
     elif counts_operations:
-        _border(judge, graph, trail, 0, depth)
-    if bar[VIOLATION] > 0 or (judge.rank[VIOLATION] == 0 and not counts_operations):
-        _list_region(judge, trail, depth, DEAD)
+        _border(incumbent, graph, trail, 0, depth)
+    if bar[VIOLATION] > 0 or (incumbent.rank[VIOLATION] == 0 and not counts_operations):
+        _list_region(incumbent, trail, depth, DEAD)
     return IMPOSSIBLE
 
 
@@ -183,34 +185,39 @@ def _release(trail: Trail, depth: int) -> None:
 
 @lean_kernel
 def search_exactly(
-    judge: Judge, graph: Sections, trail: Trail, bar: Floats, work_limit: int, stop_flag: NDArray[np.int32]
+    incumbent: Incumbent,
+    graph: Sections,
+    trail: Trail,
+    bar: Floats,
+    work_limit: int,
+    stop_flag: NDArray[np.int32],
 ) -> int:
-    """Show the judge every state that is ahead of `bar`, which rises as better ones are found.
+    """Update the incumbent with every state that is ahead of `bar`, which rises as better ones are found.
 
     Returns UNFINISHED, or the fewest operations that a state left out for its operations might need.
     """
     for branch in range(len(trail.is_fixed)):
         trail.is_fixed[branch] = False
-        if judge.flow.openings[branch] != judge.branches[branch].start:
-            switch_branch(judge, branch, judge.branches[branch].start)
+        if incumbent.flow.statuses[branch] != incumbent.branches[branch].start:
+            switch_branch(incumbent, branch, incumbent.branches[branch].start)
     next_operations, depth, first = IMPOSSIBLE, 0, 0
     while depth >= 0:
         is_full = first + 3 * len(trail.adjustable) > len(trail.choices)
-        if is_full or judge.tally[0].work > work_limit or should_stop(stop_flag):
+        if is_full or incumbent.tally[0].work > work_limit or should_stop(stop_flag):
             return UNFINISHED
         level = trail.levels[depth]
         level.first = level.next = level.stop = first
-        next_operations = min(next_operations, _expand(judge, graph, trail, depth, bar))
+        next_operations = min(next_operations, _expand(incumbent, graph, trail, depth, bar))
         _release(trail, depth)
         while depth >= 0:
             level = trail.levels[depth]
             if level.next > level.first:
                 taken = trail.choices[level.next - 1].branch
-                switch_branch(judge, taken, judge.branches[taken].start)
+                switch_branch(incumbent, taken, incumbent.branches[taken].start)
             if level.next < level.stop:
                 choice = trail.choices[level.next]
                 trail.is_fixed[choice.branch] = True
-                switch_branch(judge, choice.branch, choice.opening)
+                switch_branch(incumbent, choice.branch, choice.status)
                 level.next += 1
                 depth, first = depth + 1, level.stop
                 break

@@ -1,8 +1,8 @@
-"""A switch state as a forest, on which a change is priced by walking from it to its source.
+"""A switch state as a forest, on which a change is estimated by walking from it to its source.
 
 Each bus sums up what hangs below it by the branch flow equations (Baran and Wu, 1989), in squared voltages:
     S_above = S + z |S|^2 / v        v_above = v + 2 Re(conj(z) S) + |z|^2 |S|^2 / v
-Only the v that divides is frozen between calls of `refresh`, so the prices are close to the load flow's.
+Only the v that divides is frozen between calls of `refresh`, so the estimates are close to the load flow's.
 Dead islands are trees too, with their sums ready for the moment they are picked up.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared
 from domain.loadflow.tracing import shunt_admittance
-from domain.network.circuit import Circuit, Openings
+from domain.network.circuit import Circuit, Statuses
 
 NO_PARENT = -1
 # A squared voltage that is this far out counts like an overload of 100%.
@@ -23,7 +23,7 @@ _MAX_LOSS_SHARE = 0.2
 _LEAST_SQUARED_VOLTAGE = 0.25
 
 # The sums over a bus, its subtree and the branch above it; with the tree's shape, all that a move changes.
-NODE = record(
+FOREST_NODE = record(
     power=np.complex128,
     need=np.float64,  # the least squared voltage above it that keeps the subtree within limits
     allow=np.float64,  # and the most
@@ -41,9 +41,9 @@ NODE = record(
 # A bus's own figures.
 SITE = record(
     demand=np.complex128,
-    voltage=np.float64,  # squared, like the limits
-    v_min=np.float64,
-    v_max=np.float64,
+    v2=np.float64,  # |V|^2
+    v2_min=np.float64,
+    v2_max=np.float64,
     max_power=np.float64,
     weight=np.float64,
     is_source=np.bool_,
@@ -56,7 +56,7 @@ SPAN = record(
     loading=np.float64,  # squared fraction of the limit per unit of squared current
     cost=np.int32,  # operations if closed, less operations if open
     slot=np.int32,  # its place in `movable`, or -1 if it may not move
-    opening=np.uint8,  # when open
+    status=np.uint8,  # when open
 )
 
 COUNTS = record(
@@ -79,7 +79,7 @@ class Forest(NamedTuple):
     nodes: Records
     sites: Records
     spans: Records
-    openings: Openings
+    statuses: Statuses
     movable: Indexes
     sources: Indexes
     queue: Indexes
@@ -98,18 +98,18 @@ class Sums(NamedTuple):
 
 
 def make_forest(circuit: Circuit) -> Forest:
-    """An empty forest, to be filled by `plant`."""
+    """An empty forest, to be filled by `build_forest`."""
     bus_count, branch_count = len(circuit.buses), len(circuit.branches)
     return Forest(
         circuit=circuit,
-        nodes=np.zeros(bus_count, NODE),
+        nodes=np.zeros(bus_count, FOREST_NODE),
         sites=np.zeros(bus_count, SITE),
         spans=np.zeros(branch_count, SPAN),
-        openings=np.zeros(branch_count, np.uint8),
+        statuses=np.zeros(branch_count, np.uint8),
         movable=np.empty(branch_count, np.int32),
         sources=np.empty(len(circuit.sources), np.int32),
         queue=np.empty(bus_count, np.int32),
-        log=np.empty(bus_count, NODE),
+        log=np.empty(bus_count, FOREST_NODE),
         toggles=np.empty(branch_count + 8, np.int32),
         disturbed=np.empty(2 * branch_count + 16, np.int32),
         counts=np.zeros(1, COUNTS),
@@ -129,7 +129,7 @@ def _gains(forest: Forest, bus: int, branch: int) -> tuple[float, float]:
 def sum_up(forest: Forest, bus: int) -> None:
     """Work out a bus's sums from its children's."""
     node, site, wiring = forest.nodes[bus], forest.sites[bus], forest.circuit.buses[bus]
-    power, need, allow, weight, violation, loss = site.demand, site.v_min, site.v_max, site.weight, 0.0, 0.0
+    power, need, allow, weight, violation, loss = site.demand, site.v2_min, site.v2_max, site.weight, 0.0, 0.0
     for place in range(wiring.first_end, wiring.stop_end):
         end = forest.circuit.ends[np.uint32(place)]
         child = forest.nodes[np.uint32(end.far_bus)]
@@ -141,10 +141,10 @@ def sum_up(forest: Forest, bus: int) -> None:
                 violation + child.violation,
             )
             if site.is_source:
-                violation += max(0.0, child.need - site.voltage, site.voltage - child.allow) / _VOLTAGE_SCALE
+                violation += max(0.0, child.need - site.v2, site.v2 - child.allow) / _VOLTAGE_SCALE
     if node.branch >= 0:
         span, (inner_gain, outer_gain) = forest.spans[node.branch], _gains(forest, bus, node.branch)
-        current, impedance = squared(power) / (site.voltage * inner_gain), span.impedance
+        current, impedance = squared(power) / (site.v2 * inner_gain), span.impedance
         if current * span.loading > 1:
             violation += math.sqrt(current * span.loading) - 1
         if squared(impedance) * current > _MAX_LOSS_SHARE**2:
@@ -180,13 +180,13 @@ def update_demand(forest: Forest, bus: int) -> None:
     by_square = wiring.impedance_power
     for place in range(wiring.first_end, wiring.stop_end):
         end = circuit.ends[place]
-        if not circuit.branches[end.branch].is_plain and not forest.openings[end.branch] & end.side:
+        if not circuit.branches[end.branch].is_plain and not forest.statuses[end.branch] & end.side:
             by_square += shunt_admittance(
-                circuit.branches[end.branch], end.side, forest.openings[end.branch]
+                circuit.branches[end.branch], end.side, forest.statuses[end.branch]
             ).conjugate()
-    site.demand = wiring.power + by_square * site.voltage
+    site.demand = wiring.power + by_square * site.v2
     if wiring.current_power != 0:
-        site.demand += wiring.current_power * math.sqrt(site.voltage)
+        site.demand += wiring.current_power * math.sqrt(site.v2)
 
 
 @lean_kernel
@@ -211,9 +211,9 @@ def refresh(forest: Forest) -> None:
             child, site = nodes[end.far_bus], sites[end.far_bus]
             if child.branch == end.branch and site.is_active:
                 inner_gain, outer_gain = _gains(forest, end.far_bus, end.branch)
-                voltage = (sites[bus].voltage / outer_gain - child.drop) / inner_gain
+                v2 = (sites[bus].v2 / outer_gain - child.drop) / inner_gain
                 # A state beyond its limits is only a way to one within them, which these suit better.
-                site.voltage = max(min(voltage, site.v_max), site.v_min, _LEAST_SQUARED_VOLTAGE)
+                site.v2 = max(min(v2, site.v2_max), site.v2_min, _LEAST_SQUARED_VOLTAGE)
                 queue[count] = end.far_bus
                 count += 1
         place += 1

@@ -8,15 +8,23 @@ from numpy.typing import NDArray
 
 from domain.compiled import Flags
 from domain.control import Control
-from domain.network.circuit import Openings
+from domain.network.circuit import Statuses
 from domain.randomness import make_random
 from domain.restoration.annealing import Schedule, anneal
 from domain.restoration.forest import Sums, make_forest
-from domain.restoration.judge import CUT, DISTURBED, FIRST_OPERATIONS, VIOLATION, Judge, is_ahead, offer
+from domain.restoration.incumbent import (
+    CUT,
+    DISTURBED,
+    FIRST_OPERATIONS,
+    VIOLATION,
+    Incumbent,
+    is_ahead,
+    try_state,
+)
 from domain.restoration.outage import Outage
-from domain.restoration.planting import plant
 from domain.restoration.scope import FARTHEST_RING, branches_at, rings_around, window_on
 from domain.restoration.sections import Sections
+from domain.restoration.spanning import build_forest
 
 _SEEN_SIZE = 1 << 13
 _MAX_RUN_WORK = 2_000_000
@@ -45,20 +53,20 @@ _LAST_WORK_PER_BRANCH = 200
 
 
 class LocalSearch:
-    def __init__(self, outage: Outage, judge: Judge, graph: Sections, control: Control) -> None:
-        self.outage, self.judge, self.control = outage, judge, control
+    def __init__(self, outage: Outage, incumbent: Incumbent, graph: Sections, control: Control) -> None:
+        self.outage, self.incumbent, self.control = outage, incumbent, control
         self.forest = make_forest(outage.grid.circuit)
         self.random = make_random(outage.baseline.request.seed)
         self.dice = np.random.default_rng(outage.baseline.request.seed)
         self.seen = np.zeros(_SEEN_SIZE, np.uint64)
-        offer(judge, judge.best)
-        self.rings = rings_around(outage, judge.touches > 0)
+        try_state(incumbent, incumbent.best)
+        self.rings = rings_around(outage, incumbent.touches > 0)
         weights = graph.sections["weight"][1:]
         self.weight_worth = 1 / float(np.median(weights[weights > 0])) if weights.any() else 1.0
 
     @property
     def _serves_everything(self) -> bool:
-        return not self.judge.best_rank[: CUT + 1].any()
+        return not self.incumbent.best_rank[: CUT + 1].any()
 
     def start(self) -> None:
         """A short run from the isolated state, which not even a time limit cuts."""
@@ -80,7 +88,7 @@ class LocalSearch:
         """Fewer operations for the same supply, and then less loss."""
         self._repeat(self._economy, _ECONOMY_EFFORT, DISTURBED)
         self._run(
-            self.judge.best,
+            self.incumbent.best,
             self._scope(0),
             False,
             self._least_loss,
@@ -90,25 +98,25 @@ class LocalSearch:
 
     def _repeat(self, schedule_for: Callable[[float, int], Schedule], effort: Effort, rank_size: int) -> None:
         """A run gains if it improves the first `rank_size` places of the rank."""
-        judge, stop_flag = self.judge, self.control.stop_flag
+        incumbent, stop_flag = self.incumbent, self.control.stop_flag
         run = work = run_at_gain = work_at_gain = 0
         while work < effort.work and not self.control.stopped:
             is_idle = run - run_at_gain >= effort.idle_runs and work - work_at_gain >= effort.idle_work
             if is_idle or (rank_size == FIRST_OPERATIONS and self._serves_everything):
                 return
-            bar, scope = judge.best_rank.copy(), self._scope(run)
+            bar, scope = incumbent.best_rank.copy(), self._scope(run)
             bar[rank_size:] = 0
             if run > 1 and np.count_nonzero(scope) > _WIDE_SCOPE and self.dice.random() < _WINDOW_CHANCE:
-                scope = window_on(self.outage, judge, self.dice)
-            work += self._run(judge.best, scope, run > 0, schedule_for, effort.work_per_branch, stop_flag)
+                scope = window_on(self.outage, incumbent, self.dice)
+            work += self._run(incumbent.best, scope, run > 0, schedule_for, effort.work_per_branch, stop_flag)
             run += 1
-            if is_ahead(judge.best_rank, bar):
+            if is_ahead(incumbent.best_rank, bar):
                 run_at_gain, work_at_gain = run, work
 
     def _scope(self, run: int) -> Flags:
         """The rings widen from run to run, and start again; what the best state has changed is always in."""
-        branches = self.judge.branches
-        is_changed = branches["is_movable"] & (self.judge.best != branches["start"])
+        branches = self.incumbent.branches
+        is_changed = branches["is_movable"] & (self.incumbent.best != branches["start"])
         scope: Flags = is_changed | (self.rings <= 1 + run % FARTHEST_RING)
         return scope
 
@@ -140,49 +148,55 @@ class LocalSearch:
 
     def _run(
         self,
-        start: Openings,
+        start: Statuses,
         scope: Flags,
-        may_waive: bool,
+        may_correct: bool,
         schedule_for: Callable[[float, int], Schedule],
         work_per_branch: int,
         stop_flag: NDArray[np.int32],
     ) -> int:
         """Anneal once, and return the work that it took."""
-        judge = self.judge
-        offer(judge, judge.best)
-        may_move, is_strict = self._respect_excuses(scope, may_waive)
+        incumbent = self.incumbent
+        try_state(incumbent, incumbent.best)
+        may_move, is_strict = self._handle_old_violations(scope, may_correct)
         if not may_move.any():
             return _MAX_RUN_WORK // 10  # so that runs with nothing to move soon end
-        best = self._plant(judge.best, may_move, is_strict)
-        violation = best.violation if judge.best_rank[VIOLATION] else 0.0
-        best = best._replace(violation=violation, operations=int(judge.tally["operations"][0]))
+        best = self._build_forest(incumbent.best, may_move, is_strict)
+        violation = best.violation if incumbent.best_rank[VIOLATION] else 0.0
+        best = best._replace(violation=violation, operations=int(incumbent.tally["operations"][0]))
         loss = best.loss
-        if start is not judge.best:
-            offer(judge, start)
-            loss = max(loss, self._plant(start, may_move, is_strict).loss)
+        if start is not incumbent.best:
+            try_state(incumbent, start)
+            loss = max(loss, self._build_forest(start, may_move, is_strict).loss)
         work = min(_MAX_RUN_WORK, work_per_branch * (_SPARE_BRANCHES + int(np.count_nonzero(may_move))))
         anneal(
-            self.forest, judge, best, schedule_for(max(loss, 1e-4), work), self.seen, self.random, stop_flag
+            self.forest,
+            incumbent,
+            best,
+            schedule_for(max(loss, 1e-4), work),
+            self.seen,
+            self.random,
+            stop_flag,
         )
-        return work + 10 * len(judge.buses)
+        return work + 10 * len(incumbent.buses)
 
-    def _plant(self, openings: Openings, may_move: Flags, is_strict: Flags) -> Sums:
-        return plant(
-            self.forest, self.judge, self.outage.forest(openings), may_move, is_strict, _STANDING_WORTH
+    def _build_forest(self, statuses: Statuses, may_move: Flags, is_strict: Flags) -> Sums:
+        return build_forest(
+            self.forest, self.incumbent, self.outage.forest(statuses), may_move, is_strict, _STANDING_WORTH
         )
 
-    def _respect_excuses(self, scope: Flags, may_waive: bool) -> tuple[Flags, Flags]:
+    def _handle_old_violations(self, scope: Flags, may_correct: bool) -> tuple[Flags, Flags]:
         """The branches that may move, and the areas that must keep their limits.
 
-        For one run, a feeder that breaks a limit already is either left alone or has to be mended.
+        For one run, a feeder that breaks a limit already is either left alone or has to be corrected.
         """
-        is_strict = self.judge.touches > 0
-        excused = self.outage.baseline.is_excused & ~is_strict
-        if not excused.any():
+        is_strict = self.incumbent.touches > 0
+        violated = self.outage.baseline.has_old_violation & ~is_strict
+        if not violated.any():
             return scope, is_strict
-        if may_waive:
-            near = np.unique(self.judge.branches["area"][scope & (self.rings <= 2)])
-            near = near[excused[near]]
-            waived = near[self.dice.random(len(near)) < min(0.6, 2 / (1 + len(near)))]
-            is_strict[waived], excused[waived] = True, False
-        return scope & ~branches_at(self.outage, excused), is_strict
+        if may_correct:
+            near = np.unique(self.incumbent.branches["area"][scope & (self.rings <= 2)])
+            near = near[violated[near]]
+            corrected = near[self.dice.random(len(near)) < min(0.6, 2 / (1 + len(near)))]
+            is_strict[corrected], violated[corrected] = True, False
+        return scope & ~branches_at(self.outage, violated), is_strict

@@ -38,7 +38,7 @@ class RestorationRequest(ResupplyRequest):
     faulted_buses: list[Id] = Field(default_factory=list)
     """Faulted buses, besides the network's standing faults."""
     method: Literal["auto", "fireworks"] = "auto"
-    """`auto` is the quickest and best; `fireworks` is a published method for lowering `then`."""
+    """`auto` is the quickest and best; `fireworks` is a published method for minimising `then`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
 
@@ -53,7 +53,7 @@ class UnservedLoad(Model):
     priority: float
     customers: int | None
     reason: Reason
-    """`faulted_zone`: no switch parts it from the fault. `no_path`: no switching reaches it.
+    """`faulted_zone`: no switch isolates it from the fault. `no_path`: no switching reaches it.
     `limit`: supplying it breaks `limit`. `max_operations`: it takes more operations than allowed.
     `no_priority`: nothing there is worth an operation.
     `search_ended`: it fits, but the search was cut short."""

@@ -14,8 +14,8 @@ _DEEPER_CHANCE = 0.9
 @inner_kernel
 def _toggle(forest: Forest, branch: int) -> None:
     span, counts = forest.spans[branch], forest.counts[0]
-    closing = forest.openings[branch] != CLOSED
-    forest.openings[branch] = CLOSED if closing else span.opening
+    closing = forest.statuses[branch] != CLOSED
+    forest.statuses[branch] = CLOSED if closing else span.status
     counts.operations += span.cost if closing else -span.cost
     counts.fingerprint ^= branch_fingerprint(branch)
     edge = counts.open - closing
@@ -204,7 +204,7 @@ def _pick_up(forest: Forest, tie: int, dead: int, live: int, random: Random) -> 
 
 
 @lean_kernel
-def relieve(forest: Forest, random: Random) -> None:
+def shed_load(forest: Forest, random: Random) -> None:
     """Shed something beyond a broken limit. The sums of the live trees must hold, and show a violation."""
     nodes, circuit, bus, count = forest.nodes, forest.circuit, -1, 0
     for place in range(forest.counts[0].sources):
@@ -213,13 +213,13 @@ def relieve(forest: Forest, random: Random) -> None:
             bus = forest.sources[place] if below(random, count) == 0 else bus
     if bus < 0:
         return
-    source_voltage, culprit = forest.sites[bus].voltage, bus
+    source_v2, culprit = forest.sites[bus].v2, bus
     while culprit >= 0 and (culprit == bus or uniform(random) < _DEEPER_CHANCE):
         bus, culprit, count = culprit, -1, 0
         for place in range(circuit.buses[bus].first_end, circuit.buses[bus].stop_end):
             end = circuit.ends[place]
             child = nodes[end.far_bus]
-            is_out = forest.sites[bus].is_source and not child.need <= source_voltage <= child.allow
+            is_out = forest.sites[bus].is_source and not child.need <= source_v2 <= child.allow
             if child.branch == end.branch and (child.violation > 0 or is_out):
                 count += 1
                 culprit = end.far_bus if below(random, count) == 0 else culprit

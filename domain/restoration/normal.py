@@ -21,8 +21,8 @@ def state_before_fault(outage: Outage) -> GridState:
     grid, state = present.grid, GridState(present.grid)
     from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
     wanted = _dead_at_fault(outage)
-    can_close = grid.openings(grid.switches["closed"] | grid.operable()) == CLOSED
-    is_out = outage.isolation.branches & (present.flow.openings == OPEN_AT_BOTH)
+    can_close = grid.statuses(grid.switches["closed"] | grid.operable()) == CLOSED
+    is_out = outage.isolation.branches & (present.flow.statuses == OPEN_AT_BOTH)
 
     def outcome(branch: int) -> tuple[bool, float, float]:
         switches = _close(state, branch)
@@ -31,7 +31,7 @@ def state_before_fault(outage: Outage) -> GridState:
             state.set_switch(switch, False)
         return not is_out[branch], totals.violation, totals.loss
 
-    island = group_buses(grid.circuit, present.flow.openings == CLOSED, False)
+    island = group_buses(grid.circuit, present.flow.statuses == CLOSED, False)
     while True:
         live = state.live_buses
         dead_bus = np.where(live[from_bus], to_bus, from_bus)
@@ -49,10 +49,10 @@ def normal_state(outage: Outage, before_fault: GridState, final: GridState) -> G
         return before_fault
     grid = before_fault.grid
     from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
-    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.flow.openings != before_fault.flow.openings)
+    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.flow.statuses != before_fault.flow.statuses)
     at_changed = changed[grid.switches["branch"]] & ~outage.isolation.border
     state = GridState(grid, before_fault.closed & ~(at_changed & ~final.closed))
-    closing = np.flatnonzero(changed & (final.flow.openings == CLOSED))
+    closing = np.flatnonzero(changed & (final.flow.statuses == CLOSED))
     while True:
         live = state.live_buses
         ways = closing[live[from_bus[closing]] != live[to_bus[closing]]]
@@ -67,7 +67,7 @@ def _dead_at_fault(outage: Outage) -> Flags:
     branches = present.grid.circuit.branches[isolation.branches]
     at_fault = isolation.buses.copy()
     at_fault[branches["from_bus"]] = at_fault[branches["to_bus"]] = True
-    island = group_buses(present.grid.circuit, present.flow.openings == CLOSED, False)
+    island = group_buses(present.grid.circuit, present.flow.statuses == CLOSED, False)
     dead: Flags = np.isin(island, island[at_fault]) & ~present.live_buses
     return dead
 

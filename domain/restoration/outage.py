@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.network.grid import Grid
 from domain.restoration.baseline import Baseline
 from domain.switching.operations import IMPOSSIBLE, operation_counts, positions_for
@@ -27,7 +27,7 @@ class Outage:
     # The buses that some switching can supply.
     is_reachable: Flags
     # The isolated state, with the branches opened that make its live part radial.
-    radial_start: Openings
+    radial_start: Statuses
     isolating_operations: int
 
     @property
@@ -45,15 +45,15 @@ class Outage:
         merged_sources = max(0, int(np.count_nonzero(circuit.buses["source"] >= 0)) - 1)
         return int(np.count_nonzero(stays_closed) - merged_count + merged_sources)
 
-    def positions(self, openings: Openings) -> Flags:
-        return positions_for(self.grid, self.grid.operable(), openings)
+    def positions(self, statuses: Statuses) -> Flags:
+        return positions_for(self.grid, self.grid.operable(), statuses)
 
-    def forest(self, openings: Openings) -> Openings:
+    def forest(self, statuses: Statuses) -> Statuses:
         """The state without its loops, in dead sections too. It keeps what is closed now where it can."""
-        closed = np.flatnonzero(openings == CLOSED)
+        closed = np.flatnonzero(statuses == CLOSED)
         is_new = self.branches["start"][closed] != CLOSED
         order = np.concatenate([closed[~is_new], closed[is_new]])
-        return _without_loops(self.grid, self.branches, self.blocks, openings, order)
+        return _without_loops(self.grid, self.branches, self.blocks, statuses, order)
 
 
 def with_switches(grid: Grid, closed: Flags, locked: Flags) -> Grid:
@@ -67,7 +67,7 @@ def with_switches(grid: Grid, closed: Flags, locked: Flags) -> Grid:
 
 def make_outage(baseline: Baseline, isolation: Isolation) -> Outage:
     grid = _isolated_grid(baseline, isolation)
-    circuit, start = grid.circuit, grid.openings()
+    circuit, start = grid.circuit, grid.statuses()
     from_bus = circuit.branches["from_bus"]
     branches = _branch_terms(baseline, grid, start)
     stays_closed = (start == CLOSED) & ~branches["is_movable"]
@@ -111,13 +111,13 @@ def _isolated_grid(baseline: Baseline, isolation: Isolation) -> Grid:
     return with_switches(grid, closed, locked)
 
 
-def _branch_terms(baseline: Baseline, grid: Grid, start: Openings) -> Records:
+def _branch_terms(baseline: Baseline, grid: Grid, start: Statuses) -> Records:
     operations = operation_counts(grid, grid.operable())
     # Of two ways to open a branch in one operation, take the one with a remote switch.
     manual = 0 if grid.switches["remote"].all() else operation_counts(grid, grid.operable(True))[:, 1:] > 1
     usual = 1 + np.argmin(2 * operations[:, 1:] + manual, axis=1)
     branches = baseline.branches.copy()
-    branches["operations"], branches["start"], branches["usual_opening"] = operations, start, usual
+    branches["operations"], branches["start"], branches["open_status"] = operations, start, usual
     branches["is_movable"] = operations[:, CLOSED] + operations[np.arange(len(start)), usual] < IMPOSSIBLE
     return branches
 
@@ -131,11 +131,11 @@ def _on_loops(grid: Grid, blocks: Indexes, candidates: Indexes) -> Indexes:
 
 
 def _without_loops(
-    grid: Grid, branches: Records, blocks: Indexes, openings: Openings, closed: np.ndarray
-) -> Openings:
+    grid: Grid, branches: Records, blocks: Indexes, statuses: Statuses, closed: np.ndarray
+) -> Statuses:
     """Open each of the `closed` branches that is movable and makes a loop with those before it."""
     movable = closed[branches["is_movable"][closed]].astype(np.int32)
     surplus = movable[closes_loop(grid.circuit, blocks, movable)]
-    radial = openings.copy()
-    radial[surplus] = branches["usual_opening"][surplus]
+    radial = statuses.copy()
+    radial[surplus] = branches["open_status"][surplus]
     return radial

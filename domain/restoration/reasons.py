@@ -8,7 +8,7 @@ from domain.compiled import Flags, Indexes
 from domain.loadflow.models import Violation
 from domain.network.circuit import BASE_KVA, CLOSED
 from domain.network.grid import Grid
-from domain.restoration.judge import COLLAPSE, NO_BREACH, OVERLOAD, SOURCE_CAPACITY, UNDERVOLTAGE
+from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, OVERLOAD, SOURCE_CAPACITY, UNDERVOLTAGE
 from domain.restoration.models import Reason, UnservedLoad
 from domain.restoration.outage import Outage
 from domain.restoration.search import Search
@@ -24,12 +24,12 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
     in_zone, is_reachable = outage.isolation.buses[buses], outage.is_reachable[buses]
     by_section: dict[int, dict[str, Any]] = {}
     if is_reachable.any():
-        probes = search.probe()
+        pickups = search.trial_pickups()
         for section in np.unique(search.graph.of_bus[buses[is_reachable]]).tolist():
-            by_section[section] = _held_back(search, probes[section], section)
+            by_section[section] = _held_back(search, pickups[section], section)
     no_paths = _no_paths(outage, buses[~in_zone & ~is_reachable])
     zone = _reason(
-        "faulted_zone", "It is in the faulted zone: no switch that may be opened parts it from the fault."
+        "faulted_zone", "It is in the faulted zone: no switch that may be opened isolates it from the fault."
     )
     explained = []
     for index, bus, is_faulted in zip(unserved.tolist(), buses.tolist(), in_zone.tolist(), strict=True):
@@ -78,32 +78,34 @@ def _no_paths(outage: Outage, buses: Indexes) -> dict[int, dict[str, Any]]:
     return {bus: by_island[island[bus]] for bus in buses.tolist()}
 
 
-def _held_back(search: Search, probe: np.void, section: int) -> dict[str, Any]:
+def _held_back(search: Search, pickup: np.void, section: int) -> dict[str, Any]:
     grid = search.outage.grid
-    if probe["breach"] == COLLAPSE:
-        way = grid.branch_ids[probe["up_branch"]]
+    if pickup["worst_kind"] == COLLAPSE:
+        way = grid.branch_ids[pickup["up_branch"]]
         return _reason(
             "limit", f"Supplying it over branch {way} leaves no load flow solution: the voltage collapses."
         )
-    if probe["breach"] != NO_BREACH:
-        limit, effect = _broken_limit(grid, int(probe["breach"]), int(probe["place"]), float(probe["value"]))
+    if pickup["worst_kind"] != NO_VIOLATION:
+        limit, effect = _broken_limit(
+            grid, int(pickup["worst_kind"]), int(pickup["place"]), float(pickup["value"])
+        )
         return _reason("limit", f"Supplying it would {effect}.", limit)
     if search.graph.sections["weight"][section] == 0:
         return _reason("no_priority", "Its priority or its demand is zero, so no switch is operated for it.")
-    if probe["operations"] > search.judge.tally["max_operations"][0]:
+    if pickup["operations"] > search.incumbent.tally["max_operations"][0]:
         return _reason("max_operations", "Supplying it takes more operations than max_operations allows.")
     return _reason("search_ended", "It would fit, but the search ended before supplying it.")
 
 
-def _broken_limit(grid: Grid, breach: int, place: int, value: float) -> tuple[Violation, str]:
+def _broken_limit(grid: Grid, worst_kind: int, place: int, value: float) -> tuple[Violation, str]:
     """The limit, and in words what breaks it."""
-    if breach == OVERLOAD:
+    if worst_kind == OVERLOAD:
         id_, percent, limit = grid.branch_ids[place], value * 100, grid.limits.max_loading_percent
         violation = Violation(
             kind="overload", element="branch", id=id_, value=percent, limit=limit, unit="percent"
         )
         return violation, f"load branch {id_} to {percent:.1f}%, above {limit:g}%"
-    if breach == SOURCE_CAPACITY:
+    if worst_kind == SOURCE_CAPACITY:
         source, kva = grid.network.sources[place], value * BASE_KVA
         violation = Violation(
             kind="source_capacity",
@@ -114,7 +116,7 @@ def _broken_limit(grid: Grid, breach: int, place: int, value: float) -> tuple[Vi
             unit="kva",
         )
         return violation, f"load source {source.id} to {kva:.0f} kVA, above {violation.limit:g} kVA"
-    is_low, id_ = breach == UNDERVOLTAGE, grid.network.buses[place].id
+    is_low, id_ = worst_kind == UNDERVOLTAGE, grid.network.buses[place].id
     limit = float(grid.circuit.buses["v_min" if is_low else "v_max"][place])
     violation = Violation(
         kind="undervoltage" if is_low else "overvoltage",

@@ -10,7 +10,7 @@ from domain.fields import Model
 from domain.loadflow.state import GridState
 from domain.network.circuit import BASE_KVA
 from domain.reconfiguration.problem import Answer
-from domain.restoration.lowering import lower_by_method, lower_loss, rank_by_then
+from domain.restoration.loss_minimisation import minimise_by_method, minimise_loss, rank_by_then
 from domain.restoration.normal import state_before_fault
 from domain.restoration.outage import Outage
 from domain.restoration.search import Search
@@ -37,9 +37,9 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
         rank_by_then(search, state_before_fault(outage).totals.loss * BASE_KVA)
     if fireworks_options is not None:
-        answer, is_proven = lower_by_method(search, "fireworks", fireworks_options), False
+        answer, is_proven = minimise_by_method(search, "fireworks", fireworks_options), False
     elif then != "operations":
-        lower_loss(search)
+        minimise_loss(search)
         search.top_up()
         is_proven = search.prove()
     return Resupply(search, _solve_afresh(search), is_proven, answer)
@@ -48,13 +48,13 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
 def _solve_afresh(search: Search) -> GridState:
     """So that a plan that breaks the rules never reaches an operator."""
     outage, grid, isolation = search.outage, search.outage.grid, search.outage.isolation
-    final = GridState(grid, outage.positions(search.judge.best))
+    final = GridState(grid, outage.positions(search.incumbent.best))
     moved, live = final.closed != grid.switches["closed"], final.live_buses
     if (
         live[isolation.buses].any()
         or final.live_branches[isolation.branches].any()
         or grid.switches["locked"][moved].any()
-        or np.count_nonzero(moved) > search.judge.tally["max_operations"][0]
+        or np.count_nonzero(moved) > search.incumbent.tally["max_operations"][0]
         or final.totals.loop_count != outage.count_fixed_loops(live)
     ):
         raise AssertionError("The restoration search returned a state that is not allowed.")

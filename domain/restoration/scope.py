@@ -5,7 +5,7 @@ import numpy as np
 from domain.compiled import Flags, Indexes
 from domain.loadflow.flow import DEAD
 from domain.network.circuit import CLOSED
-from domain.restoration.judge import Judge, offer
+from domain.restoration.incumbent import Incumbent, try_state
 from domain.restoration.outage import Outage
 
 FARTHEST_RING = 3
@@ -16,7 +16,7 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
     circuit, buses, branches = outage.grid.circuit, outage.buses, outage.branches
     area = buses["area"]
     # Feeders feel each other through a transformer or a capacity, but not through an ideal source.
-    is_ideal = (circuit.buses["source"] >= 0) & np.isinf(buses["lenient_power"])
+    is_ideal = (circuit.buses["source"] >= 0) & np.isinf(buses["relaxed_power"])
     from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
     one = area[np.where(is_ideal[from_bus], to_bus, from_bus)]
     other = area[np.where(is_ideal[to_bus], from_bus, to_bus)]
@@ -32,17 +32,17 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
     return rings
 
 
-def window_on(outage: Outage, judge: Judge, dice: np.random.Generator) -> Flags:
+def window_on(outage: Outage, incumbent: Incumbent, dice: np.random.Generator) -> Flags:
     """The movable branches of the best state's dead islands, and of a few neighbouring feeders."""
-    offer(judge, judge.best)
-    ends, region = outage.grid.circuit.branches, judge.flow.buses["region"]
+    try_state(incumbent, incumbent.best)
+    ends, region = outage.grid.circuit.branches, incumbent.flow.buses["region"]
     is_source = outage.grid.circuit.buses["source"] >= 0
     from_bus, to_bus = ends["from_bus"], ends["to_bus"]
     one = region[np.where(is_source[from_bus], to_bus, from_bus)]
     other = region[np.where(is_source[to_bus], from_bus, to_bus)]
-    is_movable = judge.branches["is_movable"] & outage.is_reachable[from_bus]
-    is_inside = np.zeros(len(judge.flow.regions) + 1, np.bool_)
-    ways = np.flatnonzero(is_movable & (judge.best != judge.branches["start"]))
+    is_movable = incumbent.branches["is_movable"] & outage.is_reachable[from_bus]
+    is_inside = np.zeros(len(incumbent.flow.regions) + 1, np.bool_)
+    ways = np.flatnonzero(is_movable & (incumbent.best != incumbent.branches["start"]))
     for _ in range(dice.integers(2, 4)):
         if len(ways) == 0:
             break

@@ -5,20 +5,20 @@ import numpy as np
 from domain.compiled import Flags, Records
 from domain.control import Control
 from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
-from domain.restoration.judge import (
+from domain.restoration.incumbent import (
     FIRST_OPERATIONS,
     LOST,
     RANK_SIZE,
     SOURCE_CAPACITY,
     VIOLATION,
-    make_judge,
-    offer,
+    make_incumbent,
+    try_state,
 )
 from domain.restoration.local_search import LocalSearch
 from domain.restoration.outage import Outage
-from domain.restoration.probing import probe_dead_sections
+from domain.restoration.pickup import try_pickups
 from domain.restoration.sections import ROOT, make_sections
 from domain.switching.operations import IMPOSSIBLE
 
@@ -34,14 +34,14 @@ _SUPPLY_SHARE = 0.6
 
 
 class Search:
-    """Finds the plan that serves the most in the fewest operations. The judge holds the best so far."""
+    """Finds the plan that serves the most in the fewest operations."""
 
     def __init__(self, outage: Outage, control: Control) -> None:
         self.outage, self.control = outage, control
-        self.judge = make_judge(outage)
+        self.incumbent = make_incumbent(outage)
         self.graph = make_sections(outage.grid.circuit, outage.buses, outage.branches, outage.blocks)
         self.was_hurried = False
-        self._trail = make_trail(self.judge)
+        self._trail = make_trail(self.incumbent)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
         self._never_stop = np.zeros(1, np.int32)
 
@@ -49,9 +49,9 @@ class Search:
         """Search, and say whether the best state is proved to be the best there is."""
         if self._serve_everything():
             return True
-        offer(self.judge, self.outage.radial_start)
+        try_state(self.incumbent, self.outage.radial_start)
         self._shed_to_safety()
-        local_search = LocalSearch(self.outage, self.judge, self.graph, self.control)
+        local_search = LocalSearch(self.outage, self.incumbent, self.graph, self.control)
         local_search.start()
         if self._is_small and self.prove():
             return True
@@ -67,14 +67,16 @@ class Search:
     def prove(self) -> bool:
         """Search for any state that beats the best one, and say whether that search was finished."""
         work = _EXHAUSTIVE_WORK if self._is_small else self._first_work
-        limit, bar = int(self.judge.tally["work"][0]) + work, self.judge.best_rank.copy()
+        limit, bar = int(self.incumbent.tally["work"][0]) + work, self.incumbent.best_rank.copy()
         stop_flag = self.control.stop_flag
-        return search_exactly(self.judge, self.graph, self._trail, bar, limit, stop_flag) != UNFINISHED
+        return search_exactly(self.incumbent, self.graph, self._trail, bar, limit, stop_flag) != UNFINISHED
 
-    def probe(self) -> Records:
+    def trial_pickups(self) -> Records:
         """What keeps each dead section of the best state off; the best state stays as it is."""
-        judge = self.judge._replace(best=self.judge.best.copy(), best_rank=self.judge.best_rank.copy())
-        return probe_dead_sections(judge, self.graph).by_section
+        incumbent = self.incumbent._replace(
+            best=self.incumbent.best.copy(), best_rank=self.incumbent.best_rank.copy()
+        )
+        return try_pickups(incumbent, self.graph).by_section
 
     @property
     def _is_small(self) -> bool:
@@ -89,7 +91,7 @@ class Search:
             bar = np.full(RANK_SIZE, np.inf)
             bar[:FIRST_OPERATIONS], bar[FIRST_OPERATIONS] = 0, operations
             operations = search_exactly(
-                self.judge, self.graph, self._trail, bar, self._first_work, self._never_stop
+                self.incumbent, self.graph, self._trail, bar, self._first_work, self._never_stop
             )
             if np.isfinite(bar[-1]):
                 return operations != UNFINISHED
@@ -97,29 +99,29 @@ class Search:
 
     def _shed_to_safety(self) -> None:
         """Switch off whole feeders while they break a limit, so that there is always a safe plan."""
-        judge, circuit = self.judge, self.outage.grid.circuit
-        if judge.best_rank[VIOLATION] == 0:
+        incumbent, circuit = self.incumbent, self.outage.grid.circuit
+        if incumbent.best_rank[VIOLATION] == 0:
             return
         from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
         from_root, to_root = self.graph.of_bus[from_bus] == ROOT, self.graph.of_bus[to_bus] == ROOT
-        heads = np.flatnonzero((from_root != to_root) & judge.branches["is_movable"])
+        heads = np.flatnonzero((from_root != to_root) & incumbent.branches["is_movable"])
         fed_bus = np.where(from_root, to_bus, from_bus)[heads]
-        openings: Openings = judge.flow.openings.copy()
-        while judge.rank[VIOLATION] > 0:
-            tally, region = judge.tally[0], judge.flow.buses["region"][fed_bus]
-            is_guilty: Flags = region == tally["breach_region"]
-            if tally["breach"] == SOURCE_CAPACITY:
-                is_guilty = circuit.heads["source"][region] == tally["breach_place"]
-            guilty = heads[is_guilty & (region != DEAD) & (openings[heads] == CLOSED)]
+        statuses: Statuses = incumbent.flow.statuses.copy()
+        while incumbent.rank[VIOLATION] > 0:
+            tally, region = incumbent.tally[0], incumbent.flow.buses["region"][fed_bus]
+            is_guilty: Flags = region == tally["worst_region"]
+            if tally["worst_kind"] == SOURCE_CAPACITY:
+                is_guilty = circuit.heads["source"][region] == tally["worst_place"]
+            guilty = heads[is_guilty & (region != DEAD) & (statuses[heads] == CLOSED)]
             if len(guilty) == 0:
                 return
-            openings[guilty] = judge.branches["usual_opening"][guilty]
-            offer(judge, openings)
+            statuses[guilty] = incumbent.branches["open_status"][guilty]
+            try_state(incumbent, statuses)
 
     def top_up(self) -> None:
         """Take up the dead sections that still fit."""
         for _ in range(_MAX_TOP_UPS):
-            if self.judge.best_rank[LOST] == 0 or self.control.stopped:
+            if self.incumbent.best_rank[LOST] == 0 or self.control.stopped:
                 return
-            if not probe_dead_sections(self.judge, self.graph).found_better:
+            if not try_pickups(self.incumbent, self.graph).found_better:
                 return

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, inner_kernel, kernel, lean_kernel, record
-from domain.network.circuit import CLOSED, Circuit, Openings
+from domain.network.circuit import CLOSED, Circuit, Statuses
 
 # The section that holds every source in service.
 ROOT = 0
@@ -78,7 +78,7 @@ def make_sections(circuit: Circuit, buses: Records, branches: Records, blocks: I
 
 
 @inner_kernel
-def _flood(graph: Sections, openings: Openings, seed: int, number: int) -> int:
+def _flood(graph: Sections, statuses: Statuses, seed: int, number: int) -> int:
     """Fill island `number` from one of its sections. Returns a branch that makes a loop in it, or -1."""
     sections, island, loop_branch = graph.sections, graph.islands[number], -1
     island.first = place = graph.islands[number - 1].stop if number > 0 else 0
@@ -90,7 +90,7 @@ def _flood(graph: Sections, openings: Openings, seed: int, number: int) -> int:
         weight, standing = weight + section.weight, standing + section.standing
         for index in range(section.first_link, section.stop_link):
             link = graph.links[index]
-            if openings[link.branch] != CLOSED or link.branch == section.up_branch:
+            if statuses[link.branch] != CLOSED or link.branch == section.up_branch:
                 continue
             far = sections[link.far_section]
             if far.island == _UNSEEN:
@@ -105,18 +105,18 @@ def _flood(graph: Sections, openings: Openings, seed: int, number: int) -> int:
 
 
 @lean_kernel
-def survey(graph: Sections, openings: Openings, is_fixed: Flags) -> Survey:
+def survey(graph: Sections, statuses: Statuses, is_fixed: Flags) -> Survey:
     """Find the islands that can still be supplied by closing branches that are not fixed."""
     sections = graph.sections
     for section in sections:
         section.island = _UNSEEN
-    loop_branch, count, place = _flood(graph, openings, ROOT, 0), 1, 0
+    loop_branch, count, place = _flood(graph, statuses, ROOT, 0), 1, 0
     while place < graph.islands[count - 1].stop < len(sections):
         section = sections[graph.order[place]]
         for index in range(section.first_link, section.stop_link):
             link = graph.links[index]
             if sections[link.far_section].island == _UNSEEN and not is_fixed[link.branch]:
-                _flood(graph, openings, link.far_section, count)
+                _flood(graph, statuses, link.far_section, count)
                 count += 1
         place += 1
     lost = cut = 0.0

@@ -59,7 +59,7 @@ class _Sequencer:
         self.control, self.grid, self.target_live = control, state.grid, target.live_buses
         branches = self.grid.circuit.branches
         self.from_bus, self.to_bus = branches["from_bus"], branches["to_bus"]
-        self.ends_closed = target.flow.openings == CLOSED
+        self.ends_closed = target.flow.statuses == CLOSED
 
     def has_many_transfers_left(self) -> bool:
         moved = np.flatnonzero(self.state.closed != self.target.closed)
@@ -161,38 +161,38 @@ class _Sequencer:
         moved = tuple(np.flatnonzero(self.state.closed != self.target.closed).tolist())
         for switch in self._opens_first(moved):
             pending[int(self.grid.switches["branch"][switch])] += (switch,)
-        live, is_closed = self.state.live_buses, self.state.flow.openings == CLOSED
-        closing, opening, pickups, joining, harmless = (list[int]() for _ in range(5))
+        live, is_closed = self.state.live_buses, self.state.flow.statuses == CLOSED
+        closing, status, pickups, joining, harmless = (list[int]() for _ in range(5))
         for branch in sorted(pending, key=lambda one: self._needs_crew(pending[one])):
             one, other = self.from_bus[branch], self.to_bus[branch]
             is_wanted = self.target_live[one] or self.target_live[other]
             if is_closed[branch] == self.ends_closed[branch] or not (is_wanted or live[one] or live[other]):
                 harmless.append(branch)
             elif is_closed[branch]:
-                opening.append(branch)
+                status.append(branch)
             elif is_wanted and live[one] and live[other]:
                 closing.append(branch)
             elif is_wanted:
                 (pickups if live[one] or live[other] else joining).append(branch)
         if pickups:
-            yield from self._pickups(pickups, opening, pending, live)
+            yield from self._pickups(pickups, status, pending, live)
         yield from (Move("transfer", pending[branch]) for branch in harmless)
-        opening = [branch for branch in opening if live[self.from_bus[branch]]]
+        status = [branch for branch in status if live[self.from_bus[branch]]]
         if self.state.totals.loop_count > self.target.totals.loop_count:
             current = self.state.flow.branches["current"]
-            for branch in sorted(opening, key=lambda one: abs(current[one])):
+            for branch in sorted(status, key=lambda one: abs(current[one])):
                 if not self._cut_off_by(branch, live).any():
                     yield Move("transfer", pending[branch])
         interrupting: list[Move] = []
         for branch in closing:
             loop = path_between(self.state.flow.buses, int(self.from_bus[branch]), int(self.to_bus[branch]))
             on_loop = set(loop.tolist())
-            partners = [pending[partner] for partner in opening if partner in on_loop]
+            partners = [pending[partner] for partner in status if partner in on_loop]
             if is_out_of_phase(self.grid.circuit, self.state.flow, np.array([branch]))[0]:
                 interrupting += (Move("transfer", opens + pending[branch]) for opens in partners)
             else:
                 yield from (Move("transfer", pending[branch] + opens) for opens in partners or [()])
-        for branch in opening:
+        for branch in status:
             if (cut := self._cut_off_by(branch, live)).any() and not self.target_live[cut].any():
                 yield Move("shed", pending[branch])
         # Dead load that only fits together with dead DG is joined to it first.
@@ -203,23 +203,23 @@ class _Sequencer:
         return not all(self.grid.switches["remote"][switch] for switch in switches)
 
     def _cut_off_by(self, branch: int, live: Flags) -> Flags:
-        openings = self.state.flow.openings.copy()
-        openings[branch] = OPEN_AT_BOTH
-        cut: Flags = live & ~live_buses(self.grid.circuit, openings)
+        statuses = self.state.flow.statuses.copy()
+        statuses[branch] = OPEN_AT_BOTH
+        cut: Flags = live & ~live_buses(self.grid.circuit, statuses)
         return cut
 
     def _pickups(
-        self, branches: list[int], opening: list[int], pending: dict[int, tuple[int, ...]], live: Flags
+        self, branches: list[int], status: list[int], pending: dict[int, tuple[int, ...]], live: Flags
     ) -> list[Move]:
         """Each opens what bounds a dead part, and closes onto it: remote switches and most value first."""
-        stays_closed = self.ends_closed & (self.state.flow.openings == CLOSED)
+        stays_closed = self.ends_closed & (self.state.flow.statuses == CLOSED)
         part = group_buses(self.grid.circuit, stays_closed, False)
         worth = np.bincount(part, self.weights)
         ranked = []
         for branch in branches:
             dead = self.to_bus[branch] if live[self.from_bus[branch]] else self.from_bus[branch]
             bounds = [
-                one for one in opening if part[dead] in (part[self.from_bus[one]], part[self.to_bus[one]])
+                one for one in status if part[dead] in (part[self.from_bus[one]], part[self.to_bus[one]])
             ]
             switches = tuple(switch for one in [*bounds, branch] for switch in pending[one])
             feeds_backwards = bool(self.target.flow.buses["up_branch"][dead] != branch)

@@ -18,7 +18,7 @@ from domain.network.grid import Grid, look_up
 from domain.reconfiguration.methods import METHODS
 from domain.reconfiguration.study import read_options
 from domain.restoration.baseline import make_baseline
-from domain.restoration.judge import VALUE, VIOLATION
+from domain.restoration.incumbent import VALUE, VIOLATION
 from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.normal import normal_state, state_before_fault
 from domain.restoration.outage import Outage, make_outage
@@ -95,7 +95,7 @@ def run_restoration(
             was_cut_short = (control.stopped or resupply.search.was_hurried) and not resupply.proven_optimal
         fields = _plan(resupply, control)
 
-    grid, isolation, judge = outage.baseline.grid, outage.isolation, resupply.search.judge
+    grid, isolation, incumbent = outage.baseline.grid, outage.isolation, resupply.search.incumbent
     if was_cut_short:
         fields["warnings"].append("The time limit ended the search; a better plan may exist.")
     if request.method == "fireworks" and resupply.answer is None:
@@ -112,9 +112,9 @@ def run_restoration(
         restored_kw=round(float(grid.circuit.buses["load"][resupply.is_restored].sum()) * BASE_KVA, 6),
         restored_customers=sum(network.loads[load].customers or 0 for load in restored),
         unserved_loads=explain_unserved(resupply.search, resupply.final.live_buses),
-        objective_value=fields["operations"] if request.then == "operations" else judge.best_rank[VALUE],
+        objective_value=fields["operations"] if request.then == "operations" else incumbent.best_rank[VALUE],
         proven_optimal=resupply.proven_optimal,
-        load_flows=int(judge.tally["load_flows"][0]),
+        load_flows=int(incumbent.tally["load_flows"][0]),
         convergence=resupply.answer.convergence if resupply.answer else None,
     )
 
@@ -133,7 +133,7 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
         raise AssertionError("The restoration's steps do not lead to its final state.")
     fields = plan_fields(final, present.summary_or_none(), steps)
     fields["operations"] += outage.isolating_operations
-    if fields["after"].violations and resupply.search.judge.best_rank[VIOLATION] == 0:
+    if fields["after"].violations and resupply.search.incumbent.best_rank[VIOLATION] == 0:
         fields["warnings"][-1] = (
             "Limits were already broken on feeders that the plan does not touch; nobody is shed for them."
         )

@@ -1,10 +1,10 @@
-"""Which switches to operate to give a branch an opening, and how many that takes."""
+"""Which switches to operate to give a branch a terminal status, and how many that takes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Flags, Records, kernel
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Openings
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.grid import Grid
 
 # More operations than any plan has, yet safe to add up.
@@ -17,7 +17,7 @@ def _count_operations(switches: Records, operable: Flags, counts: NDArray[np.int
     to_close = np.zeros(counts.shape, np.int32)
     to_open = np.full(counts.shape, IMPOSSIBLE, np.int32)
     for index in range(len(switches)):
-        branch, at = switches[index].branch, switches[index].opening
+        branch, at = switches[index].branch, switches[index].status
         if not switches[index].closed:
             to_close[branch, at] = min(
                 IMPOSSIBLE, to_close[branch, at] + (1 if operable[index] else IMPOSSIBLE)
@@ -26,30 +26,30 @@ def _count_operations(switches: Records, operable: Flags, counts: NDArray[np.int
         elif operable[index]:
             to_open[branch, at] = min(to_open[branch, at], 1)
     for branch in range(len(counts)):
-        closing, opening = to_close[branch], to_open[branch]
+        closing, status = to_close[branch], to_open[branch]
         counts[branch, CLOSED] = closing[OPEN_AT_FROM] + closing[OPEN_AT_TO] + closing[OPEN_AT_BOTH]
-        counts[branch, OPEN_AT_FROM] = opening[OPEN_AT_FROM] + closing[OPEN_AT_TO] + closing[OPEN_AT_BOTH]
-        counts[branch, OPEN_AT_TO] = opening[OPEN_AT_TO] + closing[OPEN_AT_FROM] + closing[OPEN_AT_BOTH]
-        counts[branch, OPEN_AT_BOTH] = min(opening[OPEN_AT_BOTH], opening[OPEN_AT_FROM] + opening[OPEN_AT_TO])
+        counts[branch, OPEN_AT_FROM] = status[OPEN_AT_FROM] + closing[OPEN_AT_TO] + closing[OPEN_AT_BOTH]
+        counts[branch, OPEN_AT_TO] = status[OPEN_AT_TO] + closing[OPEN_AT_FROM] + closing[OPEN_AT_BOTH]
+        counts[branch, OPEN_AT_BOTH] = min(status[OPEN_AT_BOTH], status[OPEN_AT_FROM] + status[OPEN_AT_TO])
 
 
 def operation_counts(grid: Grid, operable: Flags) -> NDArray[np.int32]:
-    """By branch and opening: the fewest operations from the present positions, or IMPOSSIBLE."""
+    """By branch and terminal status: the fewest operations from the present positions, or IMPOSSIBLE."""
     counts = np.empty((len(grid.circuit.branches), 4), np.int32)
     _count_operations(grid.switches, operable, counts)
     return np.minimum(counts, IMPOSSIBLE, out=counts)
 
 
-def positions_for(grid: Grid, operable: Flags, openings: Openings) -> Flags:
-    """The switch positions that give these openings in the fewest operations, remote switches first."""
+def positions_for(grid: Grid, operable: Flags, statuses: Statuses) -> Flags:
+    """The switch positions that give these statuses in the fewest operations, remote switches first."""
     closed: Flags = grid.switches["closed"].copy()
-    for branch in np.flatnonzero(openings != grid.openings()).tolist():
-        _set_branch(grid, operable, closed, branch, int(openings[branch]))
+    for branch in np.flatnonzero(statuses != grid.statuses()).tolist():
+        _set_branch(grid, operable, closed, branch, int(statuses[branch]))
     return closed
 
 
 def _set_branch(grid: Grid, operable: Flags, closed: Flags, branch: int, wanted: int) -> None:
-    at, remote = grid.switches["opening"], grid.switches["remote"]
+    at, remote = grid.switches["status"], grid.switches["remote"]
     missing = wanted
     candidates = []
     for switch in grid.switches_on[branch]:

@@ -52,9 +52,9 @@ def _voltages_across(state: GridState, index: int) -> tuple[float | None, float 
         return None, None
     from_voltage, to_voltage = complex(near["voltage"] / branch["ratio"]), complex(far["voltage"])
     open_end_rise = 1 / (1 + complex(branch["impedance"] * branch["shunt"]))
-    if flow.openings[index] == OPEN_AT_TO:
+    if flow.statuses[index] == OPEN_AT_TO:
         from_voltage *= open_end_rise
-    elif flow.openings[index] == OPEN_AT_FROM:
+    elif flow.statuses[index] == OPEN_AT_FROM:
         to_voltage *= open_end_rise
     return abs(from_voltage - to_voltage), math.degrees(cmath.phase(from_voltage / to_voltage))
 
@@ -62,7 +62,7 @@ def _voltages_across(state: GridState, index: int) -> tuple[float | None, float 
 def _switch_current_a(state: GridState, switch: int, index: int) -> float:
     grid = state.grid
     from_current, to_current, _ = branch_terminals(grid.circuit, state.flow, index)
-    at, branch = grid.switches["opening"][switch], grid.circuit.branches[index]
+    at, branch = grid.switches["status"][switch], grid.circuit.branches[index]
     from_a = abs(from_current) * base_current_a(grid.kv[branch["from_bus"]]) if at & OPEN_AT_FROM else 0
     to_a = abs(to_current) * base_current_a(grid.kv[branch["to_bus"]]) if at & OPEN_AT_TO else 0
     return float(max(from_a, to_a))

@@ -52,7 +52,7 @@ class _Sequencer:
     def __init__(self, state: GridState, target: Flags) -> None:
         self.state, self.grid = state, state.grid
         self.try_count = 0
-        self.target_openings = self.grid.openings(target)
+        self.target_statuses = self.grid.statuses(target)
         self.closes: defaultdict[int, list[tuple[int, bool]]] = defaultdict(list)
         self.opens: defaultdict[int, list[tuple[int, bool]]] = defaultdict(list)
         moved = np.flatnonzero(state.closed != target)
@@ -60,8 +60,8 @@ class _Sequencer:
         for switch, branch in zip(moved.tolist(), self.grid.switches["branch"][moved].tolist(), strict=True):
             close = bool(target[switch])
             (self.closes if close else self.opens)[branch].append((switch, close))
-        openings = state.flow.openings
-        self.to_open = {branch for branch in self.changed if openings[branch] == CLOSED}
+        statuses = state.flow.statuses
+        self.to_open = {branch for branch in self.changed if statuses[branch] == CLOSED}
         branches = self.grid.circuit.branches
         self.from_bus, self.to_bus = branches["from_bus"], branches["to_bus"]
         self.has_shifts = bool(
@@ -74,7 +74,7 @@ class _Sequencer:
         is_boundary = circuit.buses["source"] >= 0
         is_boundary[circuit.sources["bus"][np.isfinite(circuit.sources["max_power"])]] = False
         at_boundary = is_boundary[self.from_bus]
-        in_use = (flow.openings == CLOSED) | (self.target_openings == CLOSED)
+        in_use = (flow.statuses == CLOSED) | (self.target_statuses == CLOSED)
         in_use[self.changed] = True
         group = group_buses(circuit, in_use & ~at_boundary & ~is_boundary[self.to_bus], False)
         inner_bus = np.where(at_boundary, self.to_bus, self.from_bus)
@@ -164,7 +164,7 @@ class _Sequencer:
         for branch in filter(pending.__contains__, branches):
             if branch in self.to_open:
                 continue
-            ends_closed = self.target_openings[branch] == CLOSED
+            ends_closed = self.target_statuses[branch] == CLOSED
             partners = [branch]
             if ends_closed:
                 loop = path_between(
@@ -196,11 +196,11 @@ class _Sequencer:
             is_out_of_phase(self.grid.circuit, self.state.flow, np.array([branch]))[0]
         )
 
-    def _transfer(self, closing: int, opening: int, opens_first: bool) -> Transfer:
+    def _transfer(self, closing: int, status: int, opens_first: bool) -> Transfer:
         # Moving the open point from one end of a line to the other needs no loop at all.
-        closes, opens = self.closes[closing], self.opens[opening]
-        operations = opens + closes if opens_first or closing == opening else closes + opens
-        return Transfer(frozenset([closing, opening]), tuple(operations))
+        closes, opens = self.closes[closing], self.opens[status]
+        operations = opens + closes if opens_first or closing == status else closes + opens
+        return Transfer(frozenset([closing, status]), tuple(operations))
 
     def _ranked(self, transfers: list[Transfer]) -> list[tuple[_Outcome, Transfer]]:
         return sorted(((self._try(transfer), transfer) for transfer in transfers), key=lambda entry: entry[0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from domain.compiled import Flags, Indexes, inner_kernel, kernel
-from domain.network.circuit import CLOSED, Circuit, Openings
+from domain.network.circuit import CLOSED, Circuit, Statuses
 
 
 @inner_kernel
@@ -51,8 +51,8 @@ def closes_loop(circuit: Circuit, groups: Indexes, branches: Indexes) -> Flags:
     return closing
 
 
-def live_buses(circuit: Circuit, openings: Openings) -> Flags:
-    group = group_buses(circuit, openings == CLOSED, True)
+def live_buses(circuit: Circuit, statuses: Statuses) -> Flags:
+    group = group_buses(circuit, statuses == CLOSED, True)
     source_groups = group[circuit.buses["source"] >= 0]
     live: Flags = group == (source_groups[0] if len(source_groups) else -1)
     return live

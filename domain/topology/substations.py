@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from domain.compiled import Flags, Indexes
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.network.grid import Grid
 from domain.topology.groups import group_buses
 
@@ -58,7 +58,7 @@ def _without_bays(grid: Grid, couplers: list[int], feeding_buses: set[int]) -> l
     return list(ends)
 
 
-def feeder_heads(grid: Grid, openings: Openings) -> Indexes:
+def feeder_heads(grid: Grid, statuses: Statuses) -> Indexes:
     """The closed lines that leave a substation, at the voltage level that has the most lines."""
     branches, line_count = grid.circuit.branches, len(grid.network.lines)
     from_kv, to_kv = grid.kv[branches["from_bus"]], grid.kv[branches["to_bus"]]
@@ -66,7 +66,7 @@ def feeder_heads(grid: Grid, openings: Openings) -> Indexes:
     if not is_line.any():
         return np.empty(0, np.int32)
     ((feeder_kv, _),) = Counter(from_kv[is_line].tolist()).most_common(1)
-    is_closed = openings == CLOSED
+    is_closed = statuses == CLOSED
     upstream = is_closed & (grid.is_coupler | (np.maximum(from_kv, to_kv) > feeder_kv))
     group = group_buses(grid.circuit, upstream, True)
     in_substation = np.isin(group, group[grid.circuit.buses["source"] >= 0][:1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, kernel
-from domain.network.circuit import OPEN_AT_FROM, OPEN_AT_TO, Openings
+from domain.network.circuit import OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.grid import Grid
 from domain.topology.groups import find, join
 
@@ -26,7 +26,7 @@ class Isolation(NamedTuple):
 
 
 @kernel
-def _label_zones(branches: Records, parted: Openings, bus_count: int) -> Indexes:
+def _label_zones(branches: Records, parted: Statuses, bus_count: int) -> Indexes:
     """Buses first, then branches: a branch is a place of its own, which its switches part from its buses."""
     leaders = np.empty(bus_count + len(branches), np.int32)
     for place in range(len(leaders)):
@@ -43,7 +43,7 @@ def _label_zones(branches: Records, parted: Openings, bus_count: int) -> Indexes
 
 def find_zones(grid: Grid, operable: Flags) -> Zones:
     """Zones end at the switches that are open, or may be opened."""
-    parted = grid.openings(grid.switches["closed"] & ~operable)
+    parted = grid.statuses(grid.switches["closed"] & ~operable)
     labels = _label_zones(grid.circuit.branches, parted, len(grid.kv))
     return Zones(labels[: len(grid.kv)], labels[len(grid.kv) :])
 
@@ -54,5 +54,5 @@ def isolate(grid: Grid, zones: Zones, faulted_branches: Indexes, faulted_buses: 
     buses, branches = is_faulted[zones.of_bus], is_faulted[zones.of_branch]
     border_ends = OPEN_AT_FROM * (branches != buses[grid.circuit.branches["from_bus"]])
     border_ends += OPEN_AT_TO * (branches != buses[grid.circuit.branches["to_bus"]])
-    border = border_ends[grid.switches["branch"]] & grid.switches["opening"] != 0
+    border = border_ends[grid.switches["branch"]] & grid.switches["status"] != 0
     return Isolation(buses, branches, border)

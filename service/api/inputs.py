@@ -15,7 +15,7 @@ from domain.formats.limits import MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.plain_json import parse_json
 from domain.studies import STUDY_KINDS, StudyKind
 from service.runtime import Runtime
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 
 ModelT = TypeVar("ModelT", bound=Model)
 

@@ -28,7 +28,7 @@ from service.api.inputs import (
 from service.api.openapi import answer, operation
 from service.runtime import Runtime
 from service.serialising import dump_json, with_members
-from service.storage.first_answers import Origin, once
+from service.storage.idempotency import Origin, once
 from service.storage.networks import check_tag, entity_tag
 from service.storage.revising import Draft, Edit, Revised
 

@@ -29,7 +29,7 @@ from service.errors import NotFoundError
 from service.jobs.cron import find_timing_defects, next_tick
 from service.runtime import Runtime
 from service.storage.database import now
-from service.storage.first_answers import Origin, once
+from service.storage.idempotency import Origin, once
 from service.storage.revising import Head
 from service.storage.schedules import Schedule, schedule_from
 

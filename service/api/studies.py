@@ -40,7 +40,7 @@ from service.errors import ConflictError
 from service.jobs.submission import Accepted
 from service.runtime import Runtime
 from service.serialising import with_members
-from service.storage.first_answers import once
+from service.storage.idempotency import once
 from service.storage.studies import UNFINISHED, Status, StoredStudy, StudyFilter, StudyOverview
 
 router = APIRouter(tags=["studies"])
@@ -102,7 +102,7 @@ async def _wait_for(runtime: Runtime, study_id: str, wait_s: float) -> tuple[boo
     """Whether the study has ended, and its JSON."""
     give_up_s = time.monotonic() + wait_s
     poll_s = _FIRST_POLL_S
-    with runtime.runner.endings.watch(study_id) as ended:
+    with runtime.runner.completions.watch(study_id) as ended:
         # A study that runs here will announce its end, so there is nothing to read yet.
         should_read = not any(run.job.study_id == study_id for run in runtime.runner.runs())
         while True:
@@ -219,7 +219,7 @@ async def cancel_study(id: StudyId, runtime: RuntimeDep) -> Response:
             raise ConflictError(f"The study has ended already: its status is {overview.status}.")
         if ended_now:
             runtime.runner.cancel(id)
-            runtime.runner.note_ending(id, overview.kind, {"status": "cancelled"})
+            runtime.runner.note_completion(id, overview.kind, {"status": "cancelled"})
         return _read(runtime, id)[1]
 
     return json_answer(await threads.queries.run(cancel))

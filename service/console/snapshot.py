@@ -108,13 +108,13 @@ def _currents_a(state: GridState) -> Floats:
 
 def _feeders(state: GridState) -> tuple[Indexes, Indexes, Indexes]:
     """The feeders' heads, and each bus's and branch's place among them, or -1."""
-    circuit, openings = state.grid.circuit, state.flow.openings
+    circuit, statuses = state.grid.circuit, state.flow.statuses
     from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
     feeder_of_group = np.full(len(circuit.buses), -1, np.int32)
     if len(circuit.sources) == 0:
         return np.empty(0, np.int32), feeder_of_group, feeder_of_group[from_bus]
-    heads = feeder_heads(state.grid, openings)
-    joining = openings == CLOSED
+    heads = feeder_heads(state.grid, statuses)
+    joining = statuses == CLOSED
     joining[heads] = False
     group = group_buses(circuit, joining, True)
     substation = group[circuit.sources["bus"][0]]
@@ -122,7 +122,7 @@ def _feeders(state: GridState) -> tuple[Indexes, Indexes, Indexes]:
         feeder_of_group[group[end[heads]]] = np.arange(len(heads))
     feeder_of_group[substation] = -1
     bus_feeder = feeder_of_group[group]
-    branch_feeder = bus_feeder[np.where(openings & OPEN_AT_FROM, to_bus, from_bus)]
+    branch_feeder = bus_feeder[np.where(statuses & OPEN_AT_FROM, to_bus, from_bus)]
     branch_feeder[heads] = np.arange(len(heads))
     branch_feeder[~state.live_branches] = -1
     return heads, bus_feeder, branch_feeder

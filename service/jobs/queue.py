@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
-from service.storage.claims import Job, Lane
+from service.storage.claims import Job, PriorityClass
 from service.storage.database import Database
 
 # Jobs stored by one release are run by the next, so these names never change.
@@ -76,12 +76,14 @@ class JobQueue:
         DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=wait_s)
         self._client.destroy()
 
-    def enqueue(self, connection: sa.Connection, job: Job, lane: Lane, *, first: bool = False) -> None:
+    def enqueue(
+        self, connection: sa.Connection, job: Job, priority_class: PriorityClass, *, first: bool = False
+    ) -> None:
         """In the caller's transaction, so that a study and its job are one commit."""
         options: EnqueueOptions = {
             "workflow_name": _WORKFLOW,
             "workflow_id": job.job_id,
-            "queue_name": _STUDIES_QUEUE if lane == "queue" else _EXPRESS_QUEUE,
+            "queue_name": _STUDIES_QUEUE if priority_class == "queue" else _EXPRESS_QUEUE,
             "app_version": _APPLICATION_VERSION,
             "priority": _FIRST if first else _IN_TURN,
         }

@@ -12,7 +12,9 @@ from service.storage.database import Database
 logger = logging.getLogger(__name__)
 
 
-def sweep(database: Database, claims: Claims, queue: JobQueue, runner: Runner, *, judge_others: bool) -> None:
+def sweep(
+    database: Database, claims: Claims, queue: JobQueue, runner: Runner, *, suspect_others: bool
+) -> None:
     # Each reading is taken before those that could clear it of suspicion.
     running = [study for study in claims.unfinished() if study.status == "running"]
     busy_workers = {worker for worker in queue.live_jobs().values() if worker is not None}
@@ -20,10 +22,12 @@ def sweep(database: Database, claims: Claims, queue: JobQueue, runner: Runner, *
     living = {*workers.living(database), claims.worker_id}
     for study in running:
         is_mine = study.worker_id == claims.worker_id
-        is_lost = study.job_id not in jobs_here if is_mine else judge_others and study.worker_id not in living
+        is_lost = (
+            study.job_id not in jobs_here if is_mine else suspect_others and study.worker_id not in living
+        )
         if is_lost and claims.release(Job(study.id, str(study.job_id))):
             logger.warning("A study lost its worker", extra={"fields": {"study": study.id}})
-    if judge_others and (dead := busy_workers - living):
+    if suspect_others and (dead := busy_workers - living):
         queue.recover_from(sorted(dead))
     _replace_lost_jobs(database, claims, queue)
 
@@ -36,4 +40,4 @@ def _replace_lost_jobs(database: Database, claims: Claims, queue: JobQueue) -> N
             job = new_job(study.id)
             with database.write() as connection:
                 if reassign(connection, study, job.job_id):
-                    queue.enqueue(connection, job, study.lane, first=True)
+                    queue.enqueue(connection, job, study.priority_class, first=True)

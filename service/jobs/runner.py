@@ -14,17 +14,17 @@ from domain.network.document import Network
 from domain.requests import StudyRequest, read_request
 from domain.studies import STUDY_KINDS, StudyKind
 from service.errors import QueueFullError, UnavailableError
-from service.jobs.endings import Endings
+from service.jobs.completions import Completions
 from service.jobs.solving import failure, solve
 from service.metrics import Metrics
-from service.storage.claims import Claims, Job, Lane, Work
+from service.storage.claims import Claims, Job, PriorityClass, Work
 from service.storage.revisions import Revisions
 
 logger = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 3
 INTERRUPTION_S = 2
-_MAX_STARTED_PER_LANE = 200
+_MAX_STARTED_PER_CLASS = 200
 _QUICK_STUDIES_AT_ONCE = 4
 _RETRY_STORING_S = 1
 
@@ -32,8 +32,8 @@ _RETRY_STORING_S = 1
 class Run:
     """One attempt at one study."""
 
-    def __init__(self, job: Job, kind: str, lane: Lane) -> None:
-        self.job, self.kind, self.lane = job, kind, lane
+    def __init__(self, job: Job, kind: str, priority_class: PriorityClass) -> None:
+        self.job, self.kind, self.priority_class = job, kind, priority_class
         self.control = Control(self._note_progress)
         self.progress: float | None = None
         self.stored_progress: float | None = None
@@ -48,7 +48,7 @@ class Runner:
     def __init__(self, claims: Claims, revisions: Revisions, metrics: Metrics, deadline_s: float) -> None:
         self._claims, self._revisions, self._metrics = claims, revisions, metrics
         self._deadline_s = deadline_s
-        self.endings = Endings()
+        self.completions = Completions()
         self._runs: dict[str, Run] = {}
         self._changed = threading.Condition()
         self._quick_turns = threading.Semaphore(_QUICK_STUDIES_AT_ONCE)
@@ -66,20 +66,25 @@ class Runner:
 
     @contextmanager
     def starting(
-        self, job: Job, lane: Lane, kind: StudyKind, network: Network, request: StudyRequest
+        self,
+        job: Job,
+        priority_class: PriorityClass,
+        kind: StudyKind,
+        network: Network,
+        request: StudyRequest,
     ) -> Iterator[None]:
         """Solve a study in a thread of its own, once the block has stored it as running here."""
         if self._draining:
             raise UnavailableError("This server is stopping; try again shortly.")
-        if sum(run.lane == lane for run in self.runs()) >= _MAX_STARTED_PER_LANE:
-            raise QueueFullError(f"{_MAX_STARTED_PER_LANE} such studies are under way; try again shortly.")
+        if sum(run.priority_class == priority_class for run in self.runs()) >= _MAX_STARTED_PER_CLASS:
+            raise QueueFullError(f"{_MAX_STARTED_PER_CLASS} such studies are under way; try again shortly.")
 
         def work(registration: ExitStack) -> None:
-            with registration, self._turn(lane, attempts=0):
+            with registration, self._turn(priority_class, attempts=0):
                 self._complete(run, lambda: solve(kind, network, request, run.control))
 
         with ExitStack() as stack:
-            run = stack.enter_context(self._registered(Run(job, kind.name, lane)))
+            run = stack.enter_context(self._registered(Run(job, kind.name, priority_class)))
             yield
             context = contextvars.copy_context()
             threading.Thread(target=context.run, args=(work, stack.pop_all()), daemon=True).start()
@@ -95,12 +100,12 @@ class Runner:
                 "It may need more memory than the worker has."
             )
             if self._claims.give_up(job, reason):
-                self.note_ending(job.study_id, work.kind, failure(reason))
+                self.note_completion(job.study_id, work.kind, failure(reason))
             return
-        with self._turn(work.lane, work.attempts):
+        with self._turn(work.priority_class, work.attempts):
             if self._draining:
                 return
-            with self._registered(Run(job, work.kind, work.lane)) as run:
+            with self._registered(Run(job, work.kind, work.priority_class)) as run:
                 if self._claims.claim(job):
                     self._complete(run, lambda: self._solve_stored(work, run.control))
 
@@ -121,12 +126,12 @@ class Runner:
                 self._changed.notify_all()
 
     @contextmanager
-    def _turn(self, lane: Lane, attempts: int) -> Iterator[None]:
+    def _turn(self, priority_class: PriorityClass, attempts: int) -> Iterator[None]:
         with ExitStack() as stack:
             # A study that kills its process takes its neighbours along; alone, it spares their last try.
-            if attempts == MAX_ATTEMPTS - 1 and lane != "urgent":
+            if attempts == MAX_ATTEMPTS - 1 and priority_class != "urgent":
                 stack.enter_context(self._last_chance)
-            if lane == "quick":
+            if priority_class == "quick":
                 stack.enter_context(self._quick_turns)
             yield
 
@@ -151,9 +156,9 @@ class Runner:
 
     def _finish(self, run: Run, outcome: dict[str, Any]) -> None:
         if self._claims.finish(run.job, outcome):
-            self.note_ending(run.job.study_id, run.kind, outcome)
+            self.note_completion(run.job.study_id, run.kind, outcome)
 
-    def note_ending(self, study_id: str, kind: str, outcome: dict[str, Any]) -> None:
+    def note_completion(self, study_id: str, kind: str, outcome: dict[str, Any]) -> None:
         self._metrics.studies_ended.labels(kind, outcome["status"]).inc()
         if "solve_ms" in outcome:
             self._metrics.solve_seconds.labels(kind).observe(outcome["solve_ms"] / 1000)
@@ -161,7 +166,7 @@ class Runner:
             name: outcome[name] for name in ("status", "solve_ms", "error") if name in outcome
         }
         logger.info("Study ended", extra={"fields": {"study": study_id, "kind": kind, **details}})
-        self.endings.announce(study_id)
+        self.completions.announce(study_id)
 
     def supervise(self) -> None:
         """Store progress, and stop the runs that are overdue or no longer wanted."""

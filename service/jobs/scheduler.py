@@ -10,7 +10,7 @@ from service.errors import NotFoundError
 from service.jobs.cron import next_tick
 from service.jobs.queue import JobQueue
 from service.jobs.submission import new_job, queued_row
-from service.storage.claims import Lane
+from service.storage.claims import PriorityClass
 from service.storage.database import Database
 from service.storage.networks import NetworkStore
 from service.storage.schedules import ScheduleStore, has_waiting_run, record_run, take_tick
@@ -38,8 +38,8 @@ class Scheduler:
         except NotFoundError:
             return
         job = new_job()
-        lane: Lane = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
-        row = queued_row(job, lane, schedule["kind"], head, schedule["request"]) | {
+        priority_class: PriorityClass = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
+        row = queued_row(job, priority_class, schedule["kind"], head, schedule["request"]) | {
             "schedule_id": schedule["id"],
             "scheduled_for": schedule["next_run_at"],
             "min_saving_kw": schedule["min_saving_kw"],
@@ -57,5 +57,5 @@ class Scheduler:
                 )
                 return
             add_study(self._database, connection, row)
-            self._queue.enqueue(connection, job, lane)
+            self._queue.enqueue(connection, job, priority_class)
             record_run(connection, schedule, job.study_id)

@@ -12,9 +12,9 @@ from domain.version import __version__
 from service.errors import QueueFullError
 from service.jobs.queue import JobQueue
 from service.jobs.runner import Runner
-from service.storage.claims import Job, Lane
+from service.storage.claims import Job, PriorityClass
 from service.storage.database import Database, now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.revising import Head
 from service.storage.studies import add_study, count_with_status
 
@@ -27,11 +27,13 @@ def new_job(study_id: str | None = None) -> Job:
     return Job(study_id or uuid.uuid4().hex, uuid.uuid4().hex)
 
 
-def queued_row(job: Job, lane: Lane, kind: str, head: Head, request_json: str) -> dict[str, Any]:
+def queued_row(
+    job: Job, priority_class: PriorityClass, kind: str, head: Head, request_json: str
+) -> dict[str, Any]:
     return {
         "id": job.study_id,
         "job_id": job.job_id,
-        "lane": lane,
+        "priority_class": priority_class,
         "kind": kind,
         "network_key": head.key,
         "revision": head.revision,
@@ -55,26 +57,28 @@ class Submissions:
         self, kind: StudyKind, head: Head, network: Network, request: StudyRequest, origin: Origin
     ) -> Accepted:
         kind.check(network, request)
-        lane: Lane = "urgent" if kind.urgent else "quick" if kind.is_quick(network, request) else "queue"
+        priority_class: PriorityClass = (
+            "urgent" if kind.urgent else "quick" if kind.is_quick(network, request) else "queue"
+        )
         job = new_job()
         accepted = Accepted(study_id=job.study_id)
-        row = queued_row(job, lane, kind.name, head, request.model_dump_json()) | {
+        row = queued_row(job, priority_class, kind.name, head, request.model_dump_json()) | {
             "created_by": origin.author
         }
-        if lane == "queue":
+        if priority_class == "queue":
             with self._database.write() as connection:
                 add_study(self._database, connection, row)
                 if count_with_status(connection, "queued") > self._max_queued:
                     raise QueueFullError(
                         f"{self._max_queued} studies are waiting already; try again shortly."
                     )
-                self._queue.enqueue(connection, job, lane)
+                self._queue.enqueue(connection, job, priority_class)
                 origin.remember(connection, accepted)
         else:
             # The row alone makes it durable: should this process die, the sweep gives it a job.
             row.update(status="running", worker_id=self._worker_id, attempts=1, started_at=row["created_at"])
             with (
-                self._runner.starting(job, lane, kind, network, request),
+                self._runner.starting(job, priority_class, kind, network, request),
                 self._database.write() as connection,
             ):
                 add_study(self._database, connection, row)

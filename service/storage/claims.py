@@ -15,7 +15,7 @@ from service.storage.studies import UNFINISHED
 from service.storage.tables import studies
 
 # `urgent` and `quick` studies start in the process that accepts them; `queue` ones wait their turn.
-Lane = Literal["urgent", "quick", "queue"]
+PriorityClass = Literal["urgent", "quick", "queue"]
 
 
 class Job(NamedTuple):
@@ -28,14 +28,14 @@ class Work(NamedTuple):
     network_key: int
     revision: int
     request: str
-    lane: Lane
+    priority_class: PriorityClass
     attempts: int
 
 
 class Unfinished(NamedTuple):
     id: str
     status: str
-    lane: Lane
+    priority_class: PriorityClass
     job_id: str | None
     worker_id: str | None
 

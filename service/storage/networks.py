@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from domain.network.document import Network
 from service.errors import ConflictError, StaleRevisionError
 from service.storage.database import Database, now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.paging import newest_first
 from service.storage.revising import HEAD_BY_ID, Head, Revised, Reviser, model_values, read_head
 from service.storage.revisions import CachedModel, Revisions

@@ -9,17 +9,21 @@ import sqlalchemy as sa
 from service.errors import NotFoundError
 from service.storage.database import Database, now
 from service.storage.revisions import changes_up_to, checkpoint_of
-from service.storage.tables import first_answers, networks, revisions, schedules, studies, workers
+from service.storage.tables import idempotency_records, networks, revisions, schedules, studies, workers
 
 _BATCH = 2000
-_FIRST_ANSWERS_KEPT = timedelta(hours=24)
+_IDEMPOTENCY_RECORDS_KEPT = timedelta(hours=24)
 # A request that saw the network just before its deletion may still be storing a study of it.
 _DELETED_NETWORKS_KEPT = timedelta(minutes=10)
 
 
 def tidy(database: Database, retention: timedelta | None, time: datetime | None = None) -> None:
     time = time or now()
-    _delete(database, first_answers.c.key_digest, first_answers.c.created_at < time - _FIRST_ANSWERS_KEPT)
+    _delete(
+        database,
+        idempotency_records.c.key_digest,
+        idempotency_records.c.created_at < time - _IDEMPOTENCY_RECORDS_KEPT,
+    )
     _delete(database, workers.c.id, workers.c.alive_until < time - timedelta(days=1))
     if retention is not None:
         _delete(database, studies.c.sequence, studies.c.finished_at < time - retention)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from domain.fields import Model
 from service.errors import NotFoundError
 from service.storage.database import Database, now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.paging import newest_first
 from service.storage.revising import Head
 from service.storage.tables import networks, schedules, studies

@@ -66,7 +66,7 @@ studies = sa.Table(
     sa.Column("revision", sa.BigInteger, nullable=False),
     sa.Column("plan_basis", sa.Text, nullable=False),
     sa.Column("status", sa.Text, nullable=False),
-    sa.Column("lane", sa.Text, nullable=False),
+    sa.Column("lane", sa.Text, nullable=False, key="priority_class"),
     sa.Column("job_id", sa.Text),  # the one run that may end the study
     sa.Column("worker_id", sa.Text),
     sa.Column("attempts", sa.Integer, nullable=False),
@@ -124,7 +124,7 @@ api_keys = sa.Table(
     sa.Column("revoked_at", UtcTime),
 )
 
-first_answers = sa.Table(
+idempotency_records = sa.Table(
     "first_answers",
     metadata,
     sa.Column("key_digest", sa.Text, primary_key=True),

@@ -100,7 +100,7 @@ def test_upload_optimise_step_print_and_carry_out(console):
     console.press("Record it")
     console.sees("#result", "it made revision 2")
     assert open_switches(client.get("/v1/networks/north").json()["network"]) == LEAST_LOSS_OPEN
-    console.press("Show the present")
+    console.press("Show the live state")
     console.sees("#network-facts", "revision 2")
     console.tab("History")
     console.sees("#history", "carried out")
@@ -121,7 +121,7 @@ def test_click_a_line_to_fault_it_and_later_repair_it(console, network):
     console.press("Mark as carried out")
     console.press("Record it")
     console.sees("#result", "Carried out")
-    console.press("Show the present")
+    console.press("Show the live state")
     console.sees("#network-facts", "revision 2")
     console.find("line 17")
     page.once("dialog", lambda question: question.accept())

@@ -111,8 +111,8 @@ def test_all_that_was_acknowledged_survives_kill_9(url, gate):
                 assert final == study
         for study in held:
             assert ended(client, study)["result"] == {"pid": server.process.pid}
-        endings = endings_in(first_log, server.log)
-        assert len(endings) == len(set(endings))
+        completions = endings_in(first_log, server.log)
+        assert len(completions) == len(set(completions))
 
 
 def test_sigterm_answers_those_who_wait_and_hands_studies_back(url, gate):

@@ -56,5 +56,8 @@ def _schema(api, name):
 def test_the_same_seeds_give_the_same_answers(release, kind):
     cases = [case for case in read(release / "answers.json.gz") if case["kind"] == kind]
     found = [answer(kind, domain.read_network(case["network"]), case["request"]) for case in cases]
+    for case in cases:
+        for load in case["answer"].get("unserved_loads", ()):
+            del load["message"]  # `reason` is for programs; the words may get better
     assert cases
     assert list(differences([case["answer"] for case in cases], found)) == []

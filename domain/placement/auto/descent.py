@@ -10,13 +10,13 @@ from domain.compiled import Floats, Records, inner_kernel, lean_kernel, should_s
 from domain.control import Control
 from domain.loadflow.measuring import LIMIT_SLACK
 from domain.network.circuit import CLOSED
-from domain.placement.auto.relief import RELIEF, rank_by_relief
 from domain.placement.auto.siting import Sites, best_site, make_sites, model_sites, rank_sites
 from domain.placement.auto.sizing import Sizer, make_sizer, resize, set_sizes
+from domain.placement.auto.violation_sensitivity import SENSITIVITY, rank_by_violation
 from domain.placement.problem import PlacementProblem
 from domain.placement.units import Units, score_units, set_unit, surplus
 from domain.reconfiguration.evaluator import Evaluator, Score, switch_branch
-from domain.reconfiguration.tree import Tree, freeze, make_tree, price_loop
+from domain.reconfiguration.tree import Tree, estimate_exchanges, freeze, make_tree
 
 # Sizing stops this close to its optimum, so a smaller gain says nothing about a move.
 _NOISE = 2e-6
@@ -29,7 +29,7 @@ class Bench(NamedTuple):
 
     sizer: Sizer
     sites: Sites
-    reliefs: Records
+    sensitivities: Records
     tree: Tree
     # Of the state that moves start from: the sizes, how far their sum may grow, and the loss around each tie.
     standing_sizes: Floats
@@ -47,7 +47,7 @@ def make_bench(problem: PlacementProblem, evaluator: Evaluator, unit_count: int,
     return Bench(
         sizer=make_sizer(circuit, unit_count, problem.switching.fixed_loop_count > 0),
         sites=make_sites(is_candidate, problem.fed_count),
-        reliefs=np.zeros(len(circuit.buses), RELIEF),
+        sensitivities=np.zeros(len(circuit.buses), SENSITIVITY),
         tree=make_tree(evaluator, tie_count),
         standing_sizes=np.zeros(unit_count),
         room=np.zeros(1),
@@ -107,7 +107,7 @@ def _relocate(
     home, is_feasible = units.sites[unit], standing.violation == 0
     saving = rank_sites(units, bench.sites, unit, is_feasible)
     if not is_feasible:
-        rank_by_relief(evaluator.circuit, units, bench.sites, bench.reliefs, unit, bench.room[0])
+        rank_by_violation(evaluator.circuit, units, bench.sites, bench.sensitivities, unit, bench.room[0])
     bench.sites.buses[home].cost = math.inf
     for _ in range(breadth.sites):
         bus = best_site(bench.sites)
@@ -132,9 +132,9 @@ def _cheapest_cut(evaluator: Evaluator, tree: Tree, cut_count: int, standing: Sc
     spare = goal.max_operations - standing.operations
     for index in range(cut_count):
         cut = tree.cuts[index]
-        price_kw = cut.loss_change_kw + goal.operation_cost_kw * cut.operations_change
-        if cut.operations_change <= max(spare, -1) and price_kw < least:
-            best, least = index, price_kw
+        estimate_kw = cut.loss_change_kw + goal.operation_cost_kw * cut.operations_change
+        if cut.operations_change <= max(spare, -1) and estimate_kw < least:
+            best, least = index, estimate_kw
     return best
 
 
@@ -147,7 +147,7 @@ def _exchange(
     is_as_before = abs(bench.failed_at[tie] - bench.tie_losses[slot]) <= 1e-3 * bench.tie_losses[slot]
     if is_as_before and not breadth.retries_ties and standing.excess_operations == 0:
         return False
-    tie_opening, loop = evaluator.flow.openings[tie], price_loop(evaluator, bench.tree, slot)
+    tie_status, loop = evaluator.flow.statuses[tie], estimate_exchanges(evaluator, bench.tree, slot)
     for _ in range(breadth.cuts):
         index = _cheapest_cut(evaluator, bench.tree, loop.cut_count, standing)
         if index < 0 or should_stop(bench.stop_flag):
@@ -155,11 +155,11 @@ def _exchange(
         cut = bench.tree.cuts[index]
         cut.loss_change_kw = math.inf
         switch_branch(evaluator, tie, CLOSED)
-        switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].usual_opening)
+        switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].open_status)
         if beats(resize(evaluator, units, bench.sizer, standing, bench.stop_flag), standing):
             return True
         switch_branch(evaluator, cut.branch, CLOSED)
-        switch_branch(evaluator, tie, tie_opening)
+        switch_branch(evaluator, tie, tie_status)
         set_sizes(evaluator, units, bench.standing_sizes)
     bench.failed_at[tie] = bench.tie_losses[slot]
     return False

@@ -41,7 +41,7 @@ def excess_of(circuit: Circuit, flow: Flow, limit: int) -> float:
     if kind == CAPACITY:
         return float(abs(source_power(circuit, flow, element)) / circuit.sources[element].max_power - 1)
     if kind == LOADING:
-        if flow.openings[element] != CLOSED or flow.buses[circuit.branches[element].from_bus].region == DEAD:
+        if flow.statuses[element] != CLOSED or flow.buses[circuit.branches[element].from_bus].region == DEAD:
             return -1.0
         return float(flow.branches[element].loading / circuit.max_loading - 1)
     bus = circuit.buses[element]

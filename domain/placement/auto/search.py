@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.placement.auto.descent import Breadth, beats, descend, make_bench, place_greedily
 from domain.placement.problem import Layout, Placement, PlacementProblem
 from domain.placement.units import equip, score_units, set_unit
@@ -35,7 +35,7 @@ def _place_on_held(problem: PlacementProblem, control: Control) -> Placement:
     return Placement(search.best, search.load_flows, search.convergence)
 
 
-def place_auto(problem: PlacementProblem, reconfigured: Openings, control: Control) -> Placement:
+def place_auto(problem: PlacementProblem, reconfigured: Statuses, control: Control) -> Placement:
     """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither."""
     placements = [_place_on_held(problem.held_at(reconfigured), control.stage(0, 0.1))]
     if len(problem.switching.ties) == 0:
@@ -81,7 +81,7 @@ class _Search:
 
     def _load(self, layout: Layout) -> Score:
         units = self.units
-        adopt(self.evaluator, layout.openings)
+        adopt(self.evaluator, layout.statuses)
         changed = np.flatnonzero((units.sites != layout.sites) | (units.sizes != layout.sizes)).tolist()
         # Units may trade places, so all leave before any arrives.
         for unit in changed:
@@ -96,7 +96,7 @@ class _Search:
             self._descend_in_groups(breadth)
             breadth = _SIZES_ONLY
         scored = descend(self.evaluator, self.units, self.bench, breadth, first_move)
-        layout = Layout(self.evaluator.flow.openings.copy(), self.units.sites.copy(), self.units.sizes.copy())
+        layout = Layout(self.evaluator.flow.statuses.copy(), self.units.sites.copy(), self.units.sizes.copy())
         if beats(scored, self.best_score):
             self.best, self.best_score = layout, scored
         self.convergence.append(self.best_score.value)
@@ -163,14 +163,14 @@ class _Search:
     def _exchange_at_random(self) -> None:
         evaluator, choices = self.evaluator, self.evaluator.choices
         score_units(evaluator, self.units)
-        openings = evaluator.flow.openings.copy()
-        tie = self.random.choice(np.flatnonzero(choices["is_movable"] & (openings != CLOSED)))
+        statuses = evaluator.flow.statuses.copy()
+        tie = self.random.choice(np.flatnonzero(choices["is_movable"] & (statuses != CLOSED)))
         branch = evaluator.circuit.branches[tie]
         loop = path_between(evaluator.flow.buses, int(branch["from_bus"]), int(branch["to_bus"]))
         if len(loop := loop[choices["is_movable"][loop]]):
             cut = self.random.choice(loop)
-            openings[tie], openings[cut] = CLOSED, choices["usual_opening"][cut]
-            adopt(evaluator, openings)
+            statuses[tie], statuses[cut] = CLOSED, choices["open_status"][cut]
+            adopt(evaluator, statuses)
 
     def reconfigure(self) -> None:
         """The full search of the switch states around the best units, while that leads anywhere."""
@@ -180,8 +180,8 @@ class _Search:
                 self.problem.switching_with(self.best), self.control.stage(self.progress, self.progress)
             )
             self.other_load_flows += answer.load_flows
-            if not np.array_equal(answer.openings, self.best.openings):
-                self.improve(replace(self.best, openings=answer.openings))
+            if not np.array_equal(answer.statuses, self.best.statuses):
+                self.improve(replace(self.best, statuses=answer.statuses))
 
     def polish(self) -> None:
         self._load(self.best)

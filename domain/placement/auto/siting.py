@@ -3,7 +3,7 @@
 If the injection below a branch changes by y, its loss changes by about slope * y + curvature * y^2 / 2; the
 limits that bind add their multipliers to the slope. That is a resistive network, in which a unit that is
 free to change its size acts as a ground. Its potential at a bus is what one more kW there would cost, and its
-resistance to ground is how fast that price rises.
+resistance to ground is how fast that cost rises.
 """
 
 import math
@@ -27,10 +27,10 @@ SITE = record(
     slope=np.float64,
     curvature=np.float64,
     voltage_multiplier=np.float64,  # summed over the buses below it
-    # The injection below it changes by forced - conductance * price.
+    # The injection below it changes by forced - conductance * marginal loss.
     forced=np.float64,
     conductance=np.float64,
-    price=np.float64,
+    marginal_loss=np.float64,
     resistance=np.float64,
     # With the unit in hand moved here: its size, and the change of cost; infinite if it may not come.
     size=np.float64,
@@ -58,7 +58,7 @@ def _order_buses(evaluator: Evaluator, sites: Sites) -> None:
     for bus in range(len(sites.buses)):
         site, solved = sites.buses[bus], evaluator.flow.buses[bus]
         site.parent, site.is_placed = solved.up_bus, solved.region == DEAD or solved.up_bus < 0
-        site.slope = site.curvature = site.voltage_multiplier = site.price = site.resistance = 0.0
+        site.slope = site.curvature = site.voltage_multiplier = site.marginal_loss = site.resistance = 0.0
     count = 0
     for first in range(len(sites.buses)):
         bus = first
@@ -80,8 +80,10 @@ def _add_limit(evaluator: Evaluator, units: Units, sites: Sites, row: Any) -> No
         sites.buses[element].voltage_multiplier += sign * row.multiplier
     elif bus >= 0:
         site = sites.buses[bus]
-        relief = (site.power.real + units.rating.reactive_share * site.power.imag) / (abs(site.power) + 1e-30)
-        site.slope -= row.multiplier * site.loading_per_power * relief
+        sensitivity = (site.power.real + units.rating.reactive_share * site.power.imag) / (
+            abs(site.power) + 1e-30
+        )
+        site.slope -= row.multiplier * site.loading_per_power * sensitivity
 
 
 @inner_kernel
@@ -112,12 +114,12 @@ def model_sites(evaluator: Evaluator, units: Units, sites: Sites, rows: Records)
         sites.buses[site.parent].voltage_multiplier += site.voltage_multiplier
     for source in evaluator.circuit.sources:
         site = sites.buses[source.bus]
-        site.price = site.slope + (rows[0].multiplier if len(rows) else 0.0)
+        site.marginal_loss = site.slope + (rows[0].multiplier if len(rows) else 0.0)
 
 
 @inner_kernel
 def _withdraw(units: Units, sites: Sites, unit: int, others_adapt: bool) -> None:
-    """Take one unit away, and sum up from the leaves how each subtree's injection answers to its price."""
+    """Take one unit away, and sum from the leaves how each subtree answers to its marginal loss."""
     for bus in sites.order:
         site = sites.buses[bus]
         site.forced = site.conductance = 0.0
@@ -142,10 +144,12 @@ def rank_sites(units: Units, sites: Sites, unit: int, others_adapt: bool) -> flo
     for bus in sites.order:
         site, above = sites.buses[bus], sites.buses[sites.buses[bus].parent]
         damping = 1 / (1 + site.conductance * site.curvature)
-        site.price = (above.price + site.slope + site.curvature * site.forced) * damping
+        site.marginal_loss = (above.marginal_loss + site.slope + site.curvature * site.forced) * damping
         site.resistance = (above.resistance * damping + site.curvature) * damping
-        site.size = min(max(-site.price / (site.resistance + 1e-30), units.rating.least), units.rating.most)
-        site.cost = site.size * (site.price + site.resistance * site.size / 2)
+        site.size = min(
+            max(-site.marginal_loss / (site.resistance + 1e-30), units.rating.least), units.rating.most
+        )
+        site.cost = site.size * (site.marginal_loss + site.resistance * site.size / 2)
     saving: float = -sites.buses[units.sites[unit]].cost
     for bus in sites.order:
         site = sites.buses[bus]

@@ -22,7 +22,7 @@ _MOST_WATCHED = 4096
 _LIMIT_PENALTY, _SURPLUS_PENALTY, _BOUND_PENALTY = 1e4, 1e8, 1e10
 # Sizes aim this far inside a limit, to keep it despite what the linear model misses.
 _MARGIN = 2e-7
-_PROBE_SHARE = 2e-4
+_INCREMENT_SHARE = 2e-4
 _SNAP_SHARE = 1e-6
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 40
@@ -69,21 +69,23 @@ def _watch_limits(evaluator: Evaluator, units: Units, sizer: Sizer) -> None:
 
 
 @inner_kernel
-def _probe(evaluator: Evaluator, units: Units, sizer: Sizer, unit: int, standing: Score) -> bool:
+def _differentiate(evaluator: Evaluator, units: Units, sizer: Sizer, unit: int, standing: Score) -> bool:
     """The slopes of the loss and the limits, for a change of one unit's size by the largest size."""
-    program, size, probe = sizer.program, units.sizes[unit], _PROBE_SHARE * units.rating.most
-    set_unit(evaluator, units, unit, units.sites[unit], size + probe)
-    probed = score_units(evaluator, units)
-    change = (probed.loss_kw - standing.loss_kw) / BASE_KVA - program.hessian[unit, unit] * probe**2 / 2
-    program.gradient[unit] = change / _PROBE_SHARE
+    program, size, increment = sizer.program, units.sizes[unit], _INCREMENT_SHARE * units.rating.most
+    set_unit(evaluator, units, unit, units.sites[unit], size + increment)
+    perturbed = score_units(evaluator, units)
+    change = (perturbed.loss_kw - standing.loss_kw) / BASE_KVA - program.hessian[
+        unit, unit
+    ] * increment**2 / 2
+    program.gradient[unit] = change / _INCREMENT_SHARE
     first = 2 * len(units.sites)
-    program.slopes[first, unit] = (surplus(evaluator, units) - program.rows[first].excess) / _PROBE_SHARE
+    program.slopes[first, unit] = (surplus(evaluator, units) - program.rows[first].excess) / _INCREMENT_SHARE
     for index in range(first + 1, sizer.row_count[0]):
         row = program.rows[index]
         excess = excess_of(evaluator.circuit, evaluator.flow, row.limit)
-        program.slopes[index, unit] = (excess - row.excess) / _PROBE_SHARE
+        program.slopes[index, unit] = (excess - row.excess) / _INCREMENT_SHARE
     set_unit(evaluator, units, unit, units.sites[unit], size)
-    return probed.violation < UNSOLVED_VIOLATION
+    return perturbed.violation < UNSOLVED_VIOLATION
 
 
 @inner_kernel
@@ -183,11 +185,11 @@ def resize(
         is_bent = bend_at_ratings(evaluator, units, sizer.paths, watched)
         fill_hessian(evaluator, units, sizer.paths, sizer.program.hessian, False)
         _watch_limits(evaluator, units, sizer)
-        is_probed = True
+        has_slopes = True
         for unit in range(len(units.sites)):
-            is_probed = is_probed and _probe(evaluator, units, sizer, unit, standing)
-            is_probed = is_probed and not should_stop(stop_flag)
-        if not is_probed:
+            has_slopes = has_slopes and _differentiate(evaluator, units, sizer, unit, standing)
+            has_slopes = has_slopes and not should_stop(stop_flag)
+        if not has_slopes:
             sizer.row_count[0] = 0
             break
         if is_bent:

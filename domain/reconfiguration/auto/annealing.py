@@ -9,7 +9,7 @@ from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, below
 from domain.reconfiguration.evaluator import Evaluator
 from domain.reconfiguration.objectives import NO_OPERATION_LIMIT
-from domain.reconfiguration.tree import Tree, exchange, price_near_cuts
+from domain.reconfiguration.tree import Tree, estimate_near_exchanges, exchange
 
 _NOISE_SIZE = 4096
 # The least of (energy + temperature * noise) is a draw from the Boltzmann distribution, with no exponential.
@@ -23,13 +23,11 @@ _SWEEPS_BETWEEN_FULL_LOOKS = 8
 
 @inner_kernel
 def _usual_operations(evaluator: Evaluator, tree: Tree) -> int:
-    """The evaluator's operations, had each of its ties the usual opening."""
+    """The evaluator's operations, had each of its ties its usual status."""
     operations: int = evaluator.tally[0].operations
     for tie in tree.ties:
         choice = evaluator.choices[tie]
-        operations += (
-            choice.operations[choice.usual_opening] - choice.operations[evaluator.flow.openings[tie]]
-        )
+        operations += choice.operations[choice.open_status] - choice.operations[evaluator.flow.statuses[tie]]
     return operations
 
 
@@ -64,7 +62,7 @@ def anneal_frozen(
             math.inf if sweep % _SWEEPS_BETWEEN_FULL_LOOKS == 0 or counts_operations else 7 * temperature_kw
         )
         for slot in range(first_slot, stop_slot):
-            loop = price_near_cuts(evaluator, tree, slot, cutoff_kw)
+            loop = estimate_near_exchanges(evaluator, tree, slot, cutoff_kw)
             offset = below(random, _NOISE_SIZE)
             best, least = -1, temperature_kw * noise[offset] + excess_kw * max(0, -spare)
             for index in range(loop.cut_count):

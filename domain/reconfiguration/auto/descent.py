@@ -6,41 +6,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import inner_kernel, kernel, lean_kernel, should_stop, squared
-from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Openings
+from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Statuses
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.reconfiguration.objectives import LOSS
-from domain.reconfiguration.tree import Loop, Tree, exchange, freeze, price_loop
+from domain.reconfiguration.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 from domain.switching.operations import IMPOSSIBLE
 
-# Frozen currents misprice an exchange by about this share of the marginal loss of the load that it moves.
-_PRICE_DOUBT = 0.05
+# Frozen currents misjudge an exchange by about this share of the marginal loss of the load that it moves.
+_ESTIMATE_DOUBT = 0.05
 _NOTHING_KW = 1e-7
-# Where prices are no guide, cuts are tried outward from the tie until this many have made things worse.
+# Where estimates are no guide, cuts are tried outward from the tie until this many have made things worse.
 _MAX_SETBACKS = 2
 
 
 @inner_kernel
-def try_exchange(evaluator: Evaluator, tie: int, branch: int, opening: int) -> Score:
+def try_exchange(evaluator: Evaluator, tie: int, branch: int, status: int) -> Score:
     switch_branch(evaluator, tie, CLOSED)
-    switch_branch(evaluator, branch, opening)
+    switch_branch(evaluator, branch, status)
     return score(evaluator)
 
 
 @inner_kernel
-def undo_exchange(evaluator: Evaluator, tie: int, tie_opening: int, branch: int) -> None:
+def undo_exchange(evaluator: Evaluator, tie: int, tie_status: int, branch: int) -> None:
     switch_branch(evaluator, branch, CLOSED)
-    switch_branch(evaluator, tie, tie_opening)
+    switch_branch(evaluator, tie, tie_status)
 
 
 @inner_kernel
-def price_doubt(tree: Tree, loop: Loop) -> float:
-    """How far a price on this loop may be off, in kW per unit of current moved."""
+def estimate_doubt(tree: Tree, loop: Loop) -> float:
+    """How far a loss estimate on this loop may be off, in kW per unit of current moved."""
     total = 0.0
     for side, count in ((tree.from_side, loop.from_count), (tree.to_side, loop.to_count)):
         for place in range(count):
             node = tree.nodes[side[place]]
             total += node.resistance * (abs(node.current.real) + abs(node.current.imag))
-    return _PRICE_DOUBT * total
+    return _ESTIMATE_DOUBT * total
 
 
 @inner_kernel
@@ -48,15 +48,15 @@ def least_change_kw(evaluator: Evaluator, tree: Tree, tie: int, index: int, doub
     """The best that a cut can hope to do to the loss and the cost of operations."""
     cut = tree.cuts[index]
     change_kw: float = cut.loss_change_kw + evaluator.goal[0].operation_cost_kw * cut.operations_change
-    # Prices know nothing of the charging current that moves or goes with a branch's opening.
+    # Loss estimates know nothing of the charging current that moves or goes with a branch's terminal status.
     for shunt in (evaluator.circuit.branches[tie].shunt, evaluator.circuit.branches[cut.branch].shunt):
-        change_kw -= 2 * (abs(shunt.imag) * doubt / _PRICE_DOUBT + shunt.real * BASE_KVA)
+        change_kw -= 2 * (abs(shunt.imag) * doubt / _ESTIMATE_DOUBT + shunt.real * BASE_KVA)
     return change_kw - doubt * math.sqrt(squared(tree.nodes[cut.node].current))
 
 
 @inner_kernel
 def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
-    """As much of the violation as an exchange at this tie could mend."""
+    """As much of the violation as an exchange at this tie could correct."""
     if standing.violation == 0:
         return 0.0
     flow, branch = evaluator.flow, evaluator.circuit.branches[tie]
@@ -73,14 +73,14 @@ def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
 def _improve_loop(
     evaluator: Evaluator, tree: Tree, slot: int, loop: Loop, doubt: float, standing: Score
 ) -> Score:
-    """Make the best exchange for the tie just priced, if any beats `standing`."""
+    """Make the best exchange for the tie just estimated, if any beats `standing`."""
     tie, goal = tree.ties[slot], evaluator.goal[0]
-    tie_opening = evaluator.flow.openings[tie]
+    tie_status = evaluator.flow.statuses[tie]
     if standing.violation > 0:
         score(evaluator)
-    is_priced = goal.objective == LOSS and standing.excess_operations == 0
-    is_priced = is_priced and violation_near(evaluator, tie, standing) == 0
-    best, best_index, best_opening = standing, -1, CLOSED
+    is_estimated = goal.objective == LOSS and standing.excess_operations == 0
+    is_estimated = is_estimated and violation_near(evaluator, tie, standing) == 0
+    best, best_index, best_status = standing, -1, CLOSED
     for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):
         nearer, setbacks = standing, 0
         for index in range(first, stop):
@@ -91,66 +91,66 @@ def _improve_loop(
             hope_kw = least_change_kw(evaluator, tree, tie, index, doubt) + _NOTHING_KW * (
                 cut.operations_change + 0.5
             )
-            if is_priced and hope_kw > best.value - standing.value:
+            if is_estimated and hope_kw > best.value - standing.value:
                 continue
             if setbacks >= _MAX_SETBACKS and cut.operations_change >= 0:
                 continue
-            tried = try_exchange(evaluator, tie, cut.branch, evaluator.choices[cut.branch].usual_opening)
+            tried = try_exchange(evaluator, tie, cut.branch, evaluator.choices[cut.branch].open_status)
             if evaluator.choices[cut.branch].has_variants:
-                tried = _improve_opening(evaluator, cut.branch, tried)
-            opening = evaluator.flow.openings[cut.branch]
-            undo_exchange(evaluator, tie, tie_opening, cut.branch)
-            setbacks += not is_priced and is_better(nearer, tried)
+                tried = _improve_status(evaluator, cut.branch, tried)
+            status = evaluator.flow.statuses[cut.branch]
+            undo_exchange(evaluator, tie, tie_status, cut.branch)
+            setbacks += not is_estimated and is_better(nearer, tried)
             nearer = tried
             if is_better(tried, best):
-                best, best_index, best_opening = tried, index, opening
+                best, best_index, best_status = tried, index, status
     if best_index >= 0:
         switch_branch(evaluator, tie, CLOSED)
-        switch_branch(evaluator, tree.cuts[best_index].branch, best_opening)
+        switch_branch(evaluator, tree.cuts[best_index].branch, best_status)
         exchange(evaluator, tree, slot, loop, tree.cuts[best_index].node)
     return best
 
 
 @lean_kernel
-def _improve_opening(evaluator: Evaluator, tie: int, standing: Score) -> Score:
+def _improve_status(evaluator: Evaluator, tie: int, standing: Score) -> Score:
     """Choose the end at which a tie with charging current is open."""
-    kept = evaluator.flow.openings[tie]
-    for opening in range(OPEN_AT_FROM, OPEN_AT_BOTH + 1):
-        if opening != kept and evaluator.choices[tie].operations[opening] < IMPOSSIBLE:
-            switch_branch(evaluator, tie, opening)
+    kept = evaluator.flow.statuses[tie]
+    for status in range(OPEN_AT_FROM, OPEN_AT_BOTH + 1):
+        if status != kept and evaluator.choices[tie].operations[status] < IMPOSSIBLE:
+            switch_branch(evaluator, tie, status)
             tried = score(evaluator)
             if is_better(tried, standing):
-                standing, kept = tried, opening
+                standing, kept = tried, status
     switch_branch(evaluator, tie, kept)
     return standing
 
 
 @kernel
-def descend(evaluator: Evaluator, tree: Tree, settled: Openings, stop_flag: NDArray[np.int32]) -> Score:
+def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: NDArray[np.int32]) -> Score:
     """Exchange until nothing helps, and leave the evaluator solved.
 
-    A tie that is also open in `settled`, a state already descended from, has its prices taken on trust.
+    A tie that is also open in `settled`, a state already descended from, has its estimates taken on trust.
     """
     standing = score(evaluator)
     freeze(evaluator, tree)
-    # A loop whose price has not moved since the last look has seen no change of current.
-    last_price_kw = np.full(len(tree.ties), np.nan)
+    # A loop whose estimate has not moved since the last look has seen no change of current.
+    last_estimate_kw = np.full(len(tree.ties), np.nan)
     slot = quiet_count = 0
     # Near-ties could in principle go round in a circle.
     for _ in range(200 * len(tree.ties)):
         if quiet_count == len(tree.ties) or should_stop(stop_flag):
             break
-        loop, improved = price_loop(evaluator, tree, slot), standing
-        price_kw = (
+        loop, improved = estimate_exchanges(evaluator, tree, slot), standing
+        estimate_kw = (
             loop.cut_count and tree.cuts[0].loss_change_kw + tree.cuts[loop.cut_count - 1].loss_change_kw
         )
-        if price_kw != last_price_kw[slot]:
-            last_price_kw[slot] = price_kw
+        if estimate_kw != last_estimate_kw[slot]:
+            last_estimate_kw[slot] = estimate_kw
             is_settled = settled[tree.ties[slot]] != CLOSED
-            doubt = 0.0 if is_settled else price_doubt(tree, loop)
+            doubt = 0.0 if is_settled else estimate_doubt(tree, loop)
             improved = _improve_loop(evaluator, tree, slot, loop, doubt, standing)
             if evaluator.choices[tree.ties[slot]].has_variants and settled[tree.ties[slot]] == CLOSED:
-                improved = _improve_opening(evaluator, tree.ties[slot], improved)
+                improved = _improve_status(evaluator, tree.ties[slot], improved)
         quiet_count = 1 if is_better(improved, standing) else quiet_count + 1
         standing, slot = improved, (slot + 1) % len(tree.ties)
     return score(evaluator)

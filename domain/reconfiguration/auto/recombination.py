@@ -3,20 +3,20 @@
 import numpy as np
 
 from domain.compiled import Indexes, kernel
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.topology.groups import find, join
 
 
 @kernel
-def _parts(evaluator: Evaluator, other: Openings, differing: Indexes, by_feeder: bool) -> Indexes:
+def _parts(evaluator: Evaluator, other: Statuses, differing: Indexes, by_feeder: bool) -> Indexes:
     """Label the differing branches so that those with one label can change together and leave a tree.
 
     The branches closed in both states make islands. Differences that meet on no island, apart from the
     one with the sources, lie on separate loops. `by_feeder` also joins those that share a feeder, whose
     effects on the loss do not simply add up.
     """
-    circuit, openings = evaluator.circuit, evaluator.flow.openings
+    circuit, statuses = evaluator.circuit, evaluator.flow.statuses
     root = len(circuit.buses)
     leaders = np.empty(root + 1, np.int32)
     for bus in range(root + 1):
@@ -24,10 +24,10 @@ def _parts(evaluator: Evaluator, other: Openings, differing: Indexes, by_feeder:
     for bus in range(root):
         if circuit.buses[bus].source >= 0:
             join(leaders, bus, root)
-    for index in range(len(openings)):
+    for index in range(len(statuses)):
         branch = circuit.branches[index]
         at_source = circuit.buses[branch.from_bus].source >= 0 or circuit.buses[branch.to_bus].source >= 0
-        if openings[index] == CLOSED and other[index] == CLOSED and not (by_feeder and at_source):
+        if statuses[index] == CLOSED and other[index] == CLOSED and not (by_feeder and at_source):
             join(leaders, branch.from_bus, branch.to_bus)
     labels = np.empty(len(differing), np.int32)
     for place in range(len(differing)):
@@ -42,19 +42,19 @@ def _parts(evaluator: Evaluator, other: Openings, differing: Indexes, by_feeder:
 
 
 @kernel
-def recombine(evaluator: Evaluator, other: Openings) -> Score:
+def recombine(evaluator: Evaluator, other: Statuses) -> Score:
     """Improve the evaluator's state with parts of `other`."""
-    openings, standing = evaluator.flow.openings, score(evaluator)
+    statuses, standing = evaluator.flow.statuses, score(evaluator)
     differing = np.empty(len(other), np.int32)
     for by_feeder in (False, True):
         count = 0
         for branch in range(len(other)):
             differing[count] = branch
-            count += openings[branch] != other[branch]
+            count += statuses[branch] != other[branch]
         if count == 0:
             break
         labels = _parts(evaluator, other, differing[:count], by_feeder)
-        own = openings.copy()
+        own = statuses.copy()
         for first in range(count):
             label = labels[first]
             if label < 0:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from domain.control import Control
 from domain.network.circuit import OPEN_AT_BOTH
-from domain.reconfiguration.auto.lane import Lane
+from domain.reconfiguration.auto.chain import Chain
 from domain.reconfiguration.enumeration import count_states, enumerate_states
 from domain.reconfiguration.problem import Answer, Problem
 
-# The lanes are the same on any machine, so a seed's answer does not depend on the number of cores.
-_LANE_COUNT = 2
+# The chains are the same on any machine, so a seed's answer does not depend on the number of cores.
+_CHAIN_COUNT = 2
 _TIES_WORTH_THREADS = 24
 # Enumeration is chosen while states times buses stays below these.
 _ENUMERATION_WORK = 15_000
@@ -29,12 +29,12 @@ _AGREEMENT = 1e-5
 
 
 class Effort(NamedTuple):
-    """Each lane makes `runs` annealing runs in an epoch; then the first lane takes the others' best parts."""
+    """Each chain makes `runs` annealing runs in an epoch; then the first takes the others' best parts."""
 
     epochs: int
     runs: int
     sweeps: int
-    # No further run starts once a lane has solved this many buses.
+    # No further run starts once a chain has solved this many buses.
     max_work: int
 
 
@@ -53,11 +53,11 @@ def _frozen_effort(problem: Problem) -> Effort:
     return Effort(10, min(11, max(1, 3000 // tie_count)), 160, max_work)
 
 
-def _solved_effort(problem: Problem, lane: Lane) -> Effort:
+def _solved_effort(problem: Problem, chain: Chain) -> Effort:
     """As many sweeps as the budget allows, given what a load flow has cost so far."""
     tie_count = len(problem.ties)
     budget = max(_SOLVED_WORK, 2000 * len(problem.blocks))
-    sweep_work = tie_count * max(1, lane.work // max(1, lane.load_flows))
+    sweep_work = tie_count * max(1, chain.work // max(1, chain.load_flows))
     sweeps = min(_SOLVED_SWEEPS, max(30, budget // sweep_work // 4))
     runs = min(_SOLVED_RUNS, 2 + tie_count // 2)
     return Effort(4, runs, sweeps, budget)
@@ -67,66 +67,64 @@ def search_auto(problem: Problem, control: Control) -> Answer:
     tie_count, bus_count = len(problem.ties), len(problem.blocks)
     if tie_count == 0 or count_states(problem, _ENUMERATION_WORK // bus_count):
         return enumerate_states(problem, control)
-    lanes = [Lane(problem, stream, control) for stream in range(_LANE_COUNT)]
+    chains = [Chain(problem, stream, control) for stream in range(_CHAIN_COUNT)]
     _run(
-        lanes,
-        Lane.run_frozen,
+        chains,
+        Chain.run_frozen,
         _frozen_effort(problem),
         tie_count >= _TIES_WORTH_THREADS,
         control.stage(0, 0.5),
     )
-    if _needs_load_flows(problem, lanes) and not control.stopped:
+    if _needs_load_flows(problem, chains) and not control.stopped:
         if count_states(problem, _HARD_ENUMERATION_WORK // bus_count):
             answer = enumerate_states(problem, control)
             if not control.stopped:
                 return answer
-        _anneal_by_load_flow(problem, lanes, control.stage(0.5, 1))
-    return Answer(lanes[0].best, sum(lane.load_flows for lane in lanes))
+        _anneal_by_load_flow(problem, chains, control.stage(0.5, 1))
+    return Answer(chains[0].best, sum(chain.load_flows for chain in chains))
 
 
-def _anneal_by_load_flow(problem: Problem, lanes: list[Lane], control: Control) -> None:
-    """Round after round, until the lanes agree: the second takes nothing from the first, so both found it."""
-    effort = _solved_effort(problem, lanes[0])
+def _anneal_by_load_flow(problem: Problem, chains: list[Chain], control: Control) -> None:
+    """In rounds, until the chains agree: the second takes nothing from the first, so both found it."""
+    effort = _solved_effort(problem, chains[0])
     rounds = _MAX_SOLVED_ROUNDS if len(problem.ties) <= _TIES_THAT_CAN_AGREE else 1
     for done in range(rounds):
-        _run(lanes, Lane.run_solved, effort, True, control.stage(done / rounds, (done + 1) / rounds))
-        leader, other = (lane.best_score for lane in lanes)
-        # Where limits cost much, few states keep them, and both lanes may well miss the best of those.
-        extra = leader.value - lanes[0].least_violating_value
+        _run(chains, Chain.run_solved, effort, True, control.stage(done / rounds, (done + 1) / rounds))
+        leader, other = (chain.best_score for chain in chains)
+        # Where limits cost much, few states keep them, and both chains may well miss the best of those.
+        extra = leader.value - chains[0].least_violating_value
         is_tight = leader.violation > 0 or extra > _TIGHT_SHARE * abs(leader.value)
         agree = other.violation == 0 and math.isclose(leader.value, other.value, rel_tol=_AGREEMENT)
         if control.stopped or (agree and not is_tight):
             return
 
 
-def _needs_load_flows(problem: Problem, lanes: list[Lane]) -> bool:
+def _needs_load_flows(problem: Problem, chains: list[Chain]) -> bool:
     """Whether something is at stake that frozen currents cannot see."""
-    best = lanes[0].best_score
-    gains_by_dead_cables = (lanes[0].best == OPEN_AT_BOTH) & (
-        problem.choices["usual_opening"] != OPEN_AT_BOTH
-    )
+    best = chains[0].best_score
+    gains_by_dead_cables = (chains[0].best == OPEN_AT_BOTH) & (problem.choices["open_status"] != OPEN_AT_BOTH)
     return (
         problem.request.objective != "loss"
         or best.violation > 0
         or bool(gains_by_dead_cables.any())
-        or min(lane.least_violating_value for lane in lanes) < best.value * _BINDING_MARGIN
+        or min(chain.least_violating_value for chain in chains) < best.value * _BINDING_MARGIN
     )
 
 
 def _run(
-    lanes: list[Lane],
-    run: Callable[[Lane, int], None],
+    chains: list[Chain],
+    run: Callable[[Chain, int], None],
     effort: Effort,
     use_threads: bool,
     control: Control,
 ) -> None:
-    leader, *others = lanes
-    work_before = [lane.work for lane in lanes]
+    leader, *others = chains
+    work_before = [chain.work for chain in chains]
 
-    def run_epoch(lane: Lane, work_limit: int) -> None:
+    def run_epoch(chain: Chain, work_limit: int) -> None:
         for _ in range(effort.runs):
-            if not control.stopped and lane.work < work_limit:
-                run(lane, effort.sweeps)
+            if not control.stopped and chain.work < work_limit:
+                run(chain, effort.sweeps)
 
     with ThreadPoolExecutor(len(others)) as pool:
         for epoch in range(effort.epochs):
@@ -134,7 +132,7 @@ def _run(
             elsewhere = (pool.map if use_threads else map)(run_epoch, others, limits[1:])
             run_epoch(leader, limits[0])
             list(elsewhere)
-            for lane in others:
-                leader.take_from(lane.best)
+            for chain in others:
+                leader.take_from(chain.best)
             leader.polish()
             control.report((epoch + 1) / effort.epochs)

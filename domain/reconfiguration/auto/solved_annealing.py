@@ -7,18 +7,18 @@ from numpy.typing import NDArray
 
 from domain.compiled import inner_kernel, lean_kernel, should_stop
 from domain.loadflow.measuring import UNSOLVED_VIOLATION
-from domain.network.circuit import OPEN_AT_FROM, Openings
+from domain.network.circuit import OPEN_AT_FROM, Statuses
 from domain.randomness import Random, below, uniform
 from domain.reconfiguration.auto.descent import (
+    estimate_doubt,
     least_change_kw,
-    price_doubt,
     try_exchange,
     undo_exchange,
     violation_near,
 )
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score
 from domain.reconfiguration.objectives import LOSS
-from domain.reconfiguration.tree import Loop, Tree, exchange, freeze, price_loop
+from domain.reconfiguration.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 from domain.switching.operations import IMPOSSIBLE
 
 # How much the loss, as a share of the loss before, steers `fuzzy` across its plateaus.
@@ -27,10 +27,13 @@ _SWEEPS_BETWEEN_FREEZES = 8
 
 
 @inner_kernel
-def _energy(evaluator: Evaluator, state: Score, violation_price: float, operation_price: float) -> float:
+def _energy(evaluator: Evaluator, state: Score, violation_weight: float, operation_weight: float) -> float:
     steering: float = _TIE_BREAK_WEIGHT * state.tie_break / evaluator.goal[0].loss_before_kw
     return (
-        state.guide + steering + violation_price * state.violation + operation_price * state.excess_operations
+        state.guide
+        + steering
+        + violation_weight * state.violation
+        + operation_weight * state.excess_operations
     )
 
 
@@ -46,22 +49,22 @@ def _propose(loop: Loop, random: Random) -> int:
 
 
 @inner_kernel
-def _propose_opening(evaluator: Evaluator, branch: int, random: Random) -> int:
+def _propose_status(evaluator: Evaluator, branch: int, random: Random) -> int:
     choice = evaluator.choices[branch]
     if choice.has_variants:
-        opening = OPEN_AT_FROM + below(random, 3)
-        if choice.operations[opening] < IMPOSSIBLE:
-            return opening
-    return int(choice.usual_opening)
+        status = OPEN_AT_FROM + below(random, 3)
+        if choice.operations[status] < IMPOSSIBLE:
+            return status
+    return int(choice.open_status)
 
 
 @lean_kernel
 def anneal_solved(
     evaluator: Evaluator,
     tree: Tree,
-    best: Openings,
-    violation_price: float,
-    price_range: float,
+    best: Statuses,
+    violation_weight: float,
+    weight_range: float,
     hot: float,
     cold: float,
     sweeps: int,
@@ -70,45 +73,45 @@ def anneal_solved(
 ) -> None:
     """Cool from the evaluator's state, and leave in `best` the best state passed in the run's second half.
 
-    Broken limits and excess operations have prices that rise while they last and fall otherwise, so the
-    walk keeps crossing the edge of what is allowed. Over the run they can rise `price_range` times.
+    The penalty weights of violations and excess operations rise while these last and fall otherwise, so the
+    walk keeps crossing the edge of what is allowed. Over the run they can rise `weight_range` times.
     """
-    goal, openings = evaluator.goal[0], evaluator.flow.openings
+    goal, statuses = evaluator.goal[0], evaluator.flow.statuses
     standing = best_score = score(evaluator)
     temperature, cooling = hot, math.pow(cold / hot, 1 / max(1, sweeps - 1))
-    price_step = math.pow(price_range, 1 / sweeps)
-    least_violation_price, operation_price = violation_price, hot
+    weight_step = math.pow(weight_range, 1 / sweeps)
+    least_violation_weight, operation_weight = violation_weight, hot
     for sweep in range(sweeps):
         if sweep % _SWEEPS_BETWEEN_FREEZES == 0:
             score(evaluator)
             freeze(evaluator, tree)
         for slot in range(len(tree.ties)):
-            loop = price_loop(evaluator, tree, slot)
+            loop = estimate_exchanges(evaluator, tree, slot)
             if loop.cut_count == 0 or should_stop(stop_flag):
                 continue
             index, tie = _propose(loop, random), tree.ties[slot]
-            cut, tie_opening = tree.cuts[index], openings[tie]
+            cut, tie_status = tree.cuts[index], statuses[tie]
             allowance = -temperature * math.log(1 - uniform(random))
             excess = max(0, standing.operations + cut.operations_change - goal.max_operations)
             if goal.objective == LOSS and standing.violation < UNSOLVED_VIOLATION:
-                hope = least_change_kw(evaluator, tree, tie, index, price_doubt(tree, loop))
-                hope += operation_price * (excess - standing.excess_operations)
-                if hope - violation_price * violation_near(evaluator, tie, standing) > allowance:
+                hope = least_change_kw(evaluator, tree, tie, index, estimate_doubt(tree, loop))
+                hope += operation_weight * (excess - standing.excess_operations)
+                if hope - violation_weight * violation_near(evaluator, tie, standing) > allowance:
                     continue
-            tried = try_exchange(evaluator, tie, cut.branch, _propose_opening(evaluator, cut.branch, random))
-            rise = _energy(evaluator, tried, violation_price, operation_price)
-            rise -= _energy(evaluator, standing, violation_price, operation_price)
+            tried = try_exchange(evaluator, tie, cut.branch, _propose_status(evaluator, cut.branch, random))
+            rise = _energy(evaluator, tried, violation_weight, operation_weight)
+            rise -= _energy(evaluator, standing, violation_weight, operation_weight)
             if rise > allowance:
-                undo_exchange(evaluator, tie, tie_opening, cut.branch)
+                undo_exchange(evaluator, tie, tie_status, cut.branch)
                 continue
             exchange(evaluator, tree, slot, loop, cut.node)
             standing = tried
         if sweep <= sweeps // 2 or is_better(standing, best_score):
             best_score = standing
             for branch in range(len(best)):
-                best[branch] = openings[branch]
-        violation_price *= price_step if standing.violation > 0 else 1 / price_step
-        violation_price = max(violation_price, least_violation_price)
-        operation_price *= price_step if standing.excess_operations > 0 else 1 / price_step
-        operation_price = max(operation_price, temperature)
+                best[branch] = statuses[branch]
+        violation_weight *= weight_step if standing.violation > 0 else 1 / weight_step
+        violation_weight = max(violation_weight, least_violation_weight)
+        operation_weight *= weight_step if standing.excess_operations > 0 else 1 / weight_step
+        operation_weight = max(operation_weight, temperature)
         temperature *= cooling

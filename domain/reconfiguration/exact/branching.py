@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, should_stop, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Openings
+from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Statuses
 from domain.reconfiguration.evaluator import Evaluator
-from domain.reconfiguration.exact.ceilings import narrow_voltages
 from domain.reconfiguration.exact.choosing import choose_loop
 from domain.reconfiguration.exact.incumbent import (
     group_loss,
@@ -17,13 +16,19 @@ from domain.reconfiguration.exact.incumbent import (
     switch_to,
     worth_beating,
 )
-from domain.reconfiguration.exact.limit_prices import clear_limit_prices, price_worst_limit
+from domain.reconfiguration.exact.limit_multipliers import clear_limit_multipliers, dualise_worst_limit
 from domain.reconfiguration.exact.loops import Loops, trace_loops
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, MAY_OPEN, Mesh, is_undecided, restrict, undo
-from domain.reconfiguration.exact.prices import bound_if_open, expected_gain, forget_estimates, settle_prices
+from domain.reconfiguration.exact.multipliers import (
+    bound_if_open,
+    expected_gain,
+    forget_estimates,
+    settle_multipliers,
+)
 from domain.reconfiguration.exact.spanning import close_bridges, fewest_operations, find_chains, span
+from domain.reconfiguration.exact.upper_voltages import bound_voltages
 
-# Limits are priced one at a time, while that closes this share of the gap.
+# Limits are dualised one at a time, while that closes this share of the gap.
 _LIMIT_ROUNDS = 16
 _WORTH_A_ROUND = 0.003
 # Closed edges tighten the bound: with no more than this share still undecided, it is worked out again.
@@ -52,7 +57,7 @@ class Search(NamedTuple):
     passes: Records  # one PASS
     bests: Records  # one BEST
     # The best state; all groups write their own branches into the same array.
-    openings: Openings
+    statuses: Statuses
 
 
 @inner_kernel
@@ -65,20 +70,20 @@ def _push(search: Search, edge: int, modes: int) -> None:
 
 @inner_kernel
 def _loss_bound(mesh: Mesh, loops: Loops, cutoff: float) -> float:
-    clear_limit_prices(mesh)
+    clear_limit_multipliers(mesh)
     bound = -math.inf
     for rounds_left in range(_LIMIT_ROUNDS, -1, -1):
-        latest = settle_prices(mesh, loops, cutoff)
+        latest = settle_multipliers(mesh, loops, cutoff)
         if not latest > max(bound, -cutoff):
             # The estimates ran away or overshot, and would spoil the probes and the next start.
             forget_estimates(mesh)
-            return max(bound, settle_prices(mesh, loops, cutoff))
+            return max(bound, settle_multipliers(mesh, loops, cutoff))
         is_rising, bound = latest - bound > _WORTH_A_ROUND * (cutoff - latest), latest
         if (
             bound >= cutoff
             or rounds_left == 0
             or not is_rising
-            or not price_worst_limit(mesh, loops, cutoff - bound)
+            or not dualise_worst_limit(mesh, loops, cutoff - bound)
         ):
             break
     return bound
@@ -141,14 +146,14 @@ def _branch_on_variants(search: Search) -> bool:
     for index in range(len(edges)):
         edge = edges[index]
         if edge.modes & (edge.modes - 1) and (
-            chosen < 0 or squared(edge.hanging) > squared(edges[chosen].hanging)
+            chosen < 0 or squared(edge.open_ended) > squared(edges[chosen].open_ended)
         ):
             chosen = index
     if chosen < 0:
         return False
-    for opening in range(CLOSED + 1, OPEN_AT_BOTH + 1):
-        if edges[chosen].modes >> opening & 1:
-            _push(search, chosen, 1 << opening)
+    for status in range(CLOSED + 1, OPEN_AT_BOTH + 1):
+        if edges[chosen].modes >> status & 1:
+            _push(search, chosen, 1 << status)
     return True
 
 
@@ -168,7 +173,7 @@ def _visit(evaluator: Evaluator, search: Search) -> float:
     trace_loops(mesh, loops)
     close_bridges(mesh)
     find_chains(mesh)
-    if not narrow_voltages(mesh):
+    if not bound_voltages(mesh):
         return math.inf
     cutoff = min(search.passes[0].target, worth_beating(search.bests, operations)) - cost * operations
     bound = _loss_bound(mesh, loops, cutoff)
@@ -178,7 +183,7 @@ def _visit(evaluator: Evaluator, search: Search) -> float:
         elif not _branch_on_variants(search):
             used = switch_to(evaluator, mesh)
             value = group_loss(evaluator, search.regions, search.sources) + cost * used
-            keep_if_better(evaluator, mesh, search.bests, search.openings, value, used)
+            keep_if_better(evaluator, mesh, search.bests, search.statuses, value, used)
     return bound + cost * operations
 
 

@@ -29,7 +29,7 @@ def _push_on_tightest_limit(mesh: Mesh, loops: Loops) -> None:
     """Mark the loops through the edges at their ratings, or else those on the way to the weakest node."""
     is_overloaded = False
     for index in range(len(mesh.edges)):
-        if mesh.edges[index].rating_price > 0:
+        if mesh.edges[index].rating_multiplier > 0:
             push_along(mesh, loops, index, 1 + 0j)
             is_overloaded = True
     if is_overloaded:
@@ -37,8 +37,8 @@ def _push_on_tightest_limit(mesh: Mesh, loops: Loops) -> None:
     weakest, least = 0, math.inf
     for index in range(len(mesh.nodes)):
         node = mesh.nodes[index]
-        if not node.is_source and node.ceiling + node.voltage - 2 * node.low_limit < least:
-            weakest, least = index, node.ceiling + node.voltage - 2 * node.low_limit
+        if not node.is_source and node.v2_upper + node.v2 - 2 * node.v2_min < least:
+            weakest, least = index, node.v2_upper + node.v2 - 2 * node.v2_min
     push_along_path(mesh, loops, weakest)
 
 

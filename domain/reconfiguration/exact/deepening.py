@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import BASE_KVA, Openings
+from domain.network.circuit import BASE_KVA, Statuses
 from domain.reconfiguration.evaluator import Evaluator
 from domain.reconfiguration.exact.branching import PASS, ROOT, TASK, Search, advance
 from domain.reconfiguration.exact.groups import Group
@@ -36,20 +36,20 @@ _PROGRESS_GAP = 0.05
 
 
 class Deepening:
-    """Values are per unit. `openings` holds the evaluator's state, and takes any better one."""
+    """Values are per unit. `statuses` holds the evaluator's state, and takes any better one."""
 
     def __init__(
         self,
         evaluator: Evaluator,
         group: Group,
         mesh: Mesh,
-        openings: Openings,
+        statuses: Statuses,
         scale: float,
         control: Control,
     ) -> None:
         self._evaluator, edges = evaluator, mesh.edges
         cost = float(evaluator.goal["operation_cost_kw"][0]) / BASE_KVA
-        operations = int(edges["operations"][np.arange(len(edges)), openings[edges["branch"]]].sum())
+        operations = int(edges["operations"][np.arange(len(edges)), statuses[edges["branch"]]].sum())
         value = group_loss(evaluator, group.regions, group.sources) + cost * operations
         self._search = Search(
             mesh,
@@ -59,7 +59,7 @@ class Deepening:
             np.zeros(3 * len(edges) + 1, TASK),
             np.zeros(1, PASS),
             np.array([(value, operations)], BEST),
-            openings,
+            statuses,
         )
         most_operations = int(edges["operations"].sum(where=edges["operations"] < IMPOSSIBLE))
         self._beyond_all = 1.01 * (greatest_loss(mesh) + cost * most_operations) + ABSOLUTE_TOLERANCE

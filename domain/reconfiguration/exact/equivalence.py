@@ -14,8 +14,8 @@ def close_equivalent_cuts(nodes: Records, edges: Records, links: NDArray[np.uint
     """
     near, far = edges["near"], edges["far"]
     is_bare = ~edges["has_shunts"] & (edges["near_gain"] == 1) & (edges["modes"] & MAY_CLOSE != 0)
-    is_bare &= (nodes["low_limit"][near] == nodes["low_limit"][far]) & (
-        nodes["high_limit"][near] == nodes["high_limit"][far]
+    is_bare &= (nodes["v2_min"][near] == nodes["v2_min"][far]) & (
+        nodes["v2_max"][near] == nodes["v2_max"][far]
     )
     is_idle = ~nodes["is_source"]
     for field in ("power", "current_power", "impedance_power"):

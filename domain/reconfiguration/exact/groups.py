@@ -9,10 +9,10 @@ from domain.compiled import Flags, Indexes, Records
 from domain.loadflow.flow import DEAD, Flow
 from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO
 from domain.reconfiguration.exact.equivalence import close_equivalent_cuts
-from domain.reconfiguration.exact.mesh import EDGE, ISLAND, MAY_CLOSE, NODE, SHAPE, Mesh
+from domain.reconfiguration.exact.mesh import EDGE, ISLAND, MAY_CLOSE, MESH_NODE, SHAPE, Mesh
 from domain.reconfiguration.exact.ranges import (
     extreme_demands,
-    max_currents,
+    max_squared_currents,
     max_supplies,
     most_amps,
     voltage_ranges,
@@ -66,24 +66,24 @@ def _tabulate(problem: Problem, flow: Flow) -> tuple[Records, Records]:
     """A node for every bus, and an edge for every branch that may matter."""
     circuit, is_live = problem.grid.circuit, flow.buses["region"] != DEAD
     branches, buses = circuit.branches, circuit.buses
-    nodes = np.zeros(len(buses), NODE)
+    nodes = np.zeros(len(buses), MESH_NODE)
     for field in ("power", "current_power", "impedance_power"):
         nodes[field] = buses[field]
     nodes["is_source"] = buses["source"] >= 0
     nodes["max_supply"] = max_supplies(circuit)
-    nodes["low_limit"], nodes["high_limit"] = voltage_ranges(circuit)
-    nodes["voltage"] = np.clip(1, nodes["low_limit"], nodes["high_limit"])
+    nodes["v2_min"], nodes["v2_max"] = voltage_ranges(circuit)
+    nodes["v2"] = np.clip(1, nodes["v2_min"], nodes["v2_max"])
 
-    is_link = (flow.openings == CLOSED) & is_live[branches["from_bus"]]
+    is_link = (flow.statuses == CLOSED) & is_live[branches["from_bus"]]
     is_link[flow.buses["up_branch"][is_live & ~nodes["is_source"]]] = False
     edges = _edges(problem)
     # A first estimate, so that the first spanning tree is this state's.
-    edges["flow"] = np.where(flow.openings == CLOSED, np.abs(flow.branches["current"]), 0)
+    edges["flow"] = np.where(flow.statuses == CLOSED, np.abs(flow.branches["current"]), 0)
     for link in np.flatnonzero(is_link):
         ends = int(branches["from_bus"][link]), int(branches["to_bus"][link])
         edges["is_looped"][[link, *path_between(flow.buses, *ends)]] = True
     matters = problem.choices["is_movable"] | problem.grid.live_branches(problem.start, is_live)
-    edges["max_current"] = max_currents(problem.grid, nodes, edges)
+    edges["max_i2"] = max_squared_currents(problem.grid, nodes, edges)
     return nodes, edges[matters]
 
 
@@ -92,18 +92,18 @@ def _edges(problem: Problem) -> Records:
     edges = np.zeros(len(branches), EDGE)
     edges["branch"] = every = np.arange(len(branches))
     edges["impedance"] = np.where(problem.grid.is_coupler, 0, branches["impedance"])
-    edges["shunt"], edges["hanging"] = branches["shunt"].conj(), branches["hanging"].conj()
+    edges["shunt"], edges["open_ended"] = branches["shunt"].conj(), branches["open_ended"].conj()
     edges["has_shunts"] = branches["shunt"] != 0
     edges["near_gain"], edges["far_gain"] = np.abs(branches["ratio"]) ** -2, 1
-    edges["far_opening"] = OPEN_AT_TO
+    edges["open_at_far"] = OPEN_AT_TO
 
     is_movable, operations = choices["is_movable"], choices["operations"]
     edges["operations"] = operations
-    edges["opening_cost"] = operations[every, choices["usual_opening"]] - operations[:, CLOSED]
+    edges["opening_cost"] = operations[every, choices["open_status"]] - operations[:, CLOSED]
     every_mode = (operations < IMPOSSIBLE) @ (1 << np.arange(OPEN_AT_BOTH + 1))
-    usual_modes = np.where(is_movable, MAY_CLOSE | 1 << choices["usual_opening"], 1 << problem.start)
+    usual_modes = np.where(is_movable, MAY_CLOSE | 1 << choices["open_status"], 1 << problem.start)
     edges["modes"] = np.where(choices["has_variants"], every_mode, usual_modes)
-    # A branch that hangs for good has both its ends put at the bus that feeds it.
+    # A branch that is open-ended for good has both its ends put at the bus that feeds it.
     fixed = np.where(is_movable, CLOSED, problem.start)
     edges["near"] = np.where(fixed == OPEN_AT_FROM, branches["to_bus"], branches["from_bus"])
     edges["far"] = np.where(fixed == OPEN_AT_TO, branches["from_bus"], branches["to_bus"])

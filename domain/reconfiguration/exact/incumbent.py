@@ -1,4 +1,4 @@
-"""The best state of a group so far, judged by the full load flow."""
+"""The best state of a group so far, checked by the full load flow."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record
 from domain.loadflow.measuring import LIMIT_SLACK, source_power
-from domain.network.circuit import BASE_KVA, OPEN_AT_BOTH, Openings
+from domain.network.circuit import BASE_KVA, OPEN_AT_BOTH, Statuses
 from domain.reconfiguration.evaluator import TIE_TOLERANCE, Evaluator, score, switch_branch
 from domain.reconfiguration.exact.mesh import Mesh
 
@@ -55,17 +55,17 @@ def switch_to(evaluator: Evaluator, mesh: Mesh) -> int:
     operations = 0
     for index in range(len(mesh.edges)):
         edge = mesh.edges[index]
-        for opening in range(OPEN_AT_BOTH + 1):
-            if edge.modes == 1 << opening:
-                operations += edge.operations[opening]
-                if evaluator.flow.openings[edge.branch] != opening:
-                    switch_branch(evaluator, edge.branch, opening)
+        for status in range(OPEN_AT_BOTH + 1):
+            if edge.modes == 1 << status:
+                operations += edge.operations[status]
+                if evaluator.flow.statuses[edge.branch] != status:
+                    switch_branch(evaluator, edge.branch, status)
     return operations
 
 
 @inner_kernel
 def keep_if_better(
-    evaluator: Evaluator, mesh: Mesh, bests: Records, openings: Openings, value: float, operations: int
+    evaluator: Evaluator, mesh: Mesh, bests: Records, statuses: Statuses, value: float, operations: int
 ) -> None:
     best = bests[0]
     is_equal = abs(value - best.value) <= TIE_TOLERANCE * min(value, best.value) + 1e-15
@@ -73,4 +73,4 @@ def keep_if_better(
         best.value, best.operations = value, operations
         for index in range(len(mesh.edges)):
             branch = mesh.edges[index].branch
-            openings[branch] = evaluator.flow.openings[branch]
+            statuses[branch] = evaluator.flow.statuses[branch]

@@ -1,7 +1,7 @@
-"""Voltage ceilings for the nodes whose path to a source is still undecided.
+"""Upper voltage bounds for the nodes whose path to a source is still undecided.
 
 Whichever path feeds such a node, every cluster on it draws its load through all the impedance before it.
-The ceiling is the best that any path allows, plus what the island's generation could add on any path.
+The upper bound is the best that any path allows, plus what the island's generation could add on any path.
 """
 
 import math
@@ -83,35 +83,35 @@ def find_islands(mesh: Mesh) -> int:
 
 @inner_kernel
 def _feed(mesh: Mesh, edge: Any, one: Any, other: Any) -> bool:
-    """Let `one` feed `other`; true if that raised the other's ceiling or lowered its stiffness."""
-    if other.is_rooted or one.ceiling == -math.inf or mesh.islands[other.island].gain != 1:
+    """Let `one` feed `other`; true if that raised the other's upper bound or lowered its stiffness."""
+    if other.is_rooted or one.v2_upper == -math.inf or mesh.islands[other.island].gain != 1:
         return False
     stiffness = one.stiffness + edge.impedance
     if edge.modes == MAY_CLOSE:
-        ceiling = one.ceiling - 2 * dot(edge.impedance, positive_part(other.draw))
+        v2_upper = one.v2_upper - 2 * dot(edge.impedance, positive_part(other.draw))
     else:
-        ceiling = one.ceiling - 2 * dot(stiffness, positive_part(mesh.nodes[other.cluster].cluster_demand))
+        v2_upper = one.v2_upper - 2 * dot(stiffness, positive_part(mesh.nodes[other.cluster].cluster_demand))
     stiffness = complex(min(stiffness.real, other.stiffness.real), min(stiffness.imag, other.stiffness.imag))
-    if ceiling <= other.ceiling and stiffness == other.stiffness:
+    if v2_upper <= other.v2_upper and stiffness == other.stiffness:
         return False
-    other.ceiling, other.stiffness = max(ceiling, other.ceiling), stiffness
+    other.v2_upper, other.stiffness = max(v2_upper, other.v2_upper), stiffness
     return True
 
 
 @lean_kernel
-def lower_islands(mesh: Mesh, count: int) -> None:
-    """Bellman-Ford from the rooted nodes, whose ceilings are set, over the edges listed."""
+def bound_islands(mesh: Mesh, count: int) -> None:
+    """Bellman-Ford from the rooted nodes, whose upper bounds are set, over the edges listed."""
     nodes = mesh.nodes
     for index in range(len(nodes)):
         mesh.islands[index].entry = 0.0
         if is_afloat(nodes[index]):
-            nodes[index].ceiling, nodes[index].stiffness = -math.inf, complex(math.inf, math.inf)
+            nodes[index].v2_upper, nodes[index].stiffness = -math.inf, complex(math.inf, math.inf)
     for place in range(count):
         edge = mesh.edges[mesh.frontier[place]]
         near, far = nodes[edge.near], nodes[edge.far]
         if near.is_rooted or far.is_rooted:
             island = mesh.islands[far.island if near.is_rooted else near.island]
-            island.entry = max(island.entry, near.ceiling if near.is_rooted else far.ceiling)
+            island.entry = max(island.entry, near.v2_upper if near.is_rooted else far.v2_upper)
     has_changed, is_outward = True, True
     while has_changed:
         has_changed = False
@@ -125,6 +125,6 @@ def lower_islands(mesh: Mesh, count: int) -> None:
         if is_afloat(node):
             island = mesh.islands[node.island]
             # Across a tap or an irregular edge, loads are not counted on to lower the voltage.
-            loaded = node.ceiling if island.gain == 1 else island.entry
+            loaded = node.v2_upper if island.gain == 1 else island.entry
             highest = island.gain * (loaded - 2 * dot(island.impedance, island.generation))
-            node.ceiling, node.stiffness = min(node.high_limit, highest + ROUNDING), 0j
+            node.v2_upper, node.stiffness = min(node.v2_max, highest + ROUNDING), 0j

@@ -1,4 +1,4 @@
-"""The mesh's loops as a resistive network: it tells how flows and prices shift. No proof rests on it."""
+"""The mesh's loops as a resistive network: it tells how flows and multipliers shift. No proof rests on it."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ class Loops(NamedTuple):
     # By loop: what pushes flow around it, and the flow that results.
     push: NDArray[np.complex128]
     shift: NDArray[np.complex128]
-    # Cuts a long inversion short, which leaves poor prices and so a weak bound.
+    # Cuts a long inversion short, which leaves poor multipliers and so a weak bound.
     stop_flag: NDArray[np.int32]
 
 

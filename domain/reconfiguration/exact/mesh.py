@@ -1,6 +1,6 @@
 """A feeder group with every branch in place that may be closed: what the bounds are worked out on.
 
-Everything is per unit. Here a "voltage" is always a squared magnitude, and so is a "current".
+Everything is per unit. The equations are in squared magnitudes: v2 is |V|^2, and i2 is |I|^2.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 from domain.compiled import Indexes, Records, inner_kernel, record
 from domain.network.circuit import CLOSED
 
-# An edge's `modes` is the set of its openings that are still possible, one bit for each.
+# An edge's `modes` is the set of its terminal statuses that are still possible, one bit for each.
 MAY_CLOSE = 1 << CLOSED
 MAY_OPEN = 0b1110
 
-NODE = record(
-    # It draws power + current_power sqrt(voltage) + impedance_power voltage.
+MESH_NODE = record(
+    # It draws power + current_power sqrt(v2) + impedance_power v2.
     power=np.complex128,
     current_power=np.complex128,
     impedance_power=np.complex128,
     least_demand=np.complex128,  # real and reactive apart, with the shunts of its edges
     most_demand=np.complex128,
     most_amps=np.float64,  # the magnitude of its current, not squared
-    low_limit=np.float64,  # its voltage limits; both are the set voltage at a source
-    high_limit=np.float64,
+    v2_min=np.float64,  # both are the set value at a source
+    v2_max=np.float64,
     max_supply=np.float64,
     is_source=np.bool_,
     first_link=np.uint32,  # its edges are links[first_link:stop_link]
@@ -38,34 +38,34 @@ NODE = record(
     chain_edge=np.int32,
     is_spur=np.bool_,  # it is on no loop, and nor is any node beyond it
     cluster_demand=np.complex128,  # at one node of each unrooted cluster, the least demand of all
-    stiffness=np.complex128,  # a further load S here takes at least 2 stiffness . S off the ceiling
-    floor=np.float64,  # the range of its voltage in the states left that keep the limits
-    ceiling=np.float64,
+    stiffness=np.complex128,  # a further load S here takes at least 2 stiffness . S off the upper bound
+    v2_lower=np.float64,  # the range of its v2 in the states left that keep the limits
+    v2_upper=np.float64,
     amps=np.float64,
     # Multipliers, and the estimates that they are made from.
-    price=np.complex128,
-    trial_price=np.complex128,
-    limit_price=np.float64,  # positive for its low limit, negative for its high one
+    multiplier=np.complex128,
+    trial_multiplier=np.complex128,
+    limit_multiplier=np.float64,  # positive for its low limit, negative for its high one
     slope=np.float64,
-    voltage=np.float64,
+    v2=np.float64,
     draw=np.complex128,
 )
 
 # Spanning turns an edge so that `near` is nearer the sources. Its series impedance sees near_gain times the
-# near node's voltage at one end, and far_gain times the far node's at the other.
+# near node's v2 at one end, and far_gain times the far node's at the other.
 EDGE = record(
     impedance=np.complex128,
-    shunt=np.complex128,  # drawn at each end per unit of voltage when closed
-    hanging=np.complex128,  # drawn at the connected end when open at the other
+    shunt=np.complex128,  # drawn at each end per unit of v2 when closed
+    open_ended=np.complex128,  # drawn at the connected end when open at the other
     near_gain=np.float64,
     far_gain=np.float64,
-    max_current=np.float64,  # through the series impedance, in any state within the limits
+    max_i2=np.float64,  # through the series impedance, in any state within the limits
     near=np.uint32,
     far=np.uint32,
     branch=np.int32,
     operations=(np.int32, 4),
     opening_cost=np.int32,  # operations if open in the cheapest way, less operations if closed
-    far_opening=np.uint8,  # the opening that leaves it hanging from `near`
+    open_at_far=np.uint8,  # the status that leaves it open-ended, fed from `near`
     modes=np.uint8,
     has_shunts=np.bool_,
     is_looped=np.bool_,  # on a loop that no switch can open
@@ -77,10 +77,10 @@ EDGE = record(
     saving=np.float64,
     extra_operations=np.int32,  # what opening it adds to the fewest operations, at least
     flow=np.complex128,  # estimated, into the series impedance at `near`
-    price_step=np.complex128,  # what one more unit of power costs at `far`, beyond its cost at `near`
+    multiplier_step=np.complex128,  # what one more unit of power costs at `far`, beyond its cost at `near`
     weight=np.float64,  # its resistance in the loop matrix
-    drop_price=np.float64,
-    rating_price=np.float64,
+    drop_multiplier=np.float64,
+    rating_multiplier=np.float64,
     opening_gain=np.float64,  # how much the bound is expected to rise if it opens
 )
 
@@ -91,7 +91,7 @@ ISLAND = record(
     demand=np.complex128,  # the positive parts of its nodes' greatest demands
     amps=np.float64,
     gain=np.float64,  # the most that its ratios multiply a voltage by; infinite with an irregular edge
-    entry=np.float64,  # the highest ceiling among the rooted nodes next to it
+    entry=np.float64,  # the highest upper bound among the rooted nodes next to it
 )
 
 SHAPE = record(

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from domain.control import Control
-from domain.network.circuit import BASE_KVA, Openings
+from domain.network.circuit import BASE_KVA, Statuses
 from domain.reconfiguration.evaluator import adopt, score
 from domain.reconfiguration.exact.deepening import Deepening
 from domain.reconfiguration.exact.groups import split_into_groups
@@ -19,8 +19,8 @@ MAX_LOOPS = 3000
 class Proof(NamedTuple):
     """Values are the loss plus the cost of the operations, among the allowed states within the limits."""
 
-    openings: Openings
-    value_kw: float  # that of `openings`; infinite if they break a limit
+    statuses: Statuses
+    value_kw: float  # that of `statuses`; infinite if they break a limit
     bound_kw: float  # infinite if every state breaks a limit
     is_finished: bool
     load_flows: int
@@ -31,24 +31,24 @@ class TooManyLoopsError(Exception):
 
 
 def prove_least_loss(
-    problem: Problem, start: Openings, control: Control, enough_kw: float = math.inf
+    problem: Problem, start: Statuses, control: Control, enough_kw: float = math.inf
 ) -> Proof:
     """`start` is any allowed state, within the limits or not. Ends early with a bound of `enough_kw`."""
-    evaluator, openings = problem.evaluator(), start.copy()
-    adopt(evaluator, openings)
+    evaluator, statuses = problem.evaluator(), start.copy()
+    adopt(evaluator, statuses)
     scale = score(evaluator).loss_kw / BASE_KVA + ABSOLUTE_TOLERANCE
     rigid, *groups = split_into_groups(problem, evaluator.flow)
     rigid_loss = group_loss(evaluator, rigid.regions, rigid.sources)
     if rigid_loss == math.inf:
-        return Proof(openings, math.inf, math.inf, True, 1)
+        return Proof(statuses, math.inf, math.inf, True, 1)
     if any(group.loop_count > MAX_LOOPS for group in groups):
         raise TooManyLoopsError
     parts = [
-        Deepening(evaluator, group, group.mesh, openings, scale, control) for group in groups if group.mesh
+        Deepening(evaluator, group, group.mesh, statuses, scale, control) for group in groups if group.mesh
     ]
     is_infeasible = _share_work(parts, enough_kw / BASE_KVA - rigid_loss, control)
     return Proof(
-        openings,
+        statuses,
         BASE_KVA * (rigid_loss + sum(part.value for part in parts)),
         math.inf if is_infeasible else BASE_KVA * (rigid_loss + sum(part.bound for part in parts)),
         is_infeasible or all(part.is_finished for part in parts),

@@ -13,7 +13,7 @@ from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 _MARGIN = 10 * LIMIT_SLACK
 # No load flow ends below this; it keeps currents finite under a voltage limit of zero.
 _LEAST_VOLTAGE_PU = 1e-3
-_LIMITS = ("low_limit", "high_limit")
+_LIMITS = ("v2_min", "v2_max")
 
 
 def voltage_ranges(circuit: Circuit) -> tuple[Floats, Floats]:
@@ -31,9 +31,9 @@ def max_supplies(circuit: Circuit) -> Floats:
     return np.where(source >= 0, circuit.sources["max_power"][source] * (1 + _MARGIN), np.inf)
 
 
-def max_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
+def max_squared_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
     """For every branch, the greatest squared current through its series impedance."""
-    branches, high_pu = grid.circuit.branches, np.sqrt(nodes["high_limit"])
+    branches, high_pu = grid.circuit.branches, np.sqrt(nodes["v2_max"])
     ratio, shunt = np.abs(branches["ratio"]), np.abs(branches["shunt"])
     from_pu, to_pu = high_pu[branches["from_bus"]] / ratio, high_pu[branches["to_bus"]]
     with np.errstate(divide="ignore"):
@@ -46,7 +46,7 @@ def max_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
     # A line that alone feeds a part of the network carries no more than all that is drawn there.
     is_line = np.arange(len(branches)) < len(grid.network.lines)
     drawn = np.sum(_load_amps(nodes))
-    drawn += np.sum((np.maximum(shunt, np.abs(branches["hanging"])) * (from_pu + to_pu))[is_line])
+    drawn += np.sum((np.maximum(shunt, np.abs(branches["open_ended"])) * (from_pu + to_pu))[is_line])
     drawn += np.sum((from_rating + to_rating)[~is_line])
     is_looped = edges["is_looped"]
     current = np.where(is_line & ~is_looped, np.minimum(current, drawn), current)
@@ -68,11 +68,13 @@ def extreme_demands(nodes: Records, edges: Records, sign: int) -> NDArray[np.com
         for field, exponent in (("current_power", 0.5), ("impedance_power", 1)):
             most += np.maximum(*(sign * part(nodes[field]) * nodes[end] ** exponent for end in _LIMITS))
         shunt = np.maximum(0, sign * part(edges["shunt"]))
-        shunt = np.where(edges["modes"] == MAY_CLOSE, shunt, np.maximum(shunt, sign * part(edges["hanging"])))
-        loss = np.maximum(0, sign * part(edges["impedance"])) * edges["max_current"]
+        shunt = np.where(
+            edges["modes"] == MAY_CLOSE, shunt, np.maximum(shunt, sign * part(edges["open_ended"]))
+        )
+        loss = np.maximum(0, sign * part(edges["impedance"])) * edges["max_i2"]
         loss *= edges["is_looped"] | (sign < 0)
         for end in ("near", "far"):
-            drawn = shunt * edges[f"{end}_gain"] * nodes["high_limit"][edges[end]] + loss
+            drawn = shunt * edges[f"{end}_gain"] * nodes["v2_max"][edges[end]] + loss
             most += np.bincount(edges[end], drawn, len(nodes))
         demands.append(sign * most)
     return demands[0] + 1j * demands[1]
@@ -80,8 +82,8 @@ def extreme_demands(nodes: Records, edges: Records, sign: int) -> NDArray[np.com
 
 def most_amps(nodes: Records, edges: Records) -> Floats:
     """The greatest current that each node draws with its edges' shunts; unbounded on a fixed loop."""
-    amps, high_pu = _load_amps(nodes), np.sqrt(nodes["high_limit"])
-    shunt = np.maximum(np.abs(edges["shunt"]), np.abs(edges["hanging"]))
+    amps, high_pu = _load_amps(nodes), np.sqrt(nodes["v2_max"])
+    shunt = np.maximum(np.abs(edges["shunt"]), np.abs(edges["open_ended"]))
     for end in ("near", "far"):
         amps += np.bincount(edges[end], shunt * edges[f"{end}_gain"], len(nodes)) * high_pu
         amps[edges[end][edges["is_looped"]]] = np.inf
@@ -89,13 +91,13 @@ def most_amps(nodes: Records, edges: Records) -> Floats:
 
 
 def _load_amps(nodes: Records) -> Floats:
-    amps: Floats = np.abs(nodes["power"]) / np.sqrt(nodes["low_limit"]) + np.abs(nodes["current_power"])
-    amps += np.abs(nodes["impedance_power"]) * np.sqrt(nodes["high_limit"])
+    amps: Floats = np.abs(nodes["power"]) / np.sqrt(nodes["v2_min"]) + np.abs(nodes["current_power"])
+    amps += np.abs(nodes["impedance_power"]) * np.sqrt(nodes["v2_max"])
     return amps
 
 
 def greatest_loss(mesh: Mesh) -> float:
-    edges, limit = mesh.edges, mesh.nodes["high_limit"]
+    edges, limit = mesh.edges, mesh.nodes["v2_max"]
     voltages = limit[edges["near"]] * edges["near_gain"] + limit[edges["far"]] * edges["far_gain"]
-    conductance = np.maximum(np.abs(edges["shunt"].real), np.abs(edges["hanging"].real))
-    return float(np.sum(np.abs(edges["impedance"].real) * edges["max_current"] + conductance * voltages))
+    conductance = np.maximum(np.abs(edges["shunt"].real), np.abs(edges["open_ended"].real))
+    return float(np.sum(np.abs(edges["impedance"].real) * edges["max_i2"] + conductance * voltages))

@@ -43,8 +43,8 @@ def _fuse_couplers(nodes: Records, edges: Records) -> Records:
         leaders[gone] = kept
         for field in ("power", "current_power", "impedance_power"):
             nodes[field][kept] += nodes[field][gone]
-        nodes["low_limit"][kept] = nodes["low_limit"][[kept, gone]].max()
-        nodes["high_limit"][kept] = nodes["high_limit"][[kept, gone]].min()
+        nodes["v2_min"][kept] = nodes["v2_min"][[kept, gone]].max()
+        nodes["v2_max"][kept] = nodes["v2_max"][[kept, gone]].min()
     new_node = np.arange(len(nodes))
     for gone in list(leaders):
         new_node[gone] = _find(leaders, gone)
@@ -65,9 +65,7 @@ def _merge_parallels(edges: Records, ratios: NDArray[np.complex128]) -> Records:
         if others and (admittance := np.sum(1 / bundle["impedance"])) != 0:
             merged = edges[first]
             merged["impedance"], merged["shunt"] = 1 / admittance, bundle["shunt"].sum()
-            merged["max_current"] = np.min(
-                bundle["max_current"] * np.abs(bundle["impedance"] * admittance) ** 2
-            )
+            merged["max_i2"] = np.min(bundle["max_i2"] * np.abs(bundle["impedance"] * admittance) ** 2)
             merged["has_shunts"] = bundle["has_shunts"].any()
             is_kept[others] = False
     kept_edges: Records = edges[is_kept]

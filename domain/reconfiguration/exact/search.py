@@ -57,8 +57,8 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
 
 
 def _prove_loss(problem: Problem, start: Answer, control: Control) -> Answer:
-    proof = prove_least_loss(problem, start.openings, control)
-    answer = Answer(proof.openings, start.load_flows + proof.load_flows)
+    proof = prove_least_loss(problem, start.statuses, control)
+    answer = Answer(proof.statuses, start.load_flows + proof.load_flows)
     if proof.bound_kw == math.inf:
         return replace(answer, proven_infeasible=True, proof_note=_INFEASIBLE)
     note = _OPTIMAL.format(100 * TOLERANCE) if proof.is_finished else f"{_UNFINISHED}; the bound holds."
@@ -66,11 +66,11 @@ def _prove_loss(problem: Problem, start: Answer, control: Control) -> Answer:
 
 
 def _prove_loss_and_voltage(problem: Problem, start: Answer, control: Control) -> Answer:
-    openings, is_finished, load_flows = prove_trade_off(problem, start.openings, control)
-    answer = Answer(openings, start.load_flows + load_flows)
+    statuses, is_finished, load_flows = prove_trade_off(problem, start.statuses, control)
+    answer = Answer(statuses, start.load_flows + load_flows)
     if not is_finished:
         return replace(answer, proof_note=f"{_UNFINISHED}, and this objective has no bound in kW.")
-    if problem.score_of(openings).violation > 0:
+    if problem.score_of(statuses).violation > 0:
         return replace(answer, proven_infeasible=True, proof_note=_INFEASIBLE)
     return replace(answer, proven_optimal=True, proof_note=_OPTIMAL.format(100 * TRADE_OFF_TOLERANCE))
 
@@ -79,14 +79,14 @@ def _prove_without_bound(problem: Problem, start: Answer, control: Control) -> A
     if count_states(problem, _LONG_ENUMERATION_WORK // len(problem.blocks)):
         note = f"{_UNFINISHED}, and this objective has no bound."
         return _enumerate(problem, replace(start, proof_note=note), control)
-    if problem.score_of(start.openings).violation > 0:
+    if problem.score_of(start.statuses).violation > 0:
         # Whether any state keeps the limits does not depend on the objective.
         start = _prove_loss(problem, start, control)
         if start.proven_infeasible:
             return start
     where = " where the sources' voltages differ" if problem.request.objective == "loss_and_voltage" else ""
     note = f"No proof: this objective has no bound{where}, and the states are too many to solve each one."
-    return Answer(start.openings, start.load_flows, proof_note=note)
+    return Answer(start.statuses, start.load_flows, proof_note=note)
 
 
 def _enumerate(problem: Problem, so_far: Answer, control: Control) -> Answer:
@@ -95,5 +95,5 @@ def _enumerate(problem: Problem, so_far: Answer, control: Control) -> Answer:
     load_flows = so_far.load_flows + answer.load_flows
     if answer.proven_optimal or answer.proven_infeasible:
         return replace(answer, load_flows=load_flows)
-    is_improved = is_better(problem.score_of(answer.openings), problem.score_of(so_far.openings))
-    return replace(so_far, openings=(answer if is_improved else so_far).openings, load_flows=load_flows)
+    is_improved = is_better(problem.score_of(answer.statuses), problem.score_of(so_far.statuses))
+    return replace(so_far, statuses=(answer if is_improved else so_far).statuses, load_flows=load_flows)

@@ -17,7 +17,7 @@ def _turn_away_from(edge: Any, node: int) -> None:
     if edge.near != node:
         edge.near, edge.far = edge.far, edge.near
         edge.near_gain, edge.far_gain = edge.far_gain, edge.near_gain
-        edge.far_opening ^= OPEN_AT_BOTH
+        edge.open_at_far ^= OPEN_AT_BOTH
         edge.flow = -edge.flow
 
 
@@ -154,9 +154,9 @@ def find_chains(mesh: Mesh) -> None:
 @inner_kernel
 def _cheapest_opening(edge: Any) -> int:
     cheapest = IMPOSSIBLE
-    for opening in range(CLOSED + 1, OPEN_AT_BOTH + 1):
-        if edge.modes >> opening & 1:
-            cheapest = min(cheapest, edge.operations[opening])
+    for status in range(CLOSED + 1, OPEN_AT_BOTH + 1):
+        if edge.modes >> status & 1:
+            cheapest = min(cheapest, edge.operations[status])
     return cheapest
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import Openings
+from domain.network.circuit import Statuses
 from domain.reconfiguration.evaluator import is_better
 from domain.reconfiguration.exact.proof import prove_least_loss
 from domain.reconfiguration.problem import Problem
@@ -28,7 +28,7 @@ def has_one_source_voltage(problem: Problem) -> bool:
     return bool(np.ptp(np.abs(problem.grid.circuit.sources["voltage"])) < 1e-12)
 
 
-def prove_trade_off(problem: Problem, start: Openings, control: Control) -> tuple[Openings, bool, int]:
+def prove_trade_off(problem: Problem, start: Statuses, control: Control) -> tuple[Statuses, bool, int]:
     """The best state, whether the proof was finished, and the count of load flows."""
     loss_before_kw = float(problem.goal["loss_before_kw"][0])
     best, best_score, load_flows = start, problem.score_of(start), 0
@@ -38,8 +38,8 @@ def prove_trade_off(problem: Problem, start: Openings, control: Control) -> tupl
     while not control.stopped:
         proof = prove_least_loss(_with_drop_limit(problem, drop_pu), best, quiet, enough_kw)
         load_flows += proof.load_flows
-        if is_better(tried := problem.score_of(proof.openings), best_score):
-            best, best_score = proof.openings, tried
+        if is_better(tried := problem.score_of(proof.statuses), best_score):
+            best, best_score = proof.statuses, tried
         if proof.bound_kw == math.inf:
             return best, True, load_flows
         if best_score.violation > 0:

@@ -177,7 +177,7 @@ def _score_sparks(
         show(evaluator, loops)
         scored = score(evaluator)
         keep(scores[spark], scored)
-        is_best = keep_if_best(best, evaluator.flow.openings, scored)
+        is_best = keep_if_best(best, evaluator.flow.statuses, scored)
         for loop in range(len(loops.here)):
             sparks[spark, loop] = loops.here[loop]
             if is_best:

@@ -19,7 +19,7 @@ def search_fuzzy_heuristic(problem: Problem, options: ThresholdOptions, control:
     evaluator = problem.evaluator()
     best, convergence = best_at_start(evaluator), []
     for exchange in fuzzy_exchanges(problem, evaluator, options, control):
-        keep_if_best(best, exchange.openings, score(evaluator))
+        keep_if_best(best, exchange.statuses, score(evaluator))
         convergence.append(best.objective_value)
     return answer_with(best, evaluator, convergence)
 
@@ -32,9 +32,9 @@ def fuzzy_exchanges(
     goal["objective"] = FUZZY
     evaluator = evaluator._replace(goal=goal)
     for tie, loop in ties_by_voltage(problem, evaluator, options.threshold_pu, control):  # steps 2 to 6, 9
-        chosen = Exchange(tie, tie, evaluator.flow.openings.copy(), score(evaluator))
+        chosen = Exchange(tie, tie, evaluator.flow.statuses.copy(), score(evaluator))
         for tried in try_exchanges(problem, evaluator, tie, loop, control):  # step 7
             if is_better(tried.score, chosen.score):  # step 8
                 chosen = tried
-        adopt(evaluator, chosen.openings)
+        adopt(evaluator, chosen.statuses)
         yield chosen

@@ -167,5 +167,5 @@ def _improvise(
         if is_better(scored, recall(memory.scores[worst])):
             _remember(memory, worst, loops, units)
             keep(memory.scores[worst], scored)
-        if keep_if_best(best, evaluator.flow.openings, scored):
+        if keep_if_best(best, evaluator.flow.statuses, scored):
             _remember(memory, len(memory.scores), loops, units)

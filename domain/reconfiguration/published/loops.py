@@ -20,7 +20,7 @@ EDGE = record(
     one=np.int32,
     other=np.int32,
     opening_cost=np.int32,  # operations if open, less operations if closed
-    opening=np.uint8,  # the way in which it is opened
+    status=np.uint8,  # the way in which it is opened
     is_open=np.bool_,
 )
 BLOCK = record(first_edge=np.int32, stop_edge=np.int32, parent=np.int32, up_edge=np.int32)
@@ -53,9 +53,9 @@ def make_loops(problem: Problem) -> Loops:
     edges = np.zeros(len(movable), EDGE)
     edges["branch"], (edges["one"], edges["other"]) = movable, ends.reshape(2, -1)
     edges["is_open"] = problem.start[movable] != CLOSED
-    edges["opening"] = np.where(edges["is_open"], problem.start[movable], choices["usual_opening"][movable])
+    edges["status"] = np.where(edges["is_open"], problem.start[movable], choices["open_status"][movable])
     operations = choices["operations"]
-    edges["opening_cost"] = operations[movable, edges["opening"]] - operations[movable, CLOSED]
+    edges["opening_cost"] = operations[movable, edges["status"]] - operations[movable, CLOSED]
     blocks, degrees = np.zeros(len(labels), BLOCK), np.bincount(ends, minlength=len(labels))
     blocks["stop_edge"] = np.cumsum(degrees)
     blocks["first_edge"] = blocks["stop_edge"] - degrees
@@ -178,5 +178,5 @@ def show(evaluator: Evaluator, loops: Loops) -> None:
     for loop in range(len(loops.here)):
         if loops.shown[loop] != loops.here[loop]:
             edge = loops.edges[_edge_at(loops, loop, loops.here[loop])]
-            switch_branch(evaluator, edge.branch, edge.opening)
+            switch_branch(evaluator, edge.branch, edge.status)
             loops.shown[loop] = loops.here[loop]

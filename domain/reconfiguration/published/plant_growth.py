@@ -121,5 +121,5 @@ def _find_nodes(
                 scored, member = score(evaluator), loops.firsts[loop] + place
                 is_node[member] = is_better(scored, base_score)
                 keep(scores[member], scored)
-                keep_if_best(best, evaluator.flow.openings, scored)
+                keep_if_best(best, evaluator.flow.statuses, scored)
                 move(loops, loop, base[loop])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from domain.compiled import Floats, Records, inner_kernel, lean_kernel, record
-from domain.network.circuit import Openings
+from domain.network.circuit import Statuses
 from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score
 from domain.reconfiguration.problem import Answer
 
@@ -21,7 +21,7 @@ SCORE = record(
 
 
 class Best(NamedTuple):
-    openings: Openings
+    statuses: Statuses
     scores: Records  # of one SCORE
 
     @property
@@ -31,11 +31,11 @@ class Best(NamedTuple):
 
 
 def best_at_start(evaluator: Evaluator) -> Best:
-    return Best(evaluator.flow.openings.copy(), np.array([tuple(score(evaluator))], SCORE))
+    return Best(evaluator.flow.statuses.copy(), np.array([tuple(score(evaluator))], SCORE))
 
 
 def answer_with(best: Best, evaluator: Evaluator, convergence: list[float]) -> Answer:
-    return Answer(best.openings, int(evaluator.tally["load_flows"][0]), convergence=convergence)
+    return Answer(best.statuses, int(evaluator.tally["load_flows"][0]), convergence=convergence)
 
 
 @inner_kernel
@@ -53,12 +53,12 @@ def keep(kept: Any, scored: Score) -> None:
 
 
 @lean_kernel
-def keep_if_best(best: Best, openings: Openings, scored: Score) -> bool:
+def keep_if_best(best: Best, statuses: Statuses, scored: Score) -> bool:
     if not is_better(scored, recall(best.scores[0])):
         return False
     keep(best.scores[0], scored)
-    for branch in range(len(openings)):
-        best.openings[branch] = openings[branch]
+    for branch in range(len(statuses)):
+        best.statuses[branch] = statuses[branch]
     return True
 
 

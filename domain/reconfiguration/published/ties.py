@@ -8,7 +8,7 @@ from pydantic import Field
 
 from domain.control import Control
 from domain.fields import Model
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.reconfiguration.evaluator import Evaluator, Score, adopt, score
 from domain.reconfiguration.problem import Problem
 from domain.topology.loops import path_between
@@ -24,7 +24,7 @@ class Exchange(NamedTuple):
 
     tie: int
     opened: int
-    openings: Openings
+    statuses: Statuses
     score: Score
 
 
@@ -59,11 +59,11 @@ def try_exchanges(
     problem: Problem, evaluator: Evaluator, tie: int, loop: list[int], control: Control
 ) -> Iterator[Exchange]:
     """Close the tie, and open the loop's branches one at a time, as far as `max_operations` allows."""
-    standing = evaluator.flow.openings.copy()
+    standing = evaluator.flow.statuses.copy()
     most_operations = max(problem.goal["max_operations"][0], problem.operations(standing))
     for branch in loop:
-        openings = standing.copy()
-        openings[tie], openings[branch] = CLOSED, problem.choices["usual_opening"][branch]
-        if problem.operations(openings) <= most_operations and not control.stopped:
-            adopt(evaluator, openings)
-            yield Exchange(tie, branch, openings, score(evaluator))
+        statuses = standing.copy()
+        statuses[tie], statuses[branch] = CLOSED, problem.choices["open_status"][branch]
+        if problem.operations(statuses) <= most_operations and not control.stopped:
+            adopt(evaluator, statuses)
+            yield Exchange(tie, branch, statuses, score(evaluator))

@@ -18,7 +18,7 @@ def search_voltage_difference(problem: Problem, options: ThresholdOptions, contr
     evaluator = problem.evaluator()
     best, convergence = best_at_start(evaluator), []
     for exchange in voltage_exchanges(problem, evaluator, options, control):
-        keep_if_best(best, exchange.openings, exchange.score)
+        keep_if_best(best, exchange.statuses, exchange.score)
         convergence.append(best.objective_value)
     return answer_with(best, evaluator, convergence)
 
@@ -35,5 +35,5 @@ def voltage_exchanges(
             elif chosen.score.violation < UNSOLVED_VIOLATION:  # step 10, once there is a loss to compare
                 break
         if chosen is not None:
-            adopt(evaluator, chosen.openings)
+            adopt(evaluator, chosen.statuses)
             yield chosen

@@ -7,7 +7,7 @@ from domain.example import example_network
 from service.jobs.queue import JobQueue, migrate_queue
 from service.jobs.scheduler import Scheduler
 from service.storage.database import now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
 from service.storage.schedules import ScheduleStore
 from service.storage.studies import StudyFilter, StudyStore

@@ -15,7 +15,7 @@ from service.errors import ConflictError, NotFoundError
 from service.jobs.submission import new_job, queued_row
 from service.storage import revising
 from service.storage.database import now
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
 from service.storage.retention import tidy
 from service.storage.revising import Edit

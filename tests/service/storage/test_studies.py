@@ -7,7 +7,7 @@ import pytest
 from domain.example import example_network
 from service.jobs.submission import new_job, queued_row
 from service.storage.claims import Claims, reassign
-from service.storage.first_answers import Origin
+from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
 from service.storage.studies import StudyFilter, StudyStore, add_study
 

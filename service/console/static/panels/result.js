@@ -95,7 +95,7 @@ function heading(study) {
     .filter(Boolean)
     .join(" · ");
   const leave = button(
-    "Show the present",
+    "Show the live state",
     reporting(() => openNetwork(study.network)),
     ".link",
   );

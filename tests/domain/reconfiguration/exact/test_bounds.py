@@ -8,14 +8,14 @@ import numpy as np
 from domain.control import Control
 from domain.network.circuit import CLOSED
 from domain.reconfiguration.evaluator import adopt, score
-from domain.reconfiguration.exact.ceilings import narrow_voltages
 from domain.reconfiguration.exact.dual import dual_bound
 from domain.reconfiguration.exact.groups import split_into_groups
 from domain.reconfiguration.exact.incumbent import group_loss
 from domain.reconfiguration.exact.loops import make_loops, trace_loops
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, MAY_OPEN
-from domain.reconfiguration.exact.prices import settle_prices
+from domain.reconfiguration.exact.multipliers import settle_multipliers
 from domain.reconfiguration.exact.spanning import close_bridges, fewest_operations, find_chains, span
+from domain.reconfiguration.exact.upper_voltages import bound_voltages
 from domain.reconfiguration.study import check_reconfiguration
 from domain.topology.groups import live_buses
 from tests.support.hostile_networks import hostile_study
@@ -27,14 +27,14 @@ def _states(problem, edges):
     branches, circuit = edges["branch"][movable], problem.grid.circuit
     live = live_buses(circuit, problem.start)
     for opened in itertools.combinations(movable, np.count_nonzero(problem.start[branches])):
-        openings = problem.start.copy()
-        openings[branches] = CLOSED
+        statuses = problem.start.copy()
+        statuses[branches] = CLOSED
         variants = [[way for way in (1, 2, 3) if edges["modes"][edge] >> way & 1] for edge in opened]
         for ways in itertools.product(*variants):
-            openings[edges["branch"][list(opened)]] = ways
-            is_left = (edges["modes"] >> openings[edges["branch"]] & 1).all()
-            if is_left and np.array_equal(live_buses(circuit, openings), live):
-                yield openings.copy()
+            statuses[edges["branch"][list(opened)]] = ways
+            is_left = (edges["modes"] >> statuses[edges["branch"]] & 1).all()
+            if is_left and np.array_equal(live_buses(circuit, statuses), live):
+                yield statuses.copy()
 
 
 def _subtrees(seeds):
@@ -52,10 +52,10 @@ def _subtrees(seeds):
         is_decided = (as_at_start != 0) & (rng.random(len(edges)) < rng.random())
         edges["modes"][is_decided] = as_at_start[is_decided]
         losses, operations = [], []
-        for openings in _states(problem, edges):
-            adopt(evaluator, openings)
+        for statuses in _states(problem, edges):
+            adopt(evaluator, statuses)
             losses.append(group_loss(evaluator, group.regions, group.sources))
-            operations.append(edges["operations"][np.arange(len(edges)), openings[edges["branch"]]].sum())
+            operations.append(edges["operations"][np.arange(len(edges)), statuses[edges["branch"]]].sum())
         assert span(group.mesh) == bool(losses)
         if losses:
             yield rng, group, min(losses), min(operations)
@@ -70,19 +70,22 @@ def test_no_multipliers_lift_the_dual_above_a_state():
         trace_loops(mesh, loops)
         close_bridges(mesh)
         find_chains(mesh)
-        if not narrow_voltages(mesh):
+        if not bound_voltages(mesh):
             assert least_loss == math.inf
             pruned += 1
             continue
-        bound = settle_prices(mesh, loops, 1e-6)
+        bound = settle_multipliers(mesh, loops, 1e-6)
         assert bound <= least_loss * (1 + 1e-7)
         tight += bound > 0.99 * least_loss
         for size in (1e-4, 1e-3, 1e-2, 1, 100):
             noise = rng.normal(0, size, (3, len(nodes))) * (
                 ~nodes["is_source"] | (nodes["max_supply"] < math.inf)
             )
-            nodes["trial_price"], nodes["limit_price"] = nodes["price"] + noise[0] + 1j * noise[1], noise[2]
-            edges["rating_price"] = rng.normal(0, size / 100, len(edges))
+            nodes["trial_multiplier"], nodes["limit_multiplier"] = (
+                nodes["multiplier"] + noise[0] + 1j * noise[1],
+                noise[2],
+            )
+            edges["rating_multiplier"] = rng.normal(0, size / 100, len(edges))
             assert dual_bound(mesh) <= least_loss * (1 + 1e-7)
     assert tight > 20
     assert pruned > 20

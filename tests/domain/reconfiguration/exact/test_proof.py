@@ -25,7 +25,7 @@ def _problem(network, request):
 
 
 def _openings(problem, open_ids):
-    return problem.grid.openings(np.array([one.id not in open_ids for one in problem.grid.network.switches]))
+    return problem.grid.statuses(np.array([one.id not in open_ids for one in problem.grid.network.switches]))
 
 
 def _studies(seeds, **arguments):
@@ -33,7 +33,7 @@ def _studies(seeds, **arguments):
     for seed in seeds:
         problem = _problem(*hostile_study(seed, **arguments))
         if count_states(problem, 5000):
-            yield seed, problem, problem.score_of(enumerate_states(problem, Control()).openings)
+            yield seed, problem, problem.score_of(enumerate_states(problem, Control()).statuses)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_matches_enumeration_on_hostile_networks():
         *_studies(range(150), buses=18, ties=5),
     ]:
         proof = prove_least_loss(problem, problem.start, Control())
-        found = problem.score_of(proof.openings)
+        found = problem.score_of(proof.statuses)
         verdicts[best.violation == 0] += 1
         assert proof.is_finished
         assert (proof.bound_kw == math.inf) == (best.violation > 0), seed
@@ -109,7 +109,7 @@ def test_other_objectives_match_enumeration(objective):
     improved = 0
     for seed, problem, best in _studies(range(2000, 2120), buses=11, ties=3, objective=objective):
         answer = prove(problem, Answer(problem.start, 0), Control())
-        found = problem.score_of(answer.openings)
+        found = problem.score_of(answer.statuses)
         assert (answer.proven_optimal, answer.proven_infeasible) == (best.violation == 0, best.violation > 0)
         assert found.violation == pytest.approx(best.violation, abs=1e-8), seed
         assert found.value == pytest.approx(best.value, rel=2e-5, abs=1e-7), seed

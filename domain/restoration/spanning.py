@@ -4,7 +4,7 @@ import math
 
 from domain.compiled import Flags, inner_kernel, lean_kernel, squared
 from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED, Openings
+from domain.network.circuit import CLOSED, Statuses
 from domain.restoration.forest import (
     NO_PARENT,
     Forest,
@@ -15,26 +15,28 @@ from domain.restoration.forest import (
     sums,
     update_demand,
 )
-from domain.restoration.judge import Judge
+from domain.restoration.incumbent import Incumbent
 
 
 @inner_kernel
-def _plant_spans(forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags) -> None:
+def _fill_spans(
+    forest: Forest, incumbent: Incumbent, statuses: Statuses, may_move: Flags, is_strict: Flags
+) -> None:
     circuit, counts = forest.circuit, forest.counts[0]
     counts.operations = counts.movable = counts.fingerprint = 0
     for is_open in (True, False):
         counts.open = counts.movable
-        for index in range(len(openings)):
-            if (openings[index] != CLOSED) != is_open:
+        for index in range(len(statuses)):
+            if (statuses[index] != CLOSED) != is_open:
                 continue
-            span, terms, branch = forest.spans[index], judge.branches[index], circuit.branches[index]
-            forest.openings[index] = openings[index]
-            counts.operations += terms.operations[openings[index]]
+            span, terms, branch = forest.spans[index], incumbent.branches[index], circuit.branches[index]
+            forest.statuses[index] = statuses[index]
+            counts.operations += terms.operations[statuses[index]]
             span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
-            limit = circuit.max_loading if is_strict[terms.area] else terms.lenient_loading
+            limit = circuit.max_loading if is_strict[terms.area] else terms.relaxed_loading
             span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
-            span.opening = openings[index] if is_open else terms.usual_opening
-            span.cost = terms.operations[CLOSED] - terms.operations[span.opening]
+            span.status = statuses[index] if is_open else terms.open_status
+            span.cost = terms.operations[CLOSED] - terms.operations[span.status]
             span.slot = counts.movable if may_move[index] else -1
             forest.movable[counts.movable] = index
             counts.movable += may_move[index]
@@ -43,26 +45,26 @@ def _plant_spans(forest: Forest, judge: Judge, openings: Openings, may_move: Fla
 
 
 @inner_kernel
-def _plant_sites(forest: Forest, judge: Judge, is_strict: Flags, standing_worth: float) -> None:
+def _fill_sites(forest: Forest, incumbent: Incumbent, is_strict: Flags, standing_worth: float) -> None:
     circuit, counts = forest.circuit, forest.counts[0]
     counts.sources = counts.move = 0
     for index in range(len(forest.sites)):
         site, node, terms, bus = (
             forest.sites[index],
             forest.nodes[index],
-            judge.buses[index],
+            incumbent.buses[index],
             circuit.buses[index],
         )
         node.parent, node.branch, node.bus, node.move, node.drop = NO_PARENT, -1, index, -1, 0.0
-        site.v_min = (bus.v_min if is_strict[terms.area] else terms.lenient_v_min) ** 2
-        site.v_max = (bus.v_max if is_strict[terms.area] else terms.lenient_v_max) ** 2
+        site.v2_min = (bus.v_min if is_strict[terms.area] else terms.relaxed_v_min) ** 2
+        site.v2_max = (bus.v_max if is_strict[terms.area] else terms.relaxed_v_max) ** 2
         site.weight = terms.weight + standing_worth * terms.standing
-        site.voltage = max(min(1.0, (1 + site.v_min) / 2), site.v_min)
+        site.v2 = max(min(1.0, (1 + site.v2_min) / 2), site.v2_min)
         site.is_source, site.is_active = bus.source >= 0, False
         if site.is_source:
             source = circuit.sources[bus.source]
-            site.voltage = squared(source.voltage)
-            site.max_power = source.max_power if is_strict[terms.area] else terms.lenient_power
+            site.v2 = squared(source.voltage)
+            site.max_power = source.max_power if is_strict[terms.area] else terms.relaxed_power
             forest.sources[counts.sources] = index
             counts.sources += 1
 
@@ -84,21 +86,21 @@ def _grow_trees(forest: Forest) -> None:
         update_demand(forest, bus)
         for index in range(forest.circuit.buses[bus].first_end, forest.circuit.buses[bus].stop_end):
             end = forest.circuit.ends[index]
-            if forest.openings[end.branch] == CLOSED and not sites[end.far_bus].is_active:
+            if forest.statuses[end.branch] == CLOSED and not sites[end.far_bus].is_active:
                 forest.nodes[end.far_bus].parent, forest.nodes[end.far_bus].branch = bus, end.branch
                 queue[count], sites[end.far_bus].is_active = end.far_bus, True
                 count += 1
 
 
 @inner_kernel
-def _share_parallel_paths(forest: Forest, judge: Judge) -> None:
+def _share_parallel_paths(forest: Forest, incumbent: Incumbent) -> None:
     """The forest has one path of each fixed loop; give it the share of the current that it truly takes."""
     for bus in range(len(forest.nodes)):
-        branch, region = forest.nodes[bus].branch, judge.flow.buses[bus].region
-        if branch >= 0 and region != DEAD and judge.flow.regions[region].loop_count > 0:
-            whole = squared(forest.nodes[bus].power) / forest.sites[bus].voltage
-            share = squared(judge.flow.branches[branch].current) / whole
-            if 0.001 < share < 0.8 and not judge.branches[branch].is_movable:
+        branch, region = forest.nodes[bus].branch, incumbent.flow.buses[bus].region
+        if branch >= 0 and region != DEAD and incumbent.flow.regions[region].loop_count > 0:
+            whole = squared(forest.nodes[bus].power) / forest.sites[bus].v2
+            share = squared(incumbent.flow.branches[branch].current) / whole
+            if 0.001 < share < 0.8 and not incumbent.branches[branch].is_movable:
                 forest.spans[branch].impedance *= math.sqrt(share)
                 forest.spans[branch].loading *= share
 
@@ -124,19 +126,24 @@ def _mark_active(forest: Forest) -> None:
 
 
 @lean_kernel
-def plant(
-    forest: Forest, judge: Judge, openings: Openings, may_move: Flags, is_strict: Flags, standing_worth: float
+def build_forest(
+    forest: Forest,
+    incumbent: Incumbent,
+    statuses: Statuses,
+    may_move: Flags,
+    is_strict: Flags,
+    standing_worth: float,
 ) -> Sums:
-    """Take a state with no movable branch on a loop, whose live part the judge has just solved.
+    """Take a state with no movable branch on a loop, whose live part the evaluator has just solved.
 
-    The areas that are not `is_strict` get their lenient limits.
+    The areas that are not `is_strict` get their relaxed limits.
     """
-    _plant_spans(forest, judge, openings, may_move, is_strict)
-    _plant_sites(forest, judge, is_strict, standing_worth)
+    _fill_spans(forest, incumbent, statuses, may_move, is_strict)
+    _fill_sites(forest, incumbent, is_strict, standing_worth)
     _grow_trees(forest)
     sum_up_queue(forest, len(forest.queue))
     refresh(forest)
-    _share_parallel_paths(forest, judge)
+    _share_parallel_paths(forest, incumbent)
     refresh(forest)
     refresh(forest)
     _mark_active(forest)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import Openings
+from domain.network.circuit import Statuses
 from domain.randomness import make_random, uniform
 from domain.reconfiguration.auto.annealing import NOISE, anneal_frozen
 from domain.reconfiguration.auto.clusters import pick_clusters
@@ -15,21 +15,21 @@ from domain.reconfiguration.auto.recombination import recombine
 from domain.reconfiguration.auto.solved_annealing import anneal_solved
 from domain.reconfiguration.evaluator import Score, adopt, is_better, score
 from domain.reconfiguration.problem import Problem
-from domain.reconfiguration.tree import freeze, make_tree, write_openings
+from domain.reconfiguration.tree import freeze, make_tree, write_statuses
 
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
 _FROZEN_HOT = (0.05, 1.2)
 _FROZEN_COLD = 0.001
 _SOLVED_HOT = (0.1, 4)
 _SOLVED_COLD = 0.02
-# The first price of a unit of violation, in temperatures: low enough to walk through broken limits.
-_VIOLATION_PRICE = (3, 40)
-_PRICE_RANGE = 200.0
+# The first penalty weight of a unit of violation, in temperatures: low enough to walk through broken limits.
+_VIOLATION_WEIGHT = (3, 40)
+_WEIGHT_RANGE = 200.0
 _CLUSTER_TIES = (70, 400)
 _LEAST_SCALE = 1e-9
 
 
-class Lane:
+class Chain:
     def __init__(self, problem: Problem, stream: int, control: Control) -> None:
         self._problem, self._stop_flag = problem, control.stop_flag
         self._evaluator = problem.evaluator()
@@ -49,7 +49,7 @@ class Lane:
         return int(self._evaluator.tally["work"][0])
 
     def polish(self) -> None:
-        """Descend from the best state with no price taken on trust, until that changes nothing."""
+        """Descend from the best state with no estimate taken on trust, until that changes nothing."""
         adopt(self._evaluator, self.best)
         nothing_settled = np.zeros_like(self.best)
         while self._keep_if_better(descend(self._evaluator, self._tree, nothing_settled, self._stop_flag)):
@@ -66,11 +66,11 @@ class Lane:
                 self._evaluator, self._tree, first, stop, NOISE, hot_kw, cold_kw, sweeps, self._random,
                 self._stop_flag,
             )  # fmt: skip
-        write_openings(self._evaluator, self._tree, self._trial)
+        write_statuses(self._evaluator, self._tree, self._trial)
         adopt(self._evaluator, self._trial)
         if (annealed := score(self._evaluator)).violation > 0:
             self.least_violating_value = min(self.least_violating_value, annealed.value)
-        self._offer(self._trial)
+        self._improve(self._trial)
 
     def run_solved(self, sweeps: int) -> None:
         adopt(self._evaluator, self.best)
@@ -78,19 +78,19 @@ class Lane:
         scale = 1.0 if is_fuzzy else max(self.best_score.value, _LEAST_SCALE)
         per_tie = scale / len(self._tree.ties)
         hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
-        price = hot * self._draw(*_VIOLATION_PRICE)
+        weight = hot * self._draw(*_VIOLATION_WEIGHT)
         anneal_solved(
-            self._evaluator, self._tree, self._trial, price, _PRICE_RANGE, hot, cold, sweeps, self._random,
+            self._evaluator, self._tree, self._trial, weight, _WEIGHT_RANGE, hot, cold, sweeps, self._random,
             self._stop_flag,
         )  # fmt: skip
-        self._offer(self._trial)
+        self._improve(self._trial)
 
-    def take_from(self, other: Openings) -> None:
-        """Mend `other` with parts of the best state; if it stays worse, try the other way round."""
+    def take_from(self, other: Statuses) -> None:
+        """Improve `other` with parts of the best state; if it stays worse, try the other way round."""
         for base, donor in ((other, self.best), (self.best, other)):
             adopt(self._evaluator, base)
             self._keep_if_better(recombine(self._evaluator, donor))
-            if np.array_equal(self._evaluator.flow.openings, self.best):
+            if np.array_equal(self._evaluator.flow.statuses, self.best):
                 return
 
     def _cluster_stops(self) -> list[int]:
@@ -99,15 +99,15 @@ class Lane:
             return [len(self._tree.ties)]
         return pick_clusters(self._evaluator, self._tree, int(self._draw(*_CLUSTER_TIES)), self._random)
 
-    def _offer(self, openings: Openings) -> None:
-        adopt(self._evaluator, openings)
+    def _improve(self, statuses: Statuses) -> None:
+        adopt(self._evaluator, statuses)
         descend(self._evaluator, self._tree, self.best, self._stop_flag)
-        if not np.array_equal(self._evaluator.flow.openings, self.best):
-            self.take_from(self._evaluator.flow.openings.copy())
+        if not np.array_equal(self._evaluator.flow.statuses, self.best):
+            self.take_from(self._evaluator.flow.statuses.copy())
 
     def _keep_if_better(self, standing: Score) -> bool:
         if improved := is_better(standing, self.best_score):
-            self.best, self.best_score = self._evaluator.flow.openings.copy(), standing
+            self.best, self.best_score = self._evaluator.flow.statuses.copy(), standing
         return improved
 
     def _draw(self, low: float, high: float) -> float:

@@ -1,6 +1,6 @@
 """Lower bounds on the rooted nodes' voltages, from the most that each edge may have to deliver.
 
-The mirror of the ceilings:  far voltage = near voltage - 2 (r P + x Q) - |z|^2 current.
+The mirror of the upper bounds:  far v2 = near v2 - 2 (r P + x Q) - |z|^2 i2.
 """
 
 import math
@@ -13,7 +13,7 @@ from domain.reconfiguration.exact.mesh import Mesh, dot
 
 @inner_kernel
 def _series_amps(edge: Any, far: Any) -> float:
-    return min(math.sqrt(edge.max_current), float(far.amps / math.sqrt(edge.far_gain)))
+    return min(math.sqrt(edge.max_i2), float(far.amps / math.sqrt(edge.far_gain)))
 
 
 @inner_kernel
@@ -50,12 +50,12 @@ def _carry_islands(mesh: Mesh, island_edge_count: int) -> None:
 
 
 @lean_kernel
-def raise_floors(mesh: Mesh, island_edge_count: int) -> None:
-    """Set every node's `floor`, on the spurs and islands that the ceilings were found on."""
+def bound_from_below(mesh: Mesh, island_edge_count: int) -> None:
+    """Set every node's `v2_lower`, on the spurs and islands that the upper bounds were found on."""
     nodes, edges, tree_count = mesh.nodes, mesh.edges, mesh.shape[0].tree_count
     for index in range(len(nodes)):
         node = nodes[index]
-        node.floor, node.draw, node.amps = node.low_limit, node.most_demand, node.most_amps
+        node.v2_lower, node.draw, node.amps = node.v2_min, node.most_demand, node.most_amps
     for place in range(tree_count - 1, -1, -1):
         edge = edges[mesh.order[place]]
         if nodes[edge.far].is_spur:
@@ -70,4 +70,6 @@ def raise_floors(mesh: Mesh, island_edge_count: int) -> None:
         near, far = nodes[edge.near], nodes[edge.far]
         if far.is_rooted and edge.is_regular and math.isfinite(far.draw.real + far.draw.imag):
             drop = 2 * dot(edge.impedance, far.draw) + squared(edge.impedance) * _series_amps(edge, far) ** 2
-            far.floor = max(far.floor, (near.floor * edge.near_gain - drop) / edge.far_gain - ROUNDING)
+            far.v2_lower = max(
+                far.v2_lower, (near.v2_lower * edge.near_gain - drop) / edge.far_gain - ROUNDING
+            )

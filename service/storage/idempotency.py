@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from domain.errors import Defect, InvalidInputError, TiepointError
 from service.storage.database import Database, now
-from service.storage.tables import first_answers
+from service.storage.tables import idempotency_records
 
 AnswerT = TypeVar("AnswerT", bound=BaseModel)
 
@@ -30,7 +30,7 @@ class Origin:
                 "created_at": now(),
                 "answer": answer.model_dump_json(),
             }
-            connection.execute(first_answers.insert(), row)
+            connection.execute(idempotency_records.insert(), row)
 
 
 def once(database: Database, origin: Origin, model: type[AnswerT], action: Callable[[], AnswerT]) -> AnswerT:
@@ -48,7 +48,7 @@ def once(database: Database, origin: Origin, model: type[AnswerT], action: Calla
 
 
 def _recall(database: Database, origin: Origin) -> str | None:
-    query = first_answers.select().where(first_answers.c.key_digest == origin.key_digest)
+    query = idempotency_records.select().where(idempotency_records.c.key_digest == origin.key_digest)
     with database.read() as connection:
         row = connection.execute(query).first()
     if row is not None and row.request_digest != origin.request_digest:

@@ -15,41 +15,41 @@ from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 
 # Smaller excesses are within the error of the estimates.
 _NOTICEABLE = 1e-4
-# Where no shift of flow can mend a limit, its price is set to lift the bound by this many times the gap.
+# Where no shift of flow can correct a violation, its multiplier lifts the bound by this many gaps.
 _OVERSHOOT = 2.0
 
 
 @lean_kernel
-def clear_limit_prices(mesh: Mesh) -> None:
+def clear_limit_multipliers(mesh: Mesh) -> None:
     for index in range(len(mesh.nodes)):
         node = mesh.nodes[index]
-        node.limit_price = 0.0
+        node.limit_multiplier = 0.0
         if node.is_source:
-            node.price = node.trial_price = 0j
+            node.multiplier = node.trial_multiplier = 0j
     for index in range(len(mesh.edges)):
-        mesh.edges[index].rating_price = 0.0
+        mesh.edges[index].rating_multiplier = 0.0
 
 
 @inner_kernel
 def _step(excess: float, response: float, gap: float) -> float:
-    """The price that maximises  price * excess - price^2 * response / 4,  but no more than is needed."""
+    """The multiplier m that maximises  m * excess - m^2 * response / 4,  but no more than is needed."""
     return min(2 * excess / max(response, 1e-300), _OVERSHOOT * gap / excess)
 
 
 @inner_kernel
-def _price_voltage(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
+def _dualise_voltage(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
     node = mesh.nodes[index]
     clear_push(mesh, loops)
     push_along_path(mesh, loops, index)
     response = yield_to_push(mesh, loops)
-    if node.voltage < node.low_limit:
-        node.limit_price += _step(node.low_limit - node.voltage, response, gap)
+    if node.v2 < node.v2_min:
+        node.limit_multiplier += _step(node.v2_min - node.v2, response, gap)
     else:
-        node.limit_price -= _step(node.voltage - node.high_limit, response, gap)
+        node.limit_multiplier -= _step(node.v2 - node.v2_max, response, gap)
 
 
 @inner_kernel
-def _price_supply(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
+def _dualise_supply(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
     node = mesh.nodes[index]
     supply = math.sqrt(squared(node.draw))
     clear_push(mesh, loops)
@@ -57,23 +57,21 @@ def _price_supply(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
         edge = mesh.links[link]
         push_along(mesh, loops, edge, 1 + 0j if mesh.edges[edge].near == index else -1 + 0j)
     step = _step(supply - node.max_supply, yield_to_push(mesh, loops), gap)
-    node.price = node.trial_price = node.price + scaled(node.draw, step / supply)
+    node.multiplier = node.trial_multiplier = node.multiplier + scaled(node.draw, step / supply)
 
 
 @inner_kernel
-def _price_rating(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
+def _dualise_rating(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
     edge = mesh.edges[index]
-    sending = mesh.nodes[edge.near].voltage * edge.near_gain
+    sending = mesh.nodes[edge.near].v2 * edge.near_gain
     current = squared(edge.flow) / sending
-    mending = (
-        sending * (math.sqrt(current / edge.max_current) - 1) / max(conductance(mesh, loops, index), 1e-300)
-    )
-    edge.rating_price += min(mending, _OVERSHOOT * gap / (current - edge.max_current))
+    mending = sending * (math.sqrt(current / edge.max_i2) - 1) / max(conductance(mesh, loops, index), 1e-300)
+    edge.rating_multiplier += min(mending, _OVERSHOOT * gap / (current - edge.max_i2))
 
 
 @lean_kernel
-def price_worst_limit(mesh: Mesh, loops: Loops, gap: float) -> bool:
-    """Raise the price of the limit that the estimates break most. False if they break none."""
+def dualise_worst_limit(mesh: Mesh, loops: Loops, gap: float) -> bool:
+    """Raise the multiplier of the limit that the estimates break most. False if they break none."""
     nodes, edges = mesh.nodes, mesh.edges
     worst, worst_node, worst_edge = _NOTICEABLE, -1, -1
     for index in range(len(nodes)):
@@ -82,20 +80,20 @@ def price_worst_limit(mesh: Mesh, loops: Loops, gap: float) -> bool:
             excess = squared(node.draw) / node.max_supply**2 - 1
         else:
             # A voltage is some ten times harder to move than a current.
-            excess = 10 * max(node.low_limit - node.voltage, node.voltage - node.high_limit) * node.is_rooted
+            excess = 10 * max(node.v2_min - node.v2, node.v2 - node.v2_max) * node.is_rooted
         if excess > worst:
             worst, worst_node = excess, index
     for index in range(len(edges)):
         edge = edges[index]
-        most = edge.max_current * nodes[edge.near].voltage * edge.near_gain
+        most = edge.max_i2 * nodes[edge.near].v2 * edge.near_gain
         if edge.modes & MAY_CLOSE and squared(edge.flow) > (1 + worst) * most > 0:
             worst, worst_edge = squared(edge.flow) / most - 1, index
     if worst_edge >= 0:
-        _price_rating(mesh, loops, worst_edge, gap)
+        _dualise_rating(mesh, loops, worst_edge, gap)
     elif worst_node < 0:
         return False
     elif nodes[worst_node].is_source:
-        _price_supply(mesh, loops, worst_node, gap)
+        _dualise_supply(mesh, loops, worst_node, gap)
     else:
-        _price_voltage(mesh, loops, worst_node, gap)
+        _dualise_voltage(mesh, loops, worst_node, gap)
     return True
