@@ -7,7 +7,7 @@ CASES ?=
 
 .PHONY: run install test lint bench
 
-run: install
+run: .venv/.installed
 	$(BIN)/tiepoint serve --example $(ARGS)
 
 install: .venv/.installed

@@ -66,3 +66,10 @@ def scaled(value: complex, factor: float) -> complex:
 @inner_kernel
 def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
+
+
+@inner_kernel
+def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
+    """target[:] = source, which numba takes seconds to compile."""
+    for index in range(len(source)):
+        target[index] = source[index]

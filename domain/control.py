@@ -62,6 +62,12 @@ class Control:
         part.stop_flag, part._deadline_s = self.stop_flag, self._deadline_s
         return part
 
+    def quiet(self) -> "Control":
+        """A control that stops with this one, and has no progress or time limit of its own."""
+        part = Control(lambda _fraction: self.raise_if_cancelled())
+        part.stop_flag = self.stop_flag
+        return part
+
     @contextmanager
     def time_limit(self, seconds: float | None) -> Iterator[None]:
         """Raise the stop signal after `seconds`; on leaving, lower it unless an outer limit has passed."""

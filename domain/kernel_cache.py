@@ -16,7 +16,6 @@ from numba.misc.appdirs import user_cache_dir
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (domain[\w.]*) import", re.MULTILINE)
-_COMPILING = ("domain.compiled", "domain.compiler")
 _KERNEL_MODULES: set[str] = set()
 
 
@@ -49,10 +48,12 @@ def _source_of(module: str) -> str:
 
 @cache
 def _fingerprint(module: str) -> str:
-    """numba would watch a kernel's own file alone; this covers the modules with kernels that it imports."""
-    imported = [name for name in _IMPORT.findall(_source_of(module)) if name != module]
-    compiled = [name for name in imported if name in _COMPILING or "domain.compiled" in _source_of(name)]
-    return _digest(_source_of(module), *map(_fingerprint, compiled))
+    """numba would watch a kernel's own file alone; this covers all that it imports, plain models apart."""
+    sources = {name: _source_of(name) for name in _IMPORT.findall(_source_of(module)) if name != module}
+    used = [
+        name for name, text in sources.items() if "domain.compiled" in text or "domain.fields" not in text
+    ]
+    return _digest(_source_of(module), *map(_fingerprint, used))
 
 
 def _target() -> tuple[object, ...]:
@@ -66,7 +67,10 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         _KERNEL_MODULES.add(function.__module__)
 
     def _file_in(self, folder: Path) -> Any:
-        return caching.IndexDataCacheFile(str(folder), self._name, self._stamp)
+        file = caching.IndexDataCacheFile(str(folder), self._name, None)
+        # numba checks the version before it reads the rest, which may name classes that have since gone.
+        file._version += self._stamp
+        return file
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypeVar
 
-from pydantic import Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from domain.errors import InvalidInputError
 from domain.fields import Model, Positive, VoltageLimit, defect_from
@@ -33,12 +33,17 @@ class SearchRequest(StudyRequest):
     """Stop searching after this many seconds, and return the best plan so far."""
 
 
-RequestT = TypeVar("RequestT", bound=StudyRequest)
+class NoOptions(Model):
+    """This method has no settings."""
 
 
-def read_request(model: type[RequestT], data: object) -> RequestT:
-    """Check a request given as plain data."""
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+def read_request(model: type[ModelT], data: object, *within: str) -> ModelT:
+    """Check a request given as plain data, or a part of one that stands `within` a field."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:
-        raise InvalidInputError(map(defect_from, failure.errors(include_url=False))) from None
+        errors = failure.errors(include_url=False)
+    raise InvalidInputError(defect_from({**error, "loc": (*within, *error["loc"])}) for error in errors)

@@ -1,70 +1,70 @@
-"""Compile or load every kernel ahead of the first request, by running small studies that need them all."""
+"""Compile the kernels ahead of the requests that need them, by running each kind's exercises.
 
-from collections.abc import Iterable
-from typing import Any
+A stage is one method of one kind. Those of `auto` come first, in the order of the table of kinds.
+"""
 
 from domain.example import example_network
 from domain.kernel_cache import is_cached, mark_cached
-from domain.network.document import Network
-from domain.studies import STUDY_KINDS
+from domain.requests import StudyRequest
+from domain.studies import STUDY_KINDS, USUAL_KIND
+from domain.studies.kind import StudyKind
 
-# A study kind, its request, and whether to start from every switch closed.
-_Exercise = tuple[str, dict[str, Any], bool]
-
-_EVERYDAY: tuple[_Exercise, ...] = (
-    ("load_flow", {}, False),
-    ("reconfiguration", {}, False),
-    ("restoration", {"faulted_branches": ["5"]}, False),
-)
-_OCCASIONAL: tuple[_Exercise, ...] = (
-    ("restoration", {"faulted_branches": ["29"], "then": "loss"}, False),
-    ("reconfiguration", {"max_operations": 5}, True),
-    ("reconfiguration", {"limits": {"v_min_pu": 0.94}}, False),
-    ("reconfiguration", {"method": "exact"}, False),
-    ("reconfiguration", {"method": "exact", "limits": {"v_min_pu": 0.94}, "max_operations": 8}, False),
-    ("reconfiguration", {"method": "harmony_search", "options": {"runs": 1, "iterations": 1}}, False),
-    ("reconfiguration", {"method": "fireworks", "options": {"iterations": 1}}, False),
-    ("reconfiguration", {"method": "plant_growth", "options": {"iterations": 1}}, False),
-    ("reconfiguration", {"method": "voltage_difference"}, False),
-    ("reconfiguration", {"method": "fuzzy_heuristic"}, False),
-    ("dg_placement", {"units": 2}, False),
-    ("dg_placement", {"method": "harmony_search", "options": {"runs": 1, "iterations": 1}}, False),
-)
+_Exercises = list[tuple[StudyKind, StudyRequest]]
+# The stages that no study of this process has to wait for.
+_ready: set[str] = set()
 
 
-def is_compiled() -> bool:
-    """Whether `warm_up` will take a moment, not minutes."""
-    return is_cached("all")
+def stage_of(kind: StudyKind, request: StudyRequest) -> str:
+    return f"{kind.name}-{getattr(request, 'method', 'auto')}"
 
 
-def warm_up() -> None:
-    """Leave no kernel to be compiled. The occasional ones load from disk when first used, in milliseconds."""
+def _stages() -> dict[str, _Exercises]:
+    stages: dict[str, _Exercises] = {}
+    for kind in STUDY_KINDS.values():
+        for request in map(kind.request_model.model_validate, kind.exercises):
+            stages.setdefault(stage_of(kind, request), []).append((kind, request))
+    return dict(sorted(stages.items(), key=lambda item: not item[0].endswith("-auto")))
+
+
+def is_ready(kind: StudyKind, request: StudyRequest) -> bool:
+    return not kind.exercises or stage_of(kind, request) in _ready
+
+
+def is_compiled(stage: str | None = None) -> bool:
+    """Whether a stage's kernels are in the cache; by default, every stage's."""
+    return all(is_cached(name) for name in _stages() if stage in (None, name))
+
+
+def warm_up_first() -> None:
+    """What a server needs before it listens: the load flow, the least-loss plan, and every kind's check."""
+    stages, network = _stages(), example_network()
     if is_compiled():
-        _run(_EVERYDAY)
-    else:
-        _compile_everything()
-        mark_cached("all")
+        # The occasional kernels load from disk when first used, in milliseconds.
+        for (kind, request), *_ in list(stages.values())[:3]:
+            kind.run(network, request, None)
+        _ready.update(stages)
+        return
+    for stage, exercises in stages.items():
+        exercises[0][0].check(network, exercises[0][1])
+        if exercises[0][0].name in ("load_flow", USUAL_KIND) and stage.endswith("-auto"):
+            _compile(stage, exercises)
 
 
-def _compile_everything() -> None:
-    _run(_EVERYDAY + _OCCASIONAL)
-    # Only a state that defeats the sweep reaches the sparse solve, and only ratings give a balance index.
-    rated = {"id": "line", "from_bus": "1", "to_bus": "2", "r_ohm": 1, "x_ohm": 0, "max_a": 1e6}
-    heavy = {"id": "load", "bus": "2", "p_kw": 3000, "q_kvar": 0, "impedance_share": 1}
-    buses = [{"id": "1", "kv": 1}, {"id": "2", "kv": 1}]
-    document = {"buses": buses, "sources": [{"id": "grid", "bus": "1"}], "lines": [rated], "loads": [heavy]}
-    _study("load_flow", Network.model_validate(document), {})
-    _study("reconfiguration", Network.model_validate(document | {"loads": []}), {})
+def warm_up(only: str | None = None) -> None:
+    """Leave no kernel to be compiled; or none of one stage."""
+    if not _ready:
+        warm_up_first()
+    stages = {stage: exercises for stage, exercises in _stages().items() if only in (None, stage)}
+    try:
+        for stage in [stage for stage in stages if stage not in _ready]:
+            _compile(stage, stages[stage])
+    finally:
+        # After a failure, a study had better meet it than wait for ever.
+        _ready.update(stages)
 
 
-def _run(exercises: Iterable[_Exercise]) -> None:
-    radial = example_network()
-    closed = [switch.model_copy(update={"closed": True}) for switch in radial.switches]
-    meshed = radial.model_copy(update={"switches": closed})
-    for name, request, is_meshed in exercises:
-        _study(name, meshed if is_meshed else radial, request)
-
-
-def _study(name: str, network: Network, request: dict[str, Any]) -> None:
-    kind = STUDY_KINDS[name]
-    kind.run(network, kind.request_model.model_validate(request), None)
+def _compile(stage: str, exercises: _Exercises) -> None:
+    for kind, request in exercises:
+        kind.run(example_network(), request, None)
+    mark_cached(stage)
+    _ready.add(stage)

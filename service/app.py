@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 
 from domain.version import __version__
-from service.api import exports, health, importing, networks, schedules, studies
+from service.api import exports, health, importing, kinds, networks, schedules, studies
 from service.api.guard import Guard
 from service.api.observing import Observing
 from service.api.openapi import describe_api
@@ -18,8 +18,6 @@ networks. Tiepoint advises; it never operates a switch.
 Units are in the names. Powers are three-phase totals, and `kv` is line to line. Unknown fields are refused.
 The examples work on the network `baran33`, which `tiepoint serve --example` stores."""
 
-ROUTERS = (networks.router, importing.router, studies.router, exports.router, schedules.router, health.router)
-
 
 def create_app(runtime: Runtime) -> FastAPI:
     app = FastAPI(
@@ -31,8 +29,8 @@ def create_app(runtime: Runtime) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.runtime = runtime
-    for router in (*ROUTERS, pictures.router, pages.router):
-        app.include_router(router)
+    for module in (networks, importing, kinds, studies, exports, schedules, health, pictures, pages):
+        app.include_router(module.router)
     answer_errors_as_problems(app)
     describe_api(app)
     app.add_middleware(Guard, keys=runtime.keys)

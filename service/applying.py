@@ -3,9 +3,10 @@
 import sqlalchemy as sa
 
 from domain.fields import Model
-from domain.network.state import StateEditor
+from domain.network.document import Network
+from domain.network.state import StateChange, StateEditor
+from domain.studies.outcome import Outcome
 from service.errors import ConflictError, NotFoundError
-from service.plans import change_made_by, with_units
 from service.storage.database import now
 from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
@@ -25,7 +26,7 @@ class AppliedPlan(Model):
 
 
 def apply_plan(networks: NetworkStore, study: StoredStudy, by: str | None, origin: Origin) -> AppliedPlan:
-    overview, plan = study.overview, study.result
+    overview, result = study.overview, study.result
     if overview.plan is None:
         raise ConflictError(f"A {overview.kind} study makes no plan to carry out.")
     if overview.applied is not None:
@@ -52,12 +53,11 @@ def apply_plan(networks: NetworkStore, study: StoredStudy, by: str | None, origi
                 "The plan is out of date: switches, locks, faults or the model differ between revision "
                 f"{overview.revision} and revision {head.revision}. Run the study again."
             )
-        network = draft.network
-        change = change_made_by(network, overview.request, plan)
+        outcome = Outcome(overview.kind, draft.network, overview.request, result)
+        content: StateChange | Network = (change := outcome.change())
         # DG units change the model; switching alone is a change of state.
-        content = (
-            with_units(StateEditor(network).apply(network, change), plan) if plan.get("units") else change
-        )
+        if result.get("units"):
+            content = outcome.with_units(StateEditor(draft.network).apply(draft.network, change))
         return Edit(content, record, origin.author, study_id=overview.id)
 
     try:

@@ -13,7 +13,7 @@ from service.errors import SetupError
 from service.logs import configure_logging
 from service.roles import Role
 from service.settings import read_settings
-from service.solve.command import solve
+from service.solve.command import SolveCommand, solve
 from service.storage import workers
 from service.storage.database import Database
 from service.storage.keys import KeyStore
@@ -22,7 +22,7 @@ from service.storage.migrating import open_database
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 keys_app = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
 app.add_typer(keys_app, name="keys")
-app.command()(solve)
+app.command(cls=SolveCommand)(solve)
 
 
 def _show_version(wanted: bool) -> None:
@@ -90,9 +90,11 @@ def migrate() -> None:
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile the solver's kernels now, so that the first start is quick."""
-    from service.processes import load_kernels
+    from domain.warmup import is_compiled, warm_up
 
-    load_kernels()
+    if not is_compiled():
+        print("Compiling the solver's kernels. This takes a minute or two, once.", flush=True)
+        warm_up()
     print("The kernels are compiled.")
 
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from domain.warmup import is_compiled, warm_up
+from domain.warmup import is_compiled, warm_up, warm_up_first
 from service.api.guard import is_loopback
 from service.app import create_app
 from service.errors import SetupError
@@ -26,12 +26,6 @@ logger = logging.getLogger(__name__)
 
 _REQUEST_GRACE_S = 5
 _STOP_MARGIN_S = 10
-
-
-def load_kernels() -> None:
-    if not is_compiled():
-        print("Compiling the solver's kernels. This takes a few minutes, once.", flush=True)
-    warm_up()
 
 
 def serve(settings: Settings, host: str, port: int, *, example: bool, take_queued_studies: bool) -> None:
@@ -102,7 +96,9 @@ def _bind(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threading.Event]:
-    load_kernels()
+    if not is_compiled():
+        print("Compiling the solver's kernels, once. It is ready in about half a minute.", flush=True)
+    warm_up_first()
     told_to_stop = threading.Event()
     # Uvicorn sets its own handlers while it serves, and calls these when it is done.
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
@@ -110,6 +106,8 @@ def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threadi
     _favour_latency()
     runtime.start(take_queued_studies=take_queued_studies)
     logger.info("Started", extra={"fields": {"worker": runtime.worker_id}})
+    compiling = threading.Thread(target=warm_up, name="compiling", daemon=True)
+    compiling.start()
     try:
         yield told_to_stop
     finally:
@@ -119,6 +117,9 @@ def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threadi
         last_resort.start()
         runtime.stop()
         logger.info("Stopped")
+    if compiling.is_alive():
+        # The compiler cannot be interrupted, and may crash if Python is taken down around it.
+        os._exit(0)
 
 
 def _favour_latency() -> None:

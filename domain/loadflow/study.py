@@ -1,92 +1,82 @@
 """The load flow study."""
 
+import math
+
 import numpy as np
 
 from domain.compiled import Flags, Floats
 from domain.control import Control
 from domain.loadflow.models import BranchResult, BusResult, LoadFlowRequest, LoadFlowResult, SourceResult
-from domain.loadflow.state import GridState, solve_network
-from domain.network.circuit import BASE_KVA
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import SolvedState
 from domain.network.document import Network
-from domain.network.grid import limits_for, look_up
-from domain.network.per_unit import base_current_a
+from domain.network.grid import Grid, look_up, make_grid
 from domain.topology.faults import live_faults
 
 
-def check_load_flow(network: Network, request: LoadFlowRequest) -> Flags | None:
-    """The switch positions that the request asks for, or None for those that stand."""
-    limits_for(network, request)
-    if request.open_switches is None:
-        return None
-    switch_index = {switch.id: index for index, switch in enumerate(network.switches)}
-    closed = np.ones(len(switch_index), np.bool_)
-    closed[look_up(request.open_switches, switch_index, "open_switches", "switch")] = False
+def positions_asked(grid: Grid, open_switches: list[str] | None) -> Flags:
+    """With exactly these switches open; by default, as they stand."""
+    closed: Flags = grid.switches["closed"] | (open_switches is not None)
+    if open_switches:
+        closed[look_up(open_switches, grid.switch_index, "open_switches", "switch")] = False
     return closed
+
+
+def check_load_flow(network: Network, request: LoadFlowRequest) -> tuple[Grid, Flags]:
+    return (grid := make_grid(network, request)), positions_asked(grid, request.open_switches)
 
 
 def run_load_flow(
     network: Network, request: LoadFlowRequest | None = None, control: Control | None = None
 ) -> LoadFlowResult:
     """Solve the network as it stands, or with the request's switches open."""
-    request = request or LoadFlowRequest()
-    closed = check_load_flow(network, request)
-    state = solve_network(network, request, closed)
-    summary = state.summary()
+    result = load_flow_result(solve_grid(*check_load_flow(network, request or LoadFlowRequest())))
     if control is not None:
         control.raise_if_cancelled()
+    return result
+
+
+def load_flow_result(state: SolvedState) -> LoadFlowResult:
     return LoadFlowResult(
-        summary=summary,
+        summary=state.summary(),
         radial=state.totals.loop_count == 0,
         buses=_bus_results(state),
         branches=_branch_results(state),
         sources=_source_results(state),
         warnings=[
             f"The faulted {fault} is not isolated; it was solved as if it were healthy."
-            for fault in live_faults(state.grid, state.flow.statuses, state.live_buses)
+            for fault in live_faults(state.grid, state.statuses, state.live_buses)
         ],
     )
 
 
-def _or_null(values: Floats, exists: Flags) -> list[float | None]:
+def or_null(values: Floats) -> list[float | None]:
     # Adding zero turns -0.0 into 0.0.
-    return [
-        value if known else None
-        for value, known in zip((values + 0.0).tolist(), exists.tolist(), strict=True)
-    ]
+    return [None if math.isnan(value) else value for value in (values + 0.0).tolist()]
 
 
-def _bus_results(state: GridState) -> list[BusResult]:
-    live, voltage = state.live_buses, state.flow.buses["voltage"]
+def _bus_results(state: SolvedState) -> list[BusResult]:
+    voltage = np.where(state.live_buses, state.voltages_pu(), np.nan)
     rows = zip(
-        state.grid.bus_index,
-        _or_null(np.abs(voltage), live),
-        _or_null(np.angle(voltage, deg=True), live),
-        strict=True,
+        state.grid.bus_index, or_null(np.abs(voltage)), or_null(np.angle(voltage, deg=True)), strict=True
     )
     return [BusResult(id=id_, energized=v is not None, v_pu=v, angle_deg=angle) for id_, v, angle in rows]
 
 
-def _branch_results(state: GridState) -> list[BranchResult]:
-    branches, live, terminals = state.grid.circuit.branches, state.live_branches, state.terminals()
-    voltage, base_a = state.flow.buses["voltage"], base_current_a(state.grid.kv)
-    columns = {}
-    current_a = np.zeros(len(branches))
+def _branch_results(state: SolvedState) -> list[BranchResult]:
+    flows = state.branch_flows()
+    columns = {"current_a": np.maximum(flows["from_a"], flows["to_a"])}
+    columns |= {name: flows[name] for name in ("loading_percent", "loss_kw")}
     for end in ("from", "to"):
-        bus, current = branches[f"{end}_bus"], terminals[f"{end}_current"]
-        kva = voltage[bus] * current.conj() * BASE_KVA
-        columns[f"p_{end}_kw"] = _or_null(kva.real, live)
-        columns[f"q_{end}_kvar"] = _or_null(kva.imag, live)
-        current_a = np.maximum(current_a, np.abs(current) * base_a[bus])
-    columns["current_a"] = _or_null(current_a, live)
-    is_rated = branches["from_loading"] > 0
-    columns["loading_percent"] = _or_null(state.flow.branches["loading"] * 100, live & is_rated)
-    columns["loss_kw"] = _or_null(terminals["loss"] * BASE_KVA, live)
+        columns |= {f"p_{end}_kw": flows[f"{end}_kva"].real, f"q_{end}_kvar": flows[f"{end}_kva"].imag}
     names = ["id", "energized", *columns]
-    rows = zip(state.grid.branch_index, live.tolist(), *columns.values(), strict=True)
+    rows = zip(
+        state.grid.branch_ids, state.live_branches.tolist(), *map(or_null, columns.values()), strict=True
+    )
     return [BranchResult.model_validate(dict(zip(names, row, strict=True))) for row in rows]
 
 
-def _source_results(state: GridState) -> list[SourceResult]:
+def _source_results(state: SolvedState) -> list[SourceResult]:
     results = []
     for index, source in enumerate(state.grid.network.sources):
         kva = state.source_kva(index)

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from domain.fields import Count, Flag, Id, Model
+from domain.fields import Id, Model
 from domain.loadflow.models import Summary
-from domain.requests import SearchRequest
+from domain.search.models import SwitchingRules
 from domain.switching.models import Plan
 
 # Sizing works on matrices with a row and a column for each unit.
@@ -15,7 +15,7 @@ MAX_UNITS = 500
 Kilowatts = Annotated[float, Field(strict=True, ge=0, le=1e9)]
 
 
-class DgPlacementRequest(SearchRequest):
+class DgPlacementRequest(SwitchingRules):
     """Choose sites and sizes for new generating units, and switch positions to go with them."""
 
     model_config = ConfigDict(
@@ -46,14 +46,6 @@ class DgPlacementRequest(SearchRequest):
     """`auto` chooses sites and sizes; `harmony_search` sizes units at the most sensitive candidates."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
-    max_operations: Count | None = None
-    """The most switches whose position may change."""
-    operation_cost_kw: Kilowatts = 0
-    """The loss that each operation must save to be worth it, kW."""
-    remote_only: Flag = False
-    """Operate only remote switches."""
-    allow_interruptions: Flag = False
-    """Allow transfers across mismatched phase shifts, which must open before they close."""
 
 
 class PlacedUnit(Model):

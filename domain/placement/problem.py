@@ -7,21 +7,19 @@ import numpy as np
 
 from domain.compiled import Floats, Indexes
 from domain.errors import Defect, InvalidInputError
-from domain.loadflow.state import GridState
-from domain.network.circuit import BASE_KVA, CLOSED, Statuses
+from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.loadflow.balanced.state import as_balanced
+from domain.loadflow.state import SolvedState
 from domain.network.grid import look_up
+from domain.network.terminals import CLOSED, Statuses
 from domain.placement.models import DgPlacementRequest
-from domain.placement.units import Rating, with_units
-from domain.reconfiguration.models import ReconfigurationRequest
-from domain.reconfiguration.problem import Problem, make_problem
+from domain.search.models import SwitchingGoal, SwitchingRules
+from domain.search.problem import Problem, make_problem
+from domain.search.units import Rating, with_units
 from domain.topology.groups import group_buses
 
 # With new units, loads that follow the voltage draw more, and the loss may rise; but not by this factor.
 _DEMAND_GROWTH = 1.25
-_SWITCHING_FIELDS = (set(DgPlacementRequest.model_fields) & set(ReconfigurationRequest.model_fields)) - {
-    "method",
-    "options",
-}
 
 
 @dataclass(frozen=True)
@@ -53,37 +51,36 @@ class PlacementProblem:
 
     def switching_with(self, layout: Layout) -> Problem:
         """The choice of switch positions alone, from the layout's, with its units running."""
-        grid = self.switching.grid
-        circuit = with_units(grid.circuit, layout.sites, layout.sizes, self.rating)
-        return replace(self.switching, grid=replace(grid, circuit=circuit), start=layout.statuses)
+        circuit = with_units(self.switching.circuit, layout.sites, layout.sizes, self.rating)
+        return replace(self.switching, circuit=circuit, start=layout.statuses)
 
     def held_at(self, statuses: Statuses) -> "PlacementProblem":
         """The same problem with no switch left to move."""
         return replace(self, switching=_held_at(self.switching, statuses))
 
 
-def make_placement_problem(present: GridState, request: DgPlacementRequest) -> PlacementProblem:
-    is_fed = present.live_buses & (present.grid.circuit.buses["source"] < 0)
+def make_placement_problem(present: SolvedState, request: DgPlacementRequest) -> PlacementProblem:
+    is_fed = present.live_buses & ~present.grid.is_source
     candidates = _candidates(present, request, np.flatnonzero(is_fed).astype(np.int32))
     rating = _rating(present, request)
-    fields = request.model_dump(include=_SWITCHING_FIELDS)
+    fields = request.model_dump(include=set(SwitchingRules.model_fields))
     if request.mode == "fixed":
-        switching = make_problem(present, ReconfigurationRequest(**fields | {"max_operations": None}))
+        switching = make_problem(present, SwitchingGoal(**fields | {"max_operations": None}))
         switching = replace(switching, fixed_loop_count=present.totals.loop_count)
-        switching = _held_at(switching, present.flow.statuses.copy())
+        switching = _held_at(switching, present.statuses.copy())
     else:
-        switching = make_problem(present, ReconfigurationRequest(**fields))
+        switching = make_problem(present, SwitchingGoal(**fields))
     return PlacementProblem(switching, request.units, rating, candidates, int(is_fed.sum()))
 
 
 def _held_at(problem: Problem, statuses: Statuses) -> Problem:
     choices = problem.choices.copy()
     choices["is_movable"] = choices["has_variants"] = False
-    blocks = group_buses(problem.grid.circuit, statuses == CLOSED, True)
+    blocks = group_buses(problem.grid, statuses == CLOSED, problem.grid.is_source)
     return replace(problem, choices=choices, blocks=blocks, start=statuses)
 
 
-def _candidates(present: GridState, request: DgPlacementRequest, fed_buses: Indexes) -> Indexes:
+def _candidates(present: SolvedState, request: DgPlacementRequest, fed_buses: Indexes) -> Indexes:
     grid, candidates = present.grid, fed_buses
     if request.candidate_buses is not None:
         candidates = np.unique(look_up(request.candidate_buses, grid.bus_index, "candidate_buses", "bus"))
@@ -107,16 +104,16 @@ def _candidates(present: GridState, request: DgPlacementRequest, fed_buses: Inde
     return candidates
 
 
-def net_demand_kw(state: GridState) -> float:
+def net_demand_kw(state: SolvedState) -> float:
     """The live buses' load less their generation; without a solution, at 1 p.u."""
     if state.totals.is_solved:
-        supplied_kw = sum(state.source_kva(source).real for source in range(len(state.grid.circuit.sources)))
-        return supplied_kw - state.totals.loss * BASE_KVA
-    buses = state.grid.circuit.buses[state.live_buses]
+        supplied_kw = sum(state.source_kva(source).real for source in range(len(state.grid.source_bus)))
+        return supplied_kw - state.totals.loss_kw
+    buses = as_balanced(state).circuit.buses[state.live_buses]
     return float((buses["power"] + buses["current_power"] + buses["impedance_power"]).real.sum()) * BASE_KVA
 
 
-def _rating(present: GridState, request: DgPlacementRequest) -> Rating:
+def _rating(present: SolvedState, request: DgPlacementRequest) -> Rating:
     if request.min_kw > request.max_kw:
         message = f"min_kw ({request.min_kw:g}) is above max_kw ({request.max_kw:g}); correct one."
         raise InvalidInputError([Defect(field="min_kw", message=message)])
@@ -127,7 +124,7 @@ def _rating(present: GridState, request: DgPlacementRequest) -> Rating:
             f"more, and the load less present generation is {demand_kw:.6g} kW; lower min_kw or units."
         )
         raise InvalidInputError([Defect(field="min_kw", message=message)])
-    room_kw = max(0.0, demand_kw + present.totals.loss * BASE_KVA) * _DEMAND_GROWTH
+    room_kw = max(0.0, demand_kw + present.totals.loss_kw) * _DEMAND_GROWTH
     most_kw = max(request.min_kw, min(request.max_kw, room_kw))
     reactive_share = math.tan(math.acos(request.power_factor))
     sign = 1 if request.reactive_power == "produce" else -1

@@ -1,29 +1,27 @@
 """Switching steps for a network whose new units may or may not be running."""
 
-from domain.compiled import Flags
-from domain.loadflow.state import GridState
-from domain.network.grid import Grid
+from domain.loadflow.state import SolvedState
 from domain.switching.models import Step
+from domain.switching.sequencer import order_steps
 from domain.switching.steps import take_step
-from domain.switching.transfers import order_transfers
 
 
-def steps_with_units(bare: Grid, equipped: Grid, target: Flags) -> list[Step]:
-    """Steps with the figures of the `equipped` grid, and a warning on each that only the units make safe."""
-    steps = order_transfers(GridState(equipped), target)
+def steps_with_units(bare: SolvedState, equipped: SolvedState, final: SolvedState) -> list[Step]:
+    """Steps with the figures of the `equipped` state, and a warning on each that only the units make safe."""
+    steps = order_steps(equipped.fork(equipped.closed), final)
     marked = _marked(steps, _replay(bare, steps))
     if marked == steps:
         return steps
     # The order that suits today's network may be safe both ways.
-    bare_steps = order_transfers(GridState(bare), target)
+    bare_steps = order_steps(bare.fork(bare.closed), bare.fork(final.closed))
     other_steps = _replay(equipped, bare_steps)
     other_marked = _marked(other_steps, bare_steps)
     is_safer = (_doubtful(other_steps), _doubtful(other_marked)) < (_doubtful(steps), _doubtful(marked))
     return other_marked if is_safer else marked
 
 
-def _replay(grid: Grid, steps: list[Step]) -> list[Step]:
-    state = GridState(grid)
+def _replay(start: SolvedState, steps: list[Step]) -> list[Step]:
+    state, grid = start.fork(start.closed), start.grid
     return [take_step(state, grid.switch_index[step.switch], step.action == "close") for step in steps]
 
 

@@ -7,13 +7,13 @@ with those before it held closed, partitions the spanning trees.
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, inner_kernel, kernel, should_stop
+from domain.compiled import Flags, copy_into, inner_kernel, kernel, should_stop
 from domain.control import Control
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Statuses
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
-from domain.reconfiguration.problem import Answer, Problem
-from domain.reconfiguration.tree import Tree, estimate_exchanges, exchange, freeze, make_tree
-from domain.switching.operations import IMPOSSIBLE
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, Statuses
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.search.problem import Answer, Problem
+from domain.search.tree import Tree, estimate_exchanges, exchange, freeze, make_tree
 
 
 def count_states(problem: Problem, most: int) -> int | None:
@@ -26,7 +26,7 @@ def enumerate_states(problem: Problem, control: Control) -> Answer:
     """The best state of all, with its proof unless the control stopped the search."""
     evaluator, best = problem.evaluator(), problem.start.copy()
     _enumerate(problem, evaluator, best, np.iinfo(np.int64).max, control)
-    load_flows = int(evaluator.tally["load_flows"][0])
+    load_flows = evaluator.load_flows
     if control.stopped:
         return Answer(best, load_flows)
     final = problem.score_of(best)
@@ -72,8 +72,7 @@ def _visit(
             tried = score(evaluator)
             if is_better(tried, best_score):
                 best_score = tried
-                for branch in range(len(best)):
-                    best[branch] = evaluator.flow.statuses[branch]
+                copy_into(best, evaluator.flow.statuses)
         if count > room or not _next_variant(evaluator, tree):
             return count, best_score
 

@@ -1,4 +1,4 @@
-"""The table of reconfiguration methods."""
+"""The table of reconfiguration methods: all that the studies above this one use of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,20 +8,17 @@ from domain.control import Control
 from domain.fields import Model
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.exact.search import search_exact
-from domain.reconfiguration.models import Objective
-from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.fireworks import FireworksOptions, search_fireworks
 from domain.reconfiguration.published.fuzzy_heuristic import search_fuzzy_heuristic
-from domain.reconfiguration.published.harmony_search import HarmonyOptions, search_harmony
+from domain.reconfiguration.published.harmony_search import HarmonyOptions, search_harmony, search_with_units
 from domain.reconfiguration.published.plant_growth import PlantGrowthOptions, search_plant_growth
 from domain.reconfiguration.published.ties import ThresholdOptions
 from domain.reconfiguration.published.voltage_difference import search_voltage_difference
+from domain.requests import NoOptions
+from domain.search.models import Objective
+from domain.search.problem import Answer, Problem
 
 EVERY_OBJECTIVE: tuple[Objective, ...] = get_args(Objective)
-
-
-class NoOptions(Model):
-    """This method has no settings."""
 
 
 @dataclass(frozen=True)
@@ -45,3 +42,6 @@ METHODS: dict[str, Method] = {
     "plant_growth": Method(search_plant_growth, PlantGrowthOptions, time_limit_s=60),
     "fuzzy_heuristic": Method(search_fuzzy_heuristic, ThresholdOptions, ("fuzzy", "loss"), time_limit_s=60),
 }
+
+
+__all__ = ["METHODS", "HarmonyOptions", "search_with_units"]

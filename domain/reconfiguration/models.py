@@ -1,66 +1,27 @@
 """The reconfiguration study's request and result."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field
 
-from domain.fields import Count, Flag, Model, NonNegative
-from domain.requests import SearchRequest
+from domain.fields import Model
+from domain.search.models import SwitchingGoal
 from domain.switching.models import Plan
 
-Objective = Literal["loss", "loss_and_voltage", "load_balance", "fuzzy"]
 MethodName = Literal[
     "auto", "exact", "voltage_difference", "harmony_search", "fireworks", "plant_growth", "fuzzy_heuristic"
 ]
 
 
-class Ramp(Model):
-    """A membership that is 1 up to `full`, 0 from `none`, and straight between."""
-
-    full: NonNegative
-    none: NonNegative
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.full >= self.none:
-            raise ValueError("`full` must be below `none`")
-        return self
-
-
-class Breakpoints(Model):
-    """The four memberships of the `fuzzy` objective."""
-
-    loss: Ramp = Ramp(full=0.5, none=1.0)
-    """Of the loss divided by the loss before."""
-    voltage: Ramp = Ramp(full=0.05, none=0.10)
-    """Of the largest deviation from the source's voltage, per unit."""
-    loading: Ramp = Ramp(full=1.0, none=1.15)
-    """Of the highest loading, as a fraction of the rating."""
-    balance: Ramp = Ramp(full=0.10, none=0.50)
-    """Of (largest - smallest) / largest feeder current."""
-
-
-class ReconfigurationRequest(SearchRequest):
+class ReconfigurationRequest(SwitchingGoal):
     """Find the best radial switch positions, and the steps that lead there."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{}, {"max_operations": 4}]})
 
-    objective: Objective = "loss"
-    """What to optimise, once the limits are kept."""
     method: MethodName = "auto"
     """`auto` is the quickest and best; `exact` adds a proof or a bound; the others are published methods."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
-    breakpoints: Breakpoints = Breakpoints()
-    """The memberships of the `fuzzy` objective."""
-    max_operations: Count | None = None
-    """The most switches whose position may change."""
-    operation_cost_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 0
-    """The loss that each operation must save to be worth it, kW."""
-    remote_only: Flag = False
-    """Operate only remote switches."""
-    allow_interruptions: Flag = False
-    """Allow transfers across mismatched phase shifts, which must open before they close."""
 
 
 class Memberships(Model):

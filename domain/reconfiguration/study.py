@@ -1,48 +1,34 @@
 """The reconfiguration study: check the request, search, and turn the answer into a checked plan."""
 
 import numpy as np
-from pydantic import ValidationError
 
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
-from domain.fields import Model, defect_from
-from domain.loadflow.state import GridState, solve_network
-from domain.network.circuit import Statuses
+from domain.fields import Model
+from domain.loadflow.state import SolvedState
 from domain.network.document import Network
+from domain.network.terminals import CLOSED
 from domain.reconfiguration.methods import METHODS
-from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
-from domain.reconfiguration.parts import objective_parts
-from domain.reconfiguration.problem import Problem, make_problem
-from domain.switching.operations import positions_for
-from domain.switching.plans import plan_fields
-from domain.switching.transfers import order_transfers
-from domain.topology.faults import live_faults
+from domain.reconfiguration.models import (
+    FeederCurrent,
+    Memberships,
+    ObjectiveParts,
+    ReconfigurationRequest,
+    ReconfigurationResult,
+)
+from domain.requests import read_request
+from domain.search.objectives import memberships, objective_guide
+from domain.search.problem import Problem, make_problem, present_state, solve_answer
+from domain.switching.plans import CUT_SHORT, plan_fields
+from domain.switching.sequencer import order_steps
 
 # The share of a time limit that is kept back for ordering and checking the steps.
 _SEQUENCING_SHARE = 0.1
 
 
-def read_options(model: type[Model], options: object) -> Model:
-    try:
-        return model.model_validate(options)
-    except ValidationError as failure:
-        errors = failure.errors(include_url=False)
-        raise InvalidInputError(
-            defect_from({**error, "loc": ("options", *error["loc"])}) for error in errors
-        ) from None
-
-
-def refuse_live_faults(present: GridState) -> None:
-    if faults := live_faults(present.grid, present.flow.statuses, present.live_buses):
-        advice = "is not isolated yet; run a restoration (POST .../restorations) first."
-        raise InvalidInputError(
-            Defect(field="network", message=f"The faulted {fault} {advice}") for fault in faults
-        )
-
-
 def check_reconfiguration(
     network: Network, request: ReconfigurationRequest
-) -> tuple[GridState, Problem, Model]:
+) -> tuple[SolvedState, Problem, Model]:
     """The present state, the search problem and the method's options."""
     method = METHODS[request.method]
     if request.objective not in method.objectives:
@@ -52,10 +38,9 @@ def check_reconfiguration(
             f"the objective {request.objective} works with the methods {others}."
         )
         raise InvalidInputError([Defect(field="objective", message=message)])
-    options = read_options(method.options_model, request.options)
-    present = solve_network(network, request)
-    refuse_live_faults(present)
-    if request.objective == "load_balance" and not present.grid.circuit.branches["from_loading"].any():
+    options = read_request(method.options_model, request.options, "options")
+    present = present_state(network, request)
+    if request.objective == "load_balance" and not present.grid.is_rated.any():
         message = (
             "load_balance needs ratings, and no branch has one; give lines a max_a, or use another objective."
         )
@@ -71,52 +56,48 @@ def run_reconfiguration(
     method = METHODS[request.method]
     time_limit_s = request.time_limit_s or method.time_limit_s
     with control.time_limit(time_limit_s and time_limit_s * (1 - _SEQUENCING_SHARE)):
-        state, problem, options = check_reconfiguration(network, request)
+        present, problem, options = check_reconfiguration(network, request)
         answer = method.search(problem, options, control)
         was_cut_short = control.stopped and not answer.proven_optimal
 
-    before = state.summary_or_none()
-    parts_before = objective_parts(problem, state, 0) if before else None
-    final = solve_answer(problem, state, answer.statuses)
-    fields = plan_fields(final, before, order_transfers(state, final.closed))
-    fields["warnings"] += answer.warnings
-    if was_cut_short:
-        fields["warnings"].append("The time limit ended the search; a better plan may exist.")
-    parts = objective_parts(problem, final, fields["operations"])
-    bound_kw = answer.lower_bound_kw
+    final = solve_answer(problem, present, answer.statuses)
+    fields = plan_fields(present, final, order_steps(present.fork(present.closed), final))
+    fields["warnings"] += [CUT_SHORT] * was_cut_short
+    parts, bound_kw, gap_percent = _parts(problem, final, fields["operations"]), answer.lower_bound_kw, None
     if bound_kw is not None and fields["feasible"]:
         bound_kw = min(bound_kw, parts.objective_value)
-    has_gap = bound_kw is not None and fields["feasible"]
+        gap_percent = 100 * (1 - bound_kw / parts.objective_value) if parts.objective_value > 0 else 0.0
     return ReconfigurationResult(
         **fields,
         objective_value=parts.objective_value,
         parts=parts,
-        parts_before=parts_before,
+        parts_before=_parts(problem, present, 0) if fields["before"] else None,
         proven_optimal=answer.proven_optimal,
         proven_infeasible=answer.proven_infeasible,
         lower_bound_kw=bound_kw,
-        gap_percent=_gap_percent(parts.objective_value, bound_kw or 0.0) if has_gap else None,
+        gap_percent=gap_percent,
         proof_note=answer.proof_note,
         load_flows=answer.load_flows,
         convergence=answer.convergence,
     )
 
 
-def _gap_percent(value_kw: float, bound_kw: float) -> float:
-    return 100 * (1 - bound_kw / value_kw) if value_kw > 0 else 0.0
-
-
-def solve_answer(problem: Problem, present: GridState, statuses: Statuses) -> GridState:
-    """Solve a method's answer afresh, so that a plan that breaks the rules never reaches an operator."""
-    grid = problem.grid
-    final = GridState(grid, positions_for(grid, problem.operable, statuses))
-    moved = final.closed != grid.switches["closed"]
-    if not (
-        np.array_equal(final.live_buses, present.live_buses)
-        and final.totals.loop_count == problem.fixed_loop_count
-        and problem.operable[moved].all()
-        and moved.sum() == problem.operations(statuses) <= problem.goal["max_operations"][0]
-    ):
-        raise AssertionError(f"The method {problem.request.method} returned a state that is not allowed.")
-    final.summary()
-    return final
+def _parts(problem: Problem, state: SolvedState, operations: int) -> ObjectiveParts:
+    totals, flows = state.totals, state.branch_flows(problem.feeders)
+    currents_a = np.where(
+        state.statuses[problem.feeders] == CLOSED, np.maximum(flows["from_a"], flows["to_a"]), 0
+    )
+    imbalance = 1 - currents_a.min() / currents_a.max() if currents_a.any() else 0.0
+    guide = objective_guide(problem.goal, totals, imbalance, operations)
+    grades = (max(0.0, grade) for grade in memberships(problem.goal, totals, imbalance, operations))
+    return ObjectiveParts(
+        objective_value=max(0.0, -guide) if problem.request.objective == "fuzzy" else guide,
+        loss_ratio=totals.loss_kw / problem.goal["loss_before_kw"][0],
+        voltage_deviation_pu=totals.max_drop_pu,
+        balance_index=totals.loading_sum / totals.rated_count if totals.rated_count else None,
+        feeder_currents=[
+            FeederCurrent(branch=state.grid.branch_ids[head], current_a=current_a)
+            for head, current_a in zip(problem.feeders.tolist(), currents_a.tolist(), strict=True)
+        ],
+        memberships=Memberships(**dict(zip(Memberships.model_fields, grades, strict=True))),
+    )

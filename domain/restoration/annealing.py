@@ -78,11 +78,11 @@ def _is_new(forest: Forest, seen: NDArray[np.uint64]) -> bool:
 def _check(forest: Forest, incumbent: Incumbent, best: Sums) -> Sums:
     """Check a promising state, first by a sweep of the forest and then by load flow. Returns the best."""
     refresh(forest)
-    state, work = sums(forest), incumbent.tally[0].work
+    state, work = sums(forest), incumbent.evaluator.tally[0].work
     if _is_promising(state, best, _FRESH_DOUBT) and try_state(incumbent, forest.statuses):
         violation = state.violation if incumbent.best_rank[VIOLATION] > 0 else 0.0
-        best = Sums(violation, state.weight, state.loss, incumbent.tally[0].operations)
-    forest.counts[0].work += 4 * (incumbent.tally[0].work - work)
+        best = Sums(violation, state.weight, state.loss, incumbent.evaluator.tally[0].operations)
+    forest.counts[0].work += 4 * (incumbent.evaluator.tally[0].work - work)
     return best
 
 
@@ -129,7 +129,7 @@ def anneal(
     The penalty weight of a violation rises while there is one, and falls while there is none; so does that of
     operations beyond the limit.
     """
-    counts, max_operations = forest.counts[0], incumbent.tally[0].max_operations
+    counts, max_operations = forest.counts[0], incumbent.evaluator.goal[0].max_operations
     counts.work = next_refresh = 0
     penalty, operation_penalty = 10 * schedule.hot, schedule.hot
     while counts.work < schedule.work and not should_stop(stop_flag):

@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from domain.compiled import Flags, Indexes, Records, record
-from domain.loadflow.measuring import LIMIT_SLACK
-from domain.loadflow.state import GridState
-from domain.network.circuit import BASE_KVA, CLOSED
+from domain.compiled import Flags, Records, record
+from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
+from domain.loadflow.balanced.state import BalancedState, as_balanced
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import SolvedState
+from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.document import Network
-from domain.network.grid import Grid, compile_grid
-from domain.network.per_unit import indexes_of
+from domain.network.grid import Grid, make_grid
+from domain.network.terminals import CLOSED
 from domain.restoration.models import ResupplyRequest
-from domain.topology.groups import group_buses
+from domain.topology.groups import group_buses, reached_over
 from domain.topology.substations import substation_branches
 from domain.topology.zones import Zones, find_zones
 
@@ -35,28 +36,22 @@ BUS_TERMS = record(
     area=np.int32,
     station=np.int32,  # the area that feeds its area
     is_healthy=np.bool_,  # live once the fault is isolated
+    is_touched_by_isolation=np.bool_,  # of the area that it names
 )
 
-BRANCH_TERMS = record(
-    relaxed_loading=np.float64,
-    operations=(np.int32, 4),  # by status, from the isolated state; IMPOSSIBLE where it is not allowed
-    area=np.int32,
-    start=np.uint8,  # its status in the isolated state
-    open_status=np.uint8,  # the cheapest way to have it open
-    is_movable=np.bool_,  # it may be closed, and it may be open
-)
+# `start` is the status in the isolated state.
+BRANCH_TERMS = record(relaxed_loading=np.float64, area=np.int32, start=np.uint8)
 
 
 @dataclass(frozen=True)
 class Baseline:
     request: ResupplyRequest
-    present: GridState
+    present: SolvedState
+    circuit: Circuit
     operable: Flags
     zones: Zones
     in_substation: Flags
-    # By bus: whether it is part of a substation, and whether the area it names breaks a limit now.
-    is_station: Flags
-    has_old_violation: Flags
+    has_old_violation: Flags  # by area
     # Only the fields that no fault changes are filled in.
     buses: Records
     branches: Records
@@ -67,65 +62,58 @@ class Baseline:
 
 
 def make_baseline(network: Network, request: ResupplyRequest) -> Baseline:
-    grid = compile_grid(network, request)
-    present, operable = GridState(grid), grid.operable(request.remote_only)
-    buses = np.zeros(len(grid.kv), BUS_TERMS)
-    branches = np.zeros(len(grid.circuit.branches), BRANCH_TERMS)
-    buses["phase"] = present.flow.buses["no_load_voltage"]
+    present = solve_grid(grid := make_grid(network, request), ignore_faults=True)
+    solved, operable = as_balanced(present), grid.operable(request.remote_only)
+    buses, branches = np.zeros(len(grid.kv), BUS_TERMS), np.zeros(len(grid.from_bus), BRANCH_TERMS)
+    buses["phase"] = solved.flow.buses["no_load_voltage"]
     _weigh(grid, buses)
-    is_station = _name_areas(present, buses, branches)
-    has_old_violation = _relax_broken_limits(present, buses, branches)
-    zones, in_substation = find_zones(grid, operable), substation_branches(grid)
+    _name_areas(present, buses, branches)
+    is_violated, zones = _relax_broken_limits(solved, buses, branches), find_zones(grid, operable)
     return Baseline(
-        request, present, operable, zones, in_substation, is_station, has_old_violation, buses, branches
+        request,
+        present,
+        solved.circuit,
+        operable,
+        zones,
+        substation_branches(grid),
+        is_violated,
+        buses,
+        branches,
     )
 
 
 def _weigh(grid: Grid, buses: Records) -> None:
-    network = grid.network
-
-    def by_bus(at_buses: Indexes, amounts: list[float]) -> NDArray[np.number]:
-        return np.bincount(at_buses, amounts, len(buses))
-
-    weights = [load.priority * abs(load.p_kw) for load in network.loads]
-    buses["weight"] = by_bus(grid.load_buses, weights) * grid.load_scale
-    weightless = [
-        (load.bus, abs(complex(load.p_kw, load.q_kvar)) * grid.load_scale)
-        for load, weight in zip(network.loads, weights, strict=True)
-        if not weight
-    ]
-    weightless += [(unit.bus, abs(complex(unit.p_kw, unit.q_kvar))) for unit in network.generators]
-    weightless += [(bank.bus, abs(bank.q_kvar)) for bank in network.capacitors]
-    at_buses = indexes_of([bus for bus, _ in weightless], grid.bus_index)
-    buses["standing"] = buses["weight"] + by_bus(at_buses, [kva for _, kva in weightless])
+    loads, generators, capacitors, scale = grid.injections
+    weights = np.array([load.priority for load in grid.network.loads]) * np.abs(loads["kva"].real)
+    buses["weight"] = np.bincount(loads["bus"], weights, len(buses)) * scale
+    at_buses = np.concatenate([loads["bus"], generators["bus"], capacitors["bus"]])
+    kva = np.concatenate(
+        [abs(loads["kva"]) * scale * (weights == 0), abs(generators["kva"]), abs(capacitors["kva"])]
+    )
+    buses["standing"] = buses["weight"] + np.bincount(at_buses, kva, len(buses))
 
 
-def _name_areas(present: GridState, buses: Records, branches: Records) -> Flags:
-    """Split the network at the substations' busbars, and return which buses are in a substation."""
-    grid, circuit = present.grid, present.grid.circuit
-    from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
-    is_closed = present.flow.statuses == CLOSED
+def _name_areas(present: SolvedState, buses: Records, branches: Records) -> None:
+    """Split the network at the substations' busbars."""
+    grid, is_closed = present.grid, present.statuses == CLOSED
+    from_bus, to_bus = grid.from_bus, grid.to_bus
     upstream = grid.is_coupler.copy()
     upstream[len(grid.network.lines) :] = True
     if grid.kv.min() <= _HIGHEST_FEEDER_KV:
         upstream |= grid.kv[from_bus] > _HIGHEST_FEEDER_KV
-    is_station: Flags = circuit.buses["source"] >= 0
-    if upstream.any():
-        group = group_buses(circuit, is_closed & upstream, True)
-        is_station = np.isin(group, group[is_station][:1])
+    is_station = reached_over(grid, is_closed & upstream)
     leaves = is_station[from_bus] != is_station[to_bus]
-    area = group_buses(circuit, is_closed & ~leaves, False)
+    area = group_buses(grid, is_closed & ~leaves)
     inner_bus = np.where(is_station[from_bus], to_bus, from_bus)
     heads = is_closed & leaves
     station = np.arange(len(area))
     station[area[inner_bus[heads]]] = area[(from_bus + to_bus - inner_bus)[heads]]
     buses["area"], buses["station"], branches["area"] = area, station[area], area[inner_bus]
-    return is_station
 
 
-def _relax_broken_limits(present: GridState, buses: Records, branches: Records) -> Flags:
+def _relax_broken_limits(present: BalancedState, buses: Records, branches: Records) -> Flags:
     """Set the relaxed limits, and return the areas that have any. A feeder with no solution has none."""
-    circuit, flow = present.grid.circuit, present.flow
+    circuit, flow = present.circuit, present.flow
     buses["relaxed_v_min"], buses["relaxed_v_max"] = circuit.buses["v_min"], circuit.buses["v_max"]
     buses["relaxed_power"][circuit.sources["bus"]] = circuit.sources["max_power"]
     branches["relaxed_loading"] = circuit.max_loading
@@ -139,14 +127,11 @@ def _relax_broken_limits(present: GridState, buses: Records, branches: Records) 
     buses["relaxed_v_min"][too_low] = v_pu[too_low] - _VOLTAGE_MARGIN_PU
     buses["relaxed_v_max"][too_high] = v_pu[too_high] + _VOLTAGE_MARGIN_PU
     loading = flow.branches["loading"]
-    overloaded = present.live_branches & ~present.grid.live_branches(
-        flow.statuses, present.live_buses & ~is_solved
-    )
-    overloaded &= loading > circuit.max_loading + LIMIT_SLACK
+    is_collapsed = present.grid.live_branches(flow.statuses, present.live_buses & ~is_solved)
+    overloaded = present.live_branches & ~is_collapsed & (loading > circuit.max_loading + LIMIT_SLACK)
     branches["relaxed_loading"][overloaded] = loading[overloaded] * _LOADING_MARGIN
-    has_old_violation[buses["area"][too_low | too_high]] = has_old_violation[branches["area"][overloaded]] = (
-        True
-    )
+    has_old_violation[buses["area"][too_low | too_high]] = True
+    has_old_violation[branches["area"][overloaded]] = True
     for source in np.flatnonzero(np.isfinite(circuit.sources["max_power"])).tolist():
         power, bus = abs(present.source_kva(source)) / BASE_KVA, circuit.sources["bus"][source]
         if power > circuit.sources["max_power"][source] * (1 + LIMIT_SLACK):

@@ -3,16 +3,14 @@
 import os
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Flags
 from domain.control import Control
-from domain.network.circuit import BASE_KVA
 from domain.network.document import Network
 from domain.network.grid import look_up
-from domain.network.per_unit import indexes_of
 from domain.restoration.baseline import Baseline, make_baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
 from domain.restoration.outage import make_outage
@@ -52,10 +50,10 @@ def run_contingency(
     cases = []
     with control.time_limit(request.time_limit_s):
         baseline, faults = check_contingency(network, request)
-        study = _CaseStudy(baseline, control)
+        study_case = partial(_study_case, baseline, control.quiet())
         pool = ThreadPoolExecutor(_core_count(), "contingency")
         try:
-            for done, case in enumerate(pool.map(study.run, faults), 1):
+            for done, case in enumerate(pool.map(study_case, faults), 1):
                 cases += [case] if case else []
                 control.report(done / len(faults))
         finally:
@@ -79,52 +77,29 @@ def _core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _CaseControl(Control):
-    """Stops with the whole study, and keeps a case's own progress out of the study's."""
-
-    def __init__(self, study: Control) -> None:
-        super().__init__()
-        self.stop_flag = study.stop_flag
-
-
-class _CaseStudy:
-    def __init__(self, baseline: Baseline, control: Control) -> None:
-        self.baseline, self.grid, network = baseline, baseline.grid, baseline.grid.network
-        self.control = _CaseControl(control)
-        self.standing = Fault(
-            indexes_of(network.faulted_branches, self.grid.branch_index).tolist(),
-            indexes_of(network.faulted_buses, self.grid.bus_index).tolist(),
-        )
-        self.live_now = baseline.present.live_buses
-        self.customers = np.array([load.customers or 0 for load in network.loads], np.int64)
-
-    def _load_kw(self, buses: Flags) -> float:
-        return round(float(self.grid.circuit.buses["load"][buses].sum()) * BASE_KVA, 6)
-
-    def run(self, fault: Fault) -> ContingencyCase | None:
-        if self.control.stopped:
-            return None
-        grid, network = self.grid, self.grid.network
-        branches = np.array(fault.branches + self.standing.branches, np.int32)
-        buses = np.array(fault.buses + self.standing.buses, np.int32)
-        outage = make_outage(self.baseline, isolate(grid, self.baseline.zones, branches, buses))
-        resupply = find_resupply(outage, self.control)
-        final = resupply.final
-        moved, summary = final.closed != grid.switches["closed"], final.summary_fields(0)
-        return ContingencyCase(
-            faulted_branches=[grid.branch_ids[branch] for branch in fault.branches],
-            faulted_buses=[network.buses[bus].id for bus in fault.buses],
-            isolated_buses=[network.buses[bus].id for bus in np.flatnonzero(outage.isolation.buses).tolist()],
-            interrupted_kw=self._load_kw(self.live_now & ~outage.buses["is_healthy"]),
-            restored_kw=self._load_kw(resupply.is_restored),
-            unserved_kw=summary["unserved_kw"],
-            unserved_customers=int(self.customers[~final.live_buses[grid.load_buses]].sum()),
-            operations=int(np.count_nonzero(moved)),
-            switches_to_open=grid.open_switch_ids(~moved | final.closed),
-            switches_to_close=grid.open_switch_ids(~moved | ~final.closed),
-            feasible=final.totals.violation == 0,
-            proven_optimal=resupply.proven_optimal,
-            loss_kw=summary["loss_kw"],
-            v_min_pu=summary["v_min_pu"],
-            max_loading_percent=summary["max_loading_percent"],
-        )
+def _study_case(baseline: Baseline, control: Control, fault: Fault) -> ContingencyCase | None:
+    if control.stopped:
+        return None
+    grid, present, network = baseline.grid, baseline.present, baseline.grid.network
+    branches = np.array(
+        fault.branches + [grid.branch_index[one] for one in network.faulted_branches], np.int32
+    )
+    buses = np.array(fault.buses + [grid.bus_index[one] for one in network.faulted_buses], np.int32)
+    outage = make_outage(baseline, isolate(grid, baseline.zones, branches, buses))
+    resupply = find_resupply(outage, control)
+    final = resupply.final
+    moved, summary = final.closed != present.closed, final.summary_fields(0)
+    return ContingencyCase(
+        faulted_branches=[grid.branch_ids[branch] for branch in fault.branches],
+        faulted_buses=[network.buses[bus].id for bus in fault.buses],
+        isolated_buses=grid.ids("buses", outage.isolation.buses),
+        interrupted_kw=grid.load_kw(present.live_buses & ~outage.buses["is_healthy"]),
+        restored_kw=grid.load_kw(resupply.is_restored),
+        unserved_customers=grid.customers(~final.live_buses),
+        operations=int(np.count_nonzero(moved)),
+        switches_to_open=grid.ids("switches", moved & ~final.closed),
+        switches_to_close=grid.ids("switches", moved & final.closed),
+        feasible=final.totals.violation == 0,
+        proven_optimal=resupply.proven_optimal,
+        **{name: summary[name] for name in ("unserved_kw", "loss_kw", "v_min_pu", "max_loading_percent")},
+    )

@@ -16,29 +16,39 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Floats, Indexes, Records, inner_kernel, lean_kernel, record, should_stop
-from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH
+from domain.compiled import (
+    Flags,
+    Floats,
+    Indexes,
+    Records,
+    copy_into,
+    inner_kernel,
+    lean_kernel,
+    record,
+    should_stop,
+)
+from domain.loadflow.balanced.flow import DEAD
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH
 from domain.restoration.incumbent import (
     CUT,
     FIRST_OPERATIONS,
     LOST,
-    THEN_OPERATIONS,
     VIOLATION,
     Incumbent,
     compare_weights,
     is_ahead,
-    switch_branch,
     update_incumbent,
 )
+from domain.restoration.outage import Outage
 from domain.restoration.sections import Sections, Survey, survey
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import switch_branch
 
 # What `search_exactly` returns when it gives up.
 UNFINISHED = -1
 _MAX_CHOICES = 1 << 16
 
-CHOICE = record(branch=np.int32, status=np.int32)
+CHANGE = record(branch=np.int32, status=np.int32)
 # The choices at one depth are choices[first:stop]; those before `next` have been taken.
 LEVEL = record(first=np.int32, next=np.int32, stop=np.int32)
 
@@ -53,14 +63,13 @@ class Trail(NamedTuple):
     levels: Records
 
 
-def make_trail(incumbent: Incumbent) -> Trail:
-    branches = incumbent.branches
-    has_variants = (incumbent.circuit.branches["shunt"] != 0) & (
-        (branches["operations"] < IMPOSSIBLE).sum(1) > 1
+def make_trail(outage: Outage) -> Trail:
+    allowed, has_shunts = outage.choices["operations"] < IMPOSSIBLE, outage.circuit.branches["shunt"] != 0
+    adjustable = np.flatnonzero(outage.choices["is_movable"] | (has_shunts & (allowed.sum(1) > 1))).astype(
+        np.int32
     )
-    adjustable = np.flatnonzero(branches["is_movable"] | has_variants).astype(np.int32)
-    choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHOICE)
-    return Trail(adjustable, np.zeros(len(branches), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
+    choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHANGE)
+    return Trail(adjustable, np.zeros(len(allowed), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
 
 
 @lean_kernel
@@ -70,12 +79,16 @@ def _list_branch(incumbent: Incumbent, trail: Trail, depth: int, branch: int) ->
         return
     # Fixed for now, so that it is listed once.
     trail.is_fixed[branch] = True
-    terms, level = incumbent.branches[branch], trail.levels[depth]
-    has_shunts = incumbent.circuit.branches[branch].shunt != 0
+    choice, start, level = (
+        incumbent.evaluator.choices[branch],
+        incumbent.branches[branch].start,
+        trail.levels[depth],
+    )
+    has_shunts = incumbent.evaluator.circuit.branches[branch].shunt != 0
     for step in range(OPEN_AT_BOTH + 1):
-        status = terms.open_status ^ step
+        status = choice.open_status ^ step
         is_distinct = has_shunts or status == CLOSED or step == 0
-        if is_distinct and status != terms.start and terms.operations[status] < IMPOSSIBLE:
+        if is_distinct and status != start and choice.operations[status] < IMPOSSIBLE:
             trail.choices[level.stop].branch, trail.choices[level.stop].status = branch, status
             level.stop += 1
 
@@ -83,7 +96,7 @@ def _list_branch(incumbent: Incumbent, trail: Trail, depth: int, branch: int) ->
 @inner_kernel
 def _list_loop(incumbent: Incumbent, graph: Sections, trail: Trail, depth: int, loop_branch: int) -> None:
     _list_branch(incumbent, trail, depth, loop_branch)
-    ends = incumbent.circuit.branches[loop_branch]
+    ends = incumbent.evaluator.circuit.branches[loop_branch]
     for bus in (ends.from_bus, ends.to_bus):
         section = graph.sections[graph.of_bus[bus]]
         while section.up_branch >= 0:
@@ -109,9 +122,10 @@ def _border(incumbent: Incumbent, graph: Sections, trail: Trail, island: int, de
 @lean_kernel
 def _list_region(incumbent: Incumbent, trail: Trail, depth: int, region: int) -> None:
     """List the branches at a region's buses; for DEAD, those at any live bus."""
+    circuit, buses = incumbent.evaluator.circuit, incumbent.evaluator.flow.buses
     for branch in trail.adjustable:
-        ends = incumbent.circuit.branches[branch]
-        one, other = incumbent.flow.buses[ends.from_bus].region, incumbent.flow.buses[ends.to_bus].region
+        ends = circuit.branches[branch]
+        one, other = buses[ends.from_bus].region, buses[ends.to_bus].region
         if (one != DEAD or other != DEAD) if region == DEAD else (one == region or other == region):
             _list_branch(incumbent, trail, depth, branch)
 
@@ -143,17 +157,17 @@ def _needed_islands(
 @inner_kernel
 def _expand(incumbent: Incumbent, graph: Sections, trail: Trail, depth: int, bar: Floats) -> int:
     """List the choices of the state in hand. Returns the operations it needs if only the bar's refuse it."""
-    tally = incumbent.tally[0]
+    tally = incumbent.evaluator.tally[0]
     tally.work += 2 + len(graph.sections) // 8
-    found = survey(graph, incumbent.flow.statuses, trail.is_fixed)
+    found = survey(graph, incumbent.evaluator.flow.statuses, trail.is_fixed)
     standing = _against_bar(found.lost, found.cut, bar)
     if standing > 0:
         return IMPOSSIBLE
     needed_count, island = _needed_islands(incumbent, graph, trail, found, bar)
     least_operations: int = tally.operations + needed_count + (found.loop_branch >= 0)
-    if least_operations > tally.max_operations:
+    if least_operations > incumbent.evaluator.goal[0].max_operations:
         return IMPOSSIBLE
-    counts_operations = tally.then == THEN_OPERATIONS
+    counts_operations = incumbent.counts_operations
     if counts_operations and standing == 0 and least_operations > bar[FIRST_OPERATIONS]:
         return least_operations
     if found.loop_branch >= 0:
@@ -163,13 +177,12 @@ def _expand(incumbent: Incumbent, graph: Sections, trail: Trail, depth: int, bar
         _border(incumbent, graph, trail, island, depth)
         return IMPOSSIBLE
     if update_incumbent(incumbent) and is_ahead(incumbent.best_rank, bar):
-        for place in range(len(bar)):
-            bar[place] = incumbent.best_rank[place]
+        copy_into(bar, incumbent.best_rank)
     has_none_to_spare = counts_operations and tally.operations >= bar[FIRST_OPERATIONS]
     if has_none_to_spare and _against_bar(found.lost, found.cut, bar) == 0:
         return int(tally.operations + 1)
     if incumbent.rank[VIOLATION] > 0:
-        _list_region(incumbent, trail, depth, tally.worst_region)
+        _list_region(incumbent, trail, depth, incumbent.worst[0].region)
     elif counts_operations:
         _border(incumbent, graph, trail, 0, depth)
     if bar[VIOLATION] > 0 or (incumbent.rank[VIOLATION] == 0 and not counts_operations):
@@ -198,12 +211,12 @@ def search_exactly(
     """
     for branch in range(len(trail.is_fixed)):
         trail.is_fixed[branch] = False
-        if incumbent.flow.statuses[branch] != incumbent.branches[branch].start:
-            switch_branch(incumbent, branch, incumbent.branches[branch].start)
+        if incumbent.evaluator.flow.statuses[branch] != incumbent.branches[branch].start:
+            switch_branch(incumbent.evaluator, branch, incumbent.branches[branch].start)
     next_operations, depth, first = IMPOSSIBLE, 0, 0
     while depth >= 0:
         is_full = first + 3 * len(trail.adjustable) > len(trail.choices)
-        if is_full or incumbent.tally[0].work > work_limit or should_stop(stop_flag):
+        if is_full or incumbent.evaluator.tally[0].work > work_limit or should_stop(stop_flag):
             return UNFINISHED
         level = trail.levels[depth]
         level.first = level.next = level.stop = first
@@ -213,11 +226,11 @@ def search_exactly(
             level = trail.levels[depth]
             if level.next > level.first:
                 taken = trail.choices[level.next - 1].branch
-                switch_branch(incumbent, taken, incumbent.branches[taken].start)
+                switch_branch(incumbent.evaluator, taken, incumbent.branches[taken].start)
             if level.next < level.stop:
                 choice = trail.choices[level.next]
                 trail.is_fixed[choice.branch] = True
-                switch_branch(incumbent, choice.branch, choice.status)
+                switch_branch(incumbent.evaluator, choice.branch, choice.status)
                 level.next += 1
                 depth, first = depth + 1, level.stop
                 break

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared
-from domain.loadflow.tracing import shunt_admittance
-from domain.network.circuit import Circuit, Statuses
+from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.tracing import shunt_admittance
+from domain.network.terminals import Statuses
 
 NO_PARENT = -1
 # A squared voltage that is this far out counts like an overload of 100%.

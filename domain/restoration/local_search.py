@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from domain.compiled import Flags
 from domain.control import Control
-from domain.network.circuit import Statuses
+from domain.network.terminals import Statuses
 from domain.randomness import make_random
 from domain.restoration.annealing import Schedule, anneal
 from domain.restoration.forest import Sums, make_forest
@@ -19,6 +19,7 @@ from domain.restoration.incumbent import (
     VIOLATION,
     Incumbent,
     is_ahead,
+    mark_touched,
     try_state,
 )
 from domain.restoration.outage import Outage
@@ -55,12 +56,13 @@ _LAST_WORK_PER_BRANCH = 200
 class LocalSearch:
     def __init__(self, outage: Outage, incumbent: Incumbent, graph: Sections, control: Control) -> None:
         self.outage, self.incumbent, self.control = outage, incumbent, control
-        self.forest = make_forest(outage.grid.circuit)
+        self.forest = make_forest(outage.circuit)
         self.random = make_random(outage.baseline.request.seed)
         self.dice = np.random.default_rng(outage.baseline.request.seed)
         self.seen = np.zeros(_SEEN_SIZE, np.uint64)
         try_state(incumbent, incumbent.best)
-        self.rings = rings_around(outage, incumbent.touches > 0)
+        mark_touched(incumbent)
+        self.rings = rings_around(outage, incumbent.is_touched)
         weights = graph.sections["weight"][1:]
         self.weight_worth = 1 / float(np.median(weights[weights > 0])) if weights.any() else 1.0
 
@@ -115,8 +117,9 @@ class LocalSearch:
 
     def _scope(self, run: int) -> Flags:
         """The rings widen from run to run, and start again; what the best state has changed is always in."""
-        branches = self.incumbent.branches
-        is_changed = branches["is_movable"] & (self.incumbent.best != branches["start"])
+        is_changed = self.outage.choices["is_movable"] & (
+            self.incumbent.best != self.outage.branches["start"]
+        )
         scope: Flags = is_changed | (self.rings <= 1 + run % FARTHEST_RING)
         return scope
 
@@ -163,7 +166,7 @@ class LocalSearch:
             return _MAX_RUN_WORK // 10  # so that runs with nothing to move soon end
         best = self._build_forest(incumbent.best, may_move, is_strict)
         violation = best.violation if incumbent.best_rank[VIOLATION] else 0.0
-        best = best._replace(violation=violation, operations=int(incumbent.tally["operations"][0]))
+        best = best._replace(violation=violation, operations=int(incumbent.evaluator.tally["operations"][0]))
         loss = best.loss
         if start is not incumbent.best:
             try_state(incumbent, start)
@@ -190,7 +193,8 @@ class LocalSearch:
 
         For one run, a feeder that breaks a limit already is either left alone or has to be corrected.
         """
-        is_strict = self.incumbent.touches > 0
+        mark_touched(self.incumbent)
+        is_strict = self.incumbent.is_touched.copy()
         violated = self.outage.baseline.has_old_violation & ~is_strict
         if not violated.any():
             return scope, is_strict

@@ -1,23 +1,22 @@
 """Lower the loss of a restoration, by reconfiguring the buses that it supplies."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from domain.compiled import Flags
 from domain.fields import Model
-from domain.loadflow.state import GridState
-from domain.network.circuit import CLOSED, Statuses
-from domain.network.grid import Grid
-from domain.reconfiguration.methods import METHODS, NoOptions
-from domain.reconfiguration.models import MethodName, ReconfigurationRequest
-from domain.reconfiguration.objectives import make_goal
-from domain.reconfiguration.problem import Answer, make_problem
-from domain.restoration.incumbent import LOST, THEN_CODES, VIOLATION, Incumbent, adopt, try_state
-from domain.restoration.outage import Outage, with_switches
+from domain.loadflow.balanced.state import BalancedState
+from domain.network.terminals import CLOSED, Statuses
+from domain.reconfiguration.methods import METHODS
+from domain.requests import NoOptions
+from domain.restoration.incumbent import LOST, OPERATIONS, VIOLATION, Incumbent, mark_touched, try_state
+from domain.restoration.outage import Outage
 from domain.restoration.scope import branches_at
 from domain.restoration.search import Search
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import adopt
+from domain.search.models import SwitchingGoal
+from domain.search.objectives import make_goal
+from domain.search.problem import Answer, make_problem
 from domain.topology.groups import live_buses
 
 # Far above any loss that a transfer can save, so that the fewest operations come first.
@@ -25,17 +24,18 @@ _DECISIVE_COST_KW = 1e5
 
 
 def rank_by_then(search: Search, loss_before_kw: float) -> None:
-    incumbent = search.incumbent
-    incumbent.tally["then"] = THEN_CODES[search.outage.baseline.request.then]
-    incumbent.tally["loss_before_kw"] = max(loss_before_kw, 1e-9)
-    _make_best(incumbent, incumbent.best.copy())
+    then, goal = search.outage.baseline.request.then, search.incumbent.evaluator.goal
+    asked = make_goal(SwitchingGoal(objective="loss" if then == "operations" else then), loss_before_kw)
+    goal[["objective", "loss_before_kw"]] = asked[["objective", "loss_before_kw"]]
+    search.incumbent = search.incumbent._replace(counts_operations=then == "operations")
+    _make_best(search.incumbent, search.incumbent.best.copy())
 
 
 def minimise_loss(search: Search) -> None:
     """Improve the best state by the `auto` method."""
     incumbent, outage = search.incumbent, search.outage
     starts, violated = [incumbent.best.copy()], _areas_to_leave(search)
-    is_spare = outage.is_reachable & ~live_buses(outage.grid.circuit, incumbent.best)
+    is_spare = outage.is_reachable & ~live_buses(outage.grid, incumbent.best)
     if incumbent.best_rank[LOST] == 0 and is_spare.any():
         # Dead sections with no load may make a better way for other load.
         starts.append(_spanning(outage, incumbent.best, outage.is_reachable))
@@ -43,8 +43,7 @@ def minimise_loss(search: Search) -> None:
         for frozen in violated:
             try_state(incumbent, _reconfigure(search, start, frozen, "auto", NoOptions()).statuses)
     if len(starts) > 1:
-        ends = outage.grid.circuit.branches
-        at_spare = is_spare[ends["from_bus"]] | is_spare[ends["to_bus"]]
+        at_spare = is_spare[outage.grid.from_bus] | is_spare[outage.grid.to_bus]
         for branch in np.flatnonzero(at_spare & (outage.branches["start"] != CLOSED)).tolist():
             if incumbent.best[branch] == CLOSED:
                 without = incumbent.best.copy()
@@ -52,18 +51,18 @@ def minimise_loss(search: Search) -> None:
                 try_state(incumbent, without)
 
 
-def minimise_by_method(search: Search, method: MethodName, options: Model) -> Answer | None:
+def minimise_by_method(search: Search, method: str, options: Model) -> Answer | None:
     """Let a published method arrange the buses that the best state supplies, from the plainest way to.
 
     Its answer becomes the best state, unless it breaks limits that the best state keeps.
     """
     incumbent, outage = search.incumbent, search.outage
-    start = _spanning(outage, incumbent.best, live_buses(outage.grid.circuit, incumbent.best))
+    start = _spanning(outage, incumbent.best, live_buses(outage.grid, incumbent.best))
     least_violation = float(incumbent.best_rank[VIOLATION])
     for frozen in _areas_to_leave(search):
         answer = _reconfigure(search, start, frozen, method, options)
         try_state(incumbent, answer.statuses)
-        is_allowed = incumbent.tally["operations"][0] <= incumbent.tally["max_operations"][0]
+        is_allowed = incumbent.rank[OPERATIONS] <= incumbent.evaluator.goal["max_operations"][0]
         if is_allowed and incumbent.rank[VIOLATION] <= least_violation:
             _make_best(incumbent, answer.statuses)
             return answer
@@ -77,63 +76,54 @@ def _make_best(incumbent: Incumbent, statuses: Statuses) -> None:
 
 def _areas_to_leave(search: Search) -> list[Flags]:
     """The sets of areas to leave alone: none, and then those that break a limit and are untouched."""
-    adopt(search.incumbent, search.incumbent.best)
-    violated = search.outage.baseline.has_old_violation & (search.incumbent.touches == 0)
+    adopt(search.incumbent.evaluator, search.incumbent.best)
+    mark_touched(search.incumbent)
+    violated = search.outage.baseline.has_old_violation & ~search.incumbent.is_touched
     return [np.zeros_like(violated), violated] if violated.any() else [violated]
 
 
 def _spanning(outage: Outage, statuses: Statuses, supplied: Flags) -> Statuses:
     """A radial state that supplies these buses, as near to the isolated one as can be."""
-    ends, branches = outage.grid.circuit.branches, outage.branches
-    among = supplied[ends["from_bus"]] & supplied[ends["to_bus"]] & branches["is_movable"]
-    is_new = ~live_buses(outage.grid.circuit, statuses)
-    may_close = (branches["start"] == CLOSED) | is_new[ends["from_bus"]] | is_new[ends["to_bus"]]
+    from_bus, to_bus = outage.grid.from_bus, outage.grid.to_bus
+    among = supplied[from_bus] & supplied[to_bus] & outage.choices["is_movable"]
+    is_new = ~live_buses(outage.grid, statuses)
+    may_close = (outage.branches["start"] == CLOSED) | is_new[from_bus] | is_new[to_bus]
     return outage.forest(np.where(among & may_close, np.uint8(CLOSED), statuses))
 
 
-def _with_areas_frozen(outage: Outage, statuses: Statuses, frozen: Flags) -> Grid:
-    """The grid in this state, with the frozen areas locked and given their relaxed limits."""
-    grid, circuit = outage.grid, outage.grid.circuit
+def _with_areas_frozen(outage: Outage, statuses: Statuses, frozen: Flags) -> BalancedState:
+    """This state, with the frozen areas locked and given their relaxed limits."""
+    grid, circuit, terms = outage.grid, outage.circuit, outage.buses
     locked = grid.switches["locked"] | branches_at(outage, frozen)[grid.switches["branch"]]
-    grid = with_switches(grid, outage.positions(statuses), locked)
-    if not frozen.any():
-        return grid
-    buses, branches, sources = circuit.buses.copy(), circuit.branches.copy(), circuit.sources.copy()
-    inside = frozen[outage.buses["area"]]
-    for name in ("v_min", "v_max"):
-        buses[name][inside] = outage.buses[f"relaxed_{name}"][inside]
-    easing = np.where(
-        frozen[outage.branches["area"]], circuit.max_loading / outage.branches["relaxed_loading"], 1
-    )
-    branches["from_loading"] *= easing
-    branches["to_loading"] *= easing
-    sources["max_power"][inside[sources["bus"]]] = outage.buses["relaxed_power"][sources["bus"]][
-        inside[sources["bus"]]
-    ]
-    return replace(grid, circuit=circuit._replace(buses=buses, branches=branches, sources=sources))
+    if frozen.any():
+        buses, branches, sources = circuit.buses.copy(), circuit.branches.copy(), circuit.sources.copy()
+        inside, relaxed_loading = frozen[terms["area"]], outage.branches["relaxed_loading"]
+        for name in ("v_min", "v_max"):
+            buses[name][inside] = terms[f"relaxed_{name}"][inside]
+        for name in ("from_loading", "to_loading"):
+            branches[name] *= np.where(
+                frozen[outage.branches["area"]], circuit.max_loading / relaxed_loading, 1
+            )
+        np.copyto(sources["max_power"], terms["relaxed_power"][sources["bus"]], where=inside[sources["bus"]])
+        circuit = circuit._replace(buses=buses, branches=branches, sources=sources)
+    return BalancedState(grid.with_switches(outage.positions(statuses), locked), circuit=circuit)
 
 
-def _reconfigure(
-    search: Search, start: Statuses, frozen: Flags, method: MethodName, options: Model
-) -> Answer:
+def _reconfigure(search: Search, start: Statuses, frozen: Flags, method: str, options: Model) -> Answer:
     """Run a reconfiguration method from `start`, with operations counted from the isolated state."""
-    outage, tally = search.outage, search.incumbent.tally
-    then, seed = outage.baseline.request.then, outage.baseline.request.seed
-    request = ReconfigurationRequest(
-        objective="loss" if then == "operations" else then,
-        operation_cost_kw=_DECISIVE_COST_KW if then == "operations" else 0,
-        max_operations=None
-        if outage.baseline.request.max_operations is None
-        else int(tally["max_operations"][0]),
-        method=method,
-        seed=seed,
+    outage, evaluator, asked = search.outage, search.incumbent.evaluator, search.outage.baseline.request
+    request = SwitchingGoal(
+        objective="loss" if asked.then == "operations" else asked.then,
+        operation_cost_kw=_DECISIVE_COST_KW if asked.then == "operations" else 0,
+        max_operations=None if asked.max_operations is None else int(evaluator.goal["max_operations"][0]),
+        seed=asked.seed,
     )
-    problem = make_problem(GridState(_with_areas_frozen(outage, start, frozen)), request)
-    choices, usual = problem.choices.copy(), outage.branches["open_status"]
+    problem = make_problem(_with_areas_frozen(outage, start, frozen), request)
+    choices, usual = problem.choices, outage.choices["open_status"]
     is_allowed = choices["operations"] < IMPOSSIBLE
-    choices["operations"] = np.where(is_allowed, outage.branches["operations"], IMPOSSIBLE)
+    choices["operations"] = np.where(is_allowed, outage.choices["operations"], IMPOSSIBLE)
     choices["open_status"] = np.where(is_allowed[np.arange(len(usual)), usual], usual, choices["open_status"])
-    problem = replace(problem, choices=choices, goal=make_goal(request, float(tally["loss_before_kw"][0])))
+    problem.goal["loss_before_kw"] = evaluator.goal["loss_before_kw"]
     answer = METHODS[method].search(problem, options, search.control)
-    tally["load_flows"] += answer.load_flows
+    evaluator.tally["load_flows"] += answer.load_flows
     return answer

@@ -1,7 +1,7 @@
 """Random changes to a forest, which can be taken back."""
 
 from domain.compiled import inner_kernel, lean_kernel
-from domain.network.circuit import CLOSED
+from domain.network.terminals import CLOSED
 from domain.randomness import Random, below, uniform
 from domain.restoration.forest import NO_PARENT, Forest, branch_fingerprint, sum_up
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from domain.compiled import Flags
-from domain.loadflow.state import GridState
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH
+from domain.loadflow.state import SolvedState
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH
 from domain.restoration.outage import Outage
 from domain.topology.groups import group_buses
 
 
-def state_before_fault(outage: Outage) -> GridState:
+def state_before_fault(outage: Outage) -> SolvedState:
     """The present state, with whatever tripped closed again.
 
     A document does not say what tripped. Of the ways to feed each dead island at the fault, this takes the
@@ -18,20 +18,20 @@ def state_before_fault(outage: Outage) -> GridState:
     present = outage.baseline.present
     if present.totals.bus_count == len(present.grid.kv):
         return present
-    grid, state = present.grid, GridState(present.grid)
-    from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
+    grid, state = present.grid, present.fork(present.closed)
+    from_bus, to_bus = grid.from_bus, grid.to_bus
     wanted = _dead_at_fault(outage)
     can_close = grid.statuses(grid.switches["closed"] | grid.operable()) == CLOSED
-    is_out = outage.isolation.branches & (present.flow.statuses == OPEN_AT_BOTH)
+    is_out = outage.isolation.branches & (present.statuses == OPEN_AT_BOTH)
 
     def outcome(branch: int) -> tuple[bool, float, float]:
         switches = _close(state, branch)
         totals = state.totals
         for switch in switches:
             state.set_switch(switch, False)
-        return not is_out[branch], totals.violation, totals.loss
+        return not is_out[branch], totals.violation, totals.loss_kw
 
-    island = group_buses(grid.circuit, present.flow.statuses == CLOSED, False)
+    island = group_buses(grid, present.statuses == CLOSED)
     while True:
         live = state.live_buses
         dead_bus = np.where(live[from_bus], to_bus, from_bus)
@@ -42,17 +42,17 @@ def state_before_fault(outage: Outage) -> GridState:
         _close(state, min(ways[island[dead_bus[ways]] == island[dead_bus[first]]].tolist(), key=outcome))
 
 
-def normal_state(outage: Outage, before_fault: GridState, final: GridState) -> GridState:
+def normal_state(outage: Outage, before_fault: SolvedState, final: SolvedState) -> SolvedState:
     """The state before the fault, except that dead sections which the plan picked up stay supplied."""
     picked_up = final.live_buses & ~before_fault.live_buses
     if not picked_up.any():
         return before_fault
     grid = before_fault.grid
-    from_bus, to_bus = grid.circuit.branches["from_bus"], grid.circuit.branches["to_bus"]
-    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.flow.statuses != before_fault.flow.statuses)
+    from_bus, to_bus = grid.from_bus, grid.to_bus
+    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.statuses != before_fault.statuses)
     at_changed = changed[grid.switches["branch"]] & ~outage.isolation.border
-    state = GridState(grid, before_fault.closed & ~(at_changed & ~final.closed))
-    closing = np.flatnonzero(changed & (final.flow.statuses == CLOSED))
+    state = before_fault.fork(before_fault.closed & ~(at_changed & ~final.closed))
+    closing = np.flatnonzero(changed & (final.statuses == CLOSED))
     while True:
         live = state.live_buses
         ways = closing[live[from_bus[closing]] != live[to_bus[closing]]]
@@ -64,16 +64,15 @@ def normal_state(outage: Outage, before_fault: GridState, final: GridState) -> G
 def _dead_at_fault(outage: Outage) -> Flags:
     """The buses of the dead islands that hold the faulted zone, or lie at its branches."""
     present, isolation = outage.baseline.present, outage.isolation
-    branches = present.grid.circuit.branches[isolation.branches]
-    at_fault = isolation.buses.copy()
-    at_fault[branches["from_bus"]] = at_fault[branches["to_bus"]] = True
-    island = group_buses(present.grid.circuit, present.flow.statuses == CLOSED, False)
+    grid, at_fault = present.grid, isolation.buses.copy()
+    at_fault[grid.from_bus[isolation.branches]] = at_fault[grid.to_bus[isolation.branches]] = True
+    island = group_buses(present.grid, present.statuses == CLOSED)
     dead: Flags = np.isin(island, island[at_fault]) & ~present.live_buses
     return dead
 
 
-def _close(state: GridState, branch: int) -> list[int]:
-    switches = [switch for switch in state.grid.switches_on[branch] if not state.closed[switch]]
+def _close(state: SolvedState, branch: int) -> list[int]:
+    switches = [switch for switch in state.grid.switches_on(branch) if not state.closed[switch]]
     for switch in switches:
         state.set_switch(switch, True)
     return switches

@@ -3,8 +3,8 @@
 import numpy as np
 
 from domain.compiled import Flags, Indexes
-from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED
+from domain.loadflow.balanced.flow import DEAD
+from domain.network.terminals import CLOSED
 from domain.restoration.incumbent import Incumbent, try_state
 from domain.restoration.outage import Outage
 
@@ -13,14 +13,14 @@ FARTHEST_RING = 3
 
 def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
     """For each branch, how many feeders away its far end is from a troubled area, or from dead load."""
-    circuit, buses, branches = outage.grid.circuit, outage.buses, outage.branches
+    circuit, buses, branches = outage.circuit, outage.buses, outage.branches
     area = buses["area"]
     # Feeders feel each other through a transformer or a capacity, but not through an ideal source.
     is_ideal = (circuit.buses["source"] >= 0) & np.isinf(buses["relaxed_power"])
     from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
     one = area[np.where(is_ideal[from_bus], to_bus, from_bus)]
     other = area[np.where(is_ideal[to_bus], from_bus, to_bus)]
-    between = (one != other) & (branches["is_movable"] | (branches["start"] == CLOSED))
+    between = (one != other) & (outage.choices["is_movable"] | (branches["start"] == CLOSED))
     ring = np.where(is_troubled, 0, FARTHEST_RING + 1).astype(np.int32)
     ring[area[outage.is_reachable & ~buses["is_healthy"]]] = 0
     near, far = np.concatenate([one[between], other[between]]), np.concatenate([other[between], one[between]])
@@ -28,20 +28,20 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
         reached = far[ring[near] == distance - 1]
         ring[reached] = np.minimum(ring[reached], distance)
     rings: Indexes = np.maximum(ring[one], ring[other])
-    rings[~(branches["is_movable"] & outage.is_reachable[from_bus])] = FARTHEST_RING + 1
+    rings[~(outage.choices["is_movable"] & outage.is_reachable[from_bus])] = FARTHEST_RING + 1
     return rings
 
 
 def window_on(outage: Outage, incumbent: Incumbent, dice: np.random.Generator) -> Flags:
     """The movable branches of the best state's dead islands, and of a few neighbouring feeders."""
     try_state(incumbent, incumbent.best)
-    ends, region = outage.grid.circuit.branches, incumbent.flow.buses["region"]
-    is_source = outage.grid.circuit.buses["source"] >= 0
+    ends, region = outage.circuit.branches, incumbent.evaluator.flow.buses["region"]
+    is_source = outage.grid.is_source
     from_bus, to_bus = ends["from_bus"], ends["to_bus"]
     one = region[np.where(is_source[from_bus], to_bus, from_bus)]
     other = region[np.where(is_source[to_bus], from_bus, to_bus)]
-    is_movable = incumbent.branches["is_movable"] & outage.is_reachable[from_bus]
-    is_inside = np.zeros(len(incumbent.flow.regions) + 1, np.bool_)
+    is_movable = incumbent.evaluator.choices["is_movable"] & outage.is_reachable[from_bus]
+    is_inside = np.zeros(len(incumbent.evaluator.flow.regions) + 1, np.bool_)
     ways = np.flatnonzero(is_movable & (incumbent.best != incumbent.branches["start"]))
     for _ in range(dice.integers(2, 4)):
         if len(ways) == 0:
@@ -58,7 +58,7 @@ def window_on(outage: Outage, incumbent: Incumbent, dice: np.random.Generator) -
 
 def branches_at(outage: Outage, areas: Flags) -> Flags:
     """The branches whose change would touch one of these areas."""
-    buses, branches = outage.buses, outage.grid.circuit.branches
+    buses, branches = outage.buses, outage.circuit.branches
     inside = areas[buses["area"]] | areas[buses["station"]]
     touching: Flags = inside[branches["from_bus"]] | inside[branches["to_bus"]]
     return touching

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from domain.compiled import Flags, Records
+from domain.compiled import Flags
 from domain.control import Control
-from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED, Statuses
+from domain.loadflow.balanced.flow import DEAD
+from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
 from domain.restoration.incumbent import (
     FIRST_OPERATIONS,
@@ -18,9 +18,9 @@ from domain.restoration.incumbent import (
 )
 from domain.restoration.local_search import LocalSearch
 from domain.restoration.outage import Outage
-from domain.restoration.pickup import try_pickups
+from domain.restoration.pickup import Pickups, try_pickups
 from domain.restoration.sections import ROOT, make_sections
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
 
 # The first look for a plan that serves everything, which is not cut short: so much, and so much for each bus.
 _FIRST_WORK = 12_000
@@ -39,9 +39,9 @@ class Search:
     def __init__(self, outage: Outage, control: Control) -> None:
         self.outage, self.control = outage, control
         self.incumbent = make_incumbent(outage)
-        self.graph = make_sections(outage.grid.circuit, outage.buses, outage.branches, outage.blocks)
+        self.graph = make_sections(outage.circuit, outage.buses, outage.choices, outage.blocks)
         self.was_hurried = False
-        self._trail = make_trail(self.incumbent)
+        self._trail = make_trail(outage)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
         self._never_stop = np.zeros(1, np.int32)
 
@@ -67,21 +67,21 @@ class Search:
     def prove(self) -> bool:
         """Search for any state that beats the best one, and say whether that search was finished."""
         work = _EXHAUSTIVE_WORK if self._is_small else self._first_work
-        limit, bar = int(self.incumbent.tally["work"][0]) + work, self.incumbent.best_rank.copy()
+        limit, bar = self.incumbent.evaluator.work + work, self.incumbent.best_rank.copy()
         stop_flag = self.control.stop_flag
         return search_exactly(self.incumbent, self.graph, self._trail, bar, limit, stop_flag) != UNFINISHED
 
-    def trial_pickups(self) -> Records:
+    def trial_pickups(self) -> Pickups:
         """What keeps each dead section of the best state off; the best state stays as it is."""
         incumbent = self.incumbent._replace(
             best=self.incumbent.best.copy(), best_rank=self.incumbent.best_rank.copy()
         )
-        return try_pickups(incumbent, self.graph).by_section
+        return try_pickups(incumbent, self.graph)
 
     @property
     def _is_small(self) -> bool:
         adjustable = self._trail.adjustable
-        reachable = self.outage.is_reachable[self.outage.grid.circuit.branches["from_bus"][adjustable]]
+        reachable = self.outage.is_reachable[self.outage.grid.from_bus[adjustable]]
         return bool(np.count_nonzero(reachable) <= _FEW_CHOICES)
 
     def _serve_everything(self) -> bool:
@@ -99,23 +99,23 @@ class Search:
 
     def _shed_to_safety(self) -> None:
         """Switch off whole feeders while they break a limit, so that there is always a safe plan."""
-        incumbent, circuit = self.incumbent, self.outage.grid.circuit
+        incumbent, circuit = self.incumbent, self.outage.circuit
         if incumbent.best_rank[VIOLATION] == 0:
             return
         from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
         from_root, to_root = self.graph.of_bus[from_bus] == ROOT, self.graph.of_bus[to_bus] == ROOT
-        heads = np.flatnonzero((from_root != to_root) & incumbent.branches["is_movable"])
+        heads = np.flatnonzero((from_root != to_root) & self.outage.choices["is_movable"])
         fed_bus = np.where(from_root, to_bus, from_bus)[heads]
-        statuses: Statuses = incumbent.flow.statuses.copy()
+        statuses: Statuses = incumbent.evaluator.flow.statuses.copy()
         while incumbent.rank[VIOLATION] > 0:
-            tally, region = incumbent.tally[0], incumbent.flow.buses["region"][fed_bus]
-            is_guilty: Flags = region == tally["worst_region"]
-            if tally["worst_kind"] == SOURCE_CAPACITY:
-                is_guilty = circuit.heads["source"][region] == tally["worst_place"]
+            worst, region = incumbent.worst[0], incumbent.evaluator.flow.buses["region"][fed_bus]
+            is_guilty: Flags = region == worst["region"]
+            if worst["kind"] == SOURCE_CAPACITY:
+                is_guilty = circuit.heads["source"][region] == worst["place"]
             guilty = heads[is_guilty & (region != DEAD) & (statuses[heads] == CLOSED)]
             if len(guilty) == 0:
                 return
-            statuses[guilty] = incumbent.branches["open_status"][guilty]
+            statuses[guilty] = self.outage.choices["open_status"][guilty]
             try_state(incumbent, statuses)
 
     def top_up(self) -> None:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, inner_kernel, kernel, lean_kernel, record
-from domain.network.circuit import CLOSED, Circuit, Statuses
+from domain.loadflow.balanced.circuit import Circuit
+from domain.network.terminals import CLOSED, Statuses
 
 # The section that holds every source in service.
 ROOT = 0
@@ -43,7 +44,7 @@ class Survey(NamedTuple):
 
 
 @kernel
-def make_sections(circuit: Circuit, buses: Records, branches: Records, blocks: Indexes) -> Sections:
+def make_sections(circuit: Circuit, buses: Records, choices: Records, blocks: Indexes) -> Sections:
     root_block = -1
     for source in circuit.sources:
         if circuit.buses[source.bus].source >= 0:
@@ -70,7 +71,7 @@ def make_sections(circuit: Circuit, buses: Records, branches: Records, blocks: I
         section = sections[of_bus[bus]]
         for place in range(circuit.buses[bus].first_end, circuit.buses[bus].stop_end):
             end = circuit.ends[place]
-            if branches[end.branch].is_movable:
+            if choices[end.branch].is_movable:
                 links[section.stop_link].branch = end.branch
                 links[section.stop_link].far_section = of_bus[end.far_bus]
                 section.stop_link += 1

@@ -3,8 +3,8 @@
 import math
 
 from domain.compiled import Flags, inner_kernel, lean_kernel, squared
-from domain.loadflow.flow import DEAD
-from domain.network.circuit import CLOSED, Statuses
+from domain.loadflow.balanced.flow import DEAD
+from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.forest import (
     NO_PARENT,
     Forest,
@@ -30,13 +30,13 @@ def _fill_spans(
             if (statuses[index] != CLOSED) != is_open:
                 continue
             span, terms, branch = forest.spans[index], incumbent.branches[index], circuit.branches[index]
-            forest.statuses[index] = statuses[index]
-            counts.operations += terms.operations[statuses[index]]
+            forest.statuses[index], choice = statuses[index], incumbent.evaluator.choices[index]
+            counts.operations += choice.operations[statuses[index]]
             span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
             limit = circuit.max_loading if is_strict[terms.area] else terms.relaxed_loading
             span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
-            span.status = statuses[index] if is_open else terms.open_status
-            span.cost = terms.operations[CLOSED] - terms.operations[span.status]
+            span.status = statuses[index] if is_open else choice.open_status
+            span.cost = choice.operations[CLOSED] - choice.operations[span.status]
             span.slot = counts.movable if may_move[index] else -1
             forest.movable[counts.movable] = index
             counts.movable += may_move[index]
@@ -96,11 +96,11 @@ def _grow_trees(forest: Forest) -> None:
 def _share_parallel_paths(forest: Forest, incumbent: Incumbent) -> None:
     """The forest has one path of each fixed loop; give it the share of the current that it truly takes."""
     for bus in range(len(forest.nodes)):
-        branch, region = forest.nodes[bus].branch, incumbent.flow.buses[bus].region
-        if branch >= 0 and region != DEAD and incumbent.flow.regions[region].loop_count > 0:
+        branch, region = forest.nodes[bus].branch, incumbent.evaluator.flow.buses[bus].region
+        if branch >= 0 and region != DEAD and incumbent.evaluator.flow.regions[region].loop_count > 0:
             whole = squared(forest.nodes[bus].power) / forest.sites[bus].v2
-            share = squared(incumbent.flow.branches[branch].current) / whole
-            if 0.001 < share < 0.8 and not incumbent.branches[branch].is_movable:
+            share = squared(incumbent.evaluator.flow.branches[branch].current) / whole
+            if 0.001 < share < 0.8 and not incumbent.evaluator.choices[branch].is_movable:
                 forest.spans[branch].impedance *= math.sqrt(share)
                 forest.spans[branch].loading *= share
 

@@ -6,17 +6,13 @@ import numpy as np
 
 from domain.compiled import Indexes
 from domain.control import Control
-from domain.errors import Defect, InvalidInputError
+from domain.errors import Defect, InvalidInputError, NoSolutionError
 from domain.fields import Model
-from domain.loadflow.flow import SWEEP_LOOPS
-from domain.loadflow.measuring import Totals
-from domain.loadflow.solving import solve
-from domain.loadflow.state import GridState
-from domain.network.circuit import BASE_KVA
+from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up
 from domain.reconfiguration.methods import METHODS
-from domain.reconfiguration.study import read_options
+from domain.requests import read_request
 from domain.restoration.baseline import make_baseline
 from domain.restoration.incumbent import VALUE, VIOLATION
 from domain.restoration.models import RestorationRequest, RestorationResult
@@ -24,27 +20,15 @@ from domain.restoration.normal import normal_state, state_before_fault
 from domain.restoration.outage import Outage, make_outage
 from domain.restoration.reasons import explain_unserved
 from domain.restoration.resupply import Resupply, find_resupply
-from domain.restoration.sequencing import order_switching
 from domain.switching.models import Step
-from domain.switching.plans import plan_fields
+from domain.switching.plans import CUT_SHORT, plan_fields
+from domain.switching.resupply import Supply
+from domain.switching.sequencer import order_steps
 from domain.switching.steps import take_step
 from domain.topology.zones import isolate
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
 _SEQUENCING_SHARE = 0.45
-# From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
-_MOST_SWEPT_LOOPS = 300
-
-
-class _CollapsedState(GridState):
-    """A state on its way out of voltage collapse. A radial feeder that the sweep fails on has not left it."""
-
-    def _solve_the_rest(self) -> Totals:
-        regions = self._flow.regions
-        is_traced = regions["owner"] == np.arange(len(regions))
-        if (is_traced & ~regions["is_solved"] & (regions["loop_count"] == 0)).any():
-            return solve(self.grid.circuit, self._flow)
-        return super()._solve_the_rest()
 
 
 def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
@@ -66,7 +50,7 @@ def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
 
 def check_restoration(network: Network, request: RestorationRequest) -> tuple[Outage, Model]:
     """The search problem and the method's options."""
-    options = read_options(METHODS[request.method].options_model, request.options)
+    options = read_request(METHODS[request.method].options_model, request.options, "options")
     baseline = make_baseline(network, request)
     outage = make_outage(baseline, isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request)))
     if request.max_operations is not None and request.max_operations < outage.least_operations:
@@ -96,25 +80,23 @@ def run_restoration(
         fields = _plan(resupply, control)
 
     grid, isolation, incumbent = outage.baseline.grid, outage.isolation, resupply.search.incumbent
-    if was_cut_short:
-        fields["warnings"].append("The time limit ended the search; a better plan may exist.")
+    fields["warnings"] += [CUT_SHORT] * was_cut_short
     if request.method == "fireworks" and resupply.answer is None:
         fields["warnings"].append("fireworks found no state within the limits; this plan is not its answer.")
     faulted_branches, faulted_buses = _faults(grid, request)
-    restored = np.flatnonzero(resupply.is_restored[grid.load_buses]).tolist()
     return RestorationResult(
         **fields,
         faulted_branches=[grid.branch_ids[branch] for branch in faulted_branches],
         faulted_buses=[network.buses[bus].id for bus in faulted_buses],
-        isolated_buses=[network.buses[bus].id for bus in np.flatnonzero(isolation.buses).tolist()],
-        isolated_branches=[grid.branch_ids[branch] for branch in np.flatnonzero(isolation.branches).tolist()],
-        isolating_switches=grid.open_switch_ids(~isolation.border | resupply.final.closed),
-        restored_kw=round(float(grid.circuit.buses["load"][resupply.is_restored].sum()) * BASE_KVA, 6),
-        restored_customers=sum(network.loads[load].customers or 0 for load in restored),
+        isolated_buses=grid.ids("buses", isolation.buses),
+        isolated_branches=grid.ids("branches", isolation.branches),
+        isolating_switches=grid.ids("switches", isolation.border & ~resupply.final.closed),
+        restored_kw=grid.load_kw(resupply.is_restored),
+        restored_customers=grid.customers(resupply.is_restored),
         unserved_loads=explain_unserved(resupply.search, resupply.final.live_buses),
         objective_value=fields["operations"] if request.then == "operations" else incumbent.best_rank[VALUE],
         proven_optimal=resupply.proven_optimal,
-        load_flows=int(incumbent.tally["load_flows"][0]),
+        load_flows=incumbent.evaluator.load_flows,
         convergence=resupply.answer.convergence if resupply.answer else None,
     )
 
@@ -122,27 +104,22 @@ def run_restoration(
 def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
     """The fields of a `Plan`, and the steps back."""
     outage, final = resupply.search.outage, resupply.final
-    present, weights = outage.baseline.present, outage.baseline.buses["weight"]
-    final.summary()
-    max_loops = min(max(SWEEP_LOOPS, present.totals.loop_count + 1), _MOST_SWEPT_LOOPS)
-    state = (GridState if present.totals.is_solved else _CollapsedState)(
-        outage.grid, present.closed, max_loops
-    )
-    steps = _isolating_steps(outage, state) + order_switching(state, final, weights, True, control)
-    if not np.array_equal(state.closed, final.closed):
-        raise AssertionError("The restoration's steps do not lead to its final state.")
-    fields = plan_fields(final, present.summary_or_none(), steps)
-    fields["operations"] += outage.isolating_operations
+    present, supply = outage.baseline.present, Supply(outage.baseline.buses["weight"], control)
+    if not final.totals.is_solved:
+        raise NoSolutionError(NO_SOLUTION)
+    # On the way out of a voltage collapse, most states have no solution, and proving that is slow.
+    state = present.fork(present.closed, outage.grid, hurried=not present.totals.is_solved)
+    fields = plan_fields(present, final, _isolating_steps(outage, state) + order_steps(state, final, supply))
     if fields["after"].violations and resupply.search.incumbent.best_rank[VIOLATION] == 0:
         fields["warnings"][-1] = (
             "Limits were already broken on feeders that the plan does not touch; nobody is shed for them."
         )
-    sources = zip(present.grid.network.sources, present.grid.circuit.sources["bus"].tolist(), strict=True)
+    sources = zip(present.grid.network.sources, present.grid.source_bus.tolist(), strict=True)
     if off := [source.id for source, bus in sources if outage.isolation.buses[bus]]:
         fields["warnings"].append(
             f"The faulted zone holds the source {', '.join(off)}, which must be off until the repair."
         )
-        state = GridState(present.grid, final.closed)
+        state = present.fork(final.closed)
 
     normal = normal_state(outage, state_before_fault(outage), final)
     if not normal.totals.is_solved:
@@ -151,21 +128,23 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
         )
         return fields | {"return_steps": []}
     is_radial = normal.totals.loop_count == state.totals.loop_count
-    return_steps = order_switching(state, normal, weights, is_radial, control)
-    if left_open := state.grid.open_switch_ids(state.closed | ~normal.closed):
+    return_steps = order_steps(state, normal, supply._replace(is_radial=is_radial))
+    if left_open := state.grid.ids("switches", normal.closed & ~state.closed):
         fields["warnings"].append(
             f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase."
         )
     return fields | {"return_steps": return_steps}
 
 
-def _isolating_steps(outage: Outage, state: GridState) -> list[Step]:
+def _isolating_steps(outage: Outage, state: SolvedState) -> list[Step]:
     """First the switches through which the fault is fed, and among equals the remote ones."""
-    switches, healthy = outage.grid.switches, outage.buses["is_healthy"]
+    grid, switches, healthy = outage.grid, outage.grid.switches, outage.buses["is_healthy"]
 
     def urgency(switch: int) -> tuple[bool, bool]:
-        ends = outage.grid.circuit.branches[switches["branch"][switch]]
-        return not (healthy[ends["from_bus"]] or healthy[ends["to_bus"]]), not switches["remote"][switch]
+        branch = switches["branch"][switch]
+        return not (healthy[grid.from_bus[branch]] or healthy[grid.to_bus[branch]]), not switches["remote"][
+            switch
+        ]
 
     border = np.flatnonzero(state.closed != switches["closed"]).tolist()
     return [take_step(state, switch, False, "isolate") for switch in sorted(border, key=urgency)]

@@ -1,11 +1,9 @@
 """What standing faults mean for a switch state."""
 
-from dataclasses import replace
-
 from domain.compiled import Flags
-from domain.network.circuit import Statuses
 from domain.network.grid import Grid
-from domain.network.per_unit import indexes_of
+from domain.network.terminals import Statuses
+from domain.network.wiring import indexes_of
 from domain.topology.zones import find_zones, isolate
 
 
@@ -14,23 +12,12 @@ def live_faults(grid: Grid, statuses: Statuses, live_buses: Flags) -> list[str]:
     network = grid.network
     live = [f"bus {bus!r}" for bus in network.faulted_buses if live_buses[grid.bus_index[bus]]]
     if network.faulted_branches:
-        live_branches = grid.live_branches(statuses, live_buses)
-        live += [
-            f"branch {id_!r}" for id_ in network.faulted_branches if live_branches[grid.branch_index[id_]]
-        ]
+        is_live = grid.live_branches(statuses, live_buses)
+        live += [f"branch {id_!r}" for id_ in network.faulted_branches if is_live[grid.branch_index[id_]]]
     return live
 
 
-def without_sources_at(grid: Grid, buses: Flags) -> Grid:
-    """The grid with the sources at these buses out of service."""
-    if not buses[grid.circuit.sources["bus"]].any():
-        return grid
-    changed = grid.circuit.buses.copy()
-    changed["source"][buses] = -1
-    return replace(grid, circuit=grid.circuit._replace(buses=changed))
-
-
-def without_isolated_sources(grid: Grid, closed: Flags | None = None) -> Grid:
+def without_isolated_sources(grid: Grid, closed: Flags) -> Grid:
     """A source inside a faulted zone is off, once every switch on the zone's border is open."""
     network = grid.network
     if not (network.faulted_branches or network.faulted_buses):
@@ -38,6 +25,4 @@ def without_isolated_sources(grid: Grid, closed: Flags | None = None) -> Grid:
     faulted_branches = indexes_of(network.faulted_branches, grid.branch_index)
     faulted_buses = indexes_of(network.faulted_buses, grid.bus_index)
     isolation = isolate(grid, find_zones(grid, grid.operable()), faulted_branches, faulted_buses)
-    if (isolation.border & (grid.switches["closed"] if closed is None else closed)).any():
-        return grid
-    return without_sources_at(grid, isolation.buses)
+    return grid if (isolation.border & closed).any() else grid.without_sources_at(isolation.buses)

@@ -1,9 +1,11 @@
-"""Which buses hang together, by union-find."""
+"""Which buses are connected, by union-find with path halving."""
 
 import numpy as np
 
 from domain.compiled import Flags, Indexes, inner_kernel, kernel
-from domain.network.circuit import CLOSED, Circuit, Statuses
+from domain.network.grid import Grid
+from domain.network.terminals import CLOSED, Statuses
+from domain.network.wiring import Wiring
 
 
 @inner_kernel
@@ -23,36 +25,37 @@ def join(leaders: Indexes, one: int, other: int) -> bool:
 
 
 @kernel
-def group_buses(circuit: Circuit, joining: Flags, join_sources: bool) -> Indexes:
-    """For each bus, the lowest bus that it reaches over the `joining` branches."""
-    leaders = np.empty(len(circuit.buses), np.int32)
-    first_source_bus = -1
-    for bus in range(len(leaders)):
-        leaders[bus] = bus
-        if join_sources and circuit.buses[bus].source >= 0:
-            first_source_bus = bus if first_source_bus < 0 else first_source_bus
-            leaders[bus] = first_source_bus
-    for branch in range(len(joining)):
-        if joining[branch]:
-            join(leaders, circuit.branches[branch].from_bus, circuit.branches[branch].to_bus)
-    for bus in range(len(leaders)):
-        leaders[bus] = find(leaders, bus)
+def join_pairs(leaders: Indexes, ones: Indexes, others: Indexes, joining: Flags) -> Flags:
+    """Join the chosen pairs in turn, and mark those joined already. Each group's lowest member leads it."""
+    was_joined = np.zeros(len(ones), np.bool_)
+    for pair in range(len(ones)):
+        was_joined[pair] = joining[pair] and not join(leaders, ones[pair], others[pair])
+    for member in range(len(leaders)):
+        leaders[member] = find(leaders, member)
+    return was_joined
+
+
+def group_buses(wiring: Wiring, joining: Flags, as_one: Flags | Indexes | None = None) -> Indexes:
+    """For each bus, the lowest bus that it reaches over the `joining` branches; `as_one` are joined too."""
+    leaders = np.arange(len(wiring.kv), dtype=np.int32)
+    if as_one is not None:
+        leaders[as_one] = leaders[as_one].min(initial=len(leaders))
+    join_pairs(leaders, wiring.from_bus, wiring.to_bus, joining)
     return leaders
 
 
-@kernel
-def closes_loop(circuit: Circuit, groups: Indexes, branches: Indexes) -> Flags:
+def closes_loop(wiring: Wiring, groups: Indexes, branches: Indexes) -> Flags:
     """Join `groups` by each branch in turn, and mark the branches whose ends were joined already."""
-    leaders = groups.copy()
-    closing = np.zeros(len(branches), np.bool_)
-    for place in range(len(branches)):
-        branch = circuit.branches[branches[place]]
-        closing[place] = not join(leaders, branch.from_bus, branch.to_bus)
-    return closing
+    every = np.ones(len(branches), np.bool_)
+    return join_pairs(groups.copy(), wiring.from_bus[branches], wiring.to_bus[branches], every)
 
 
-def live_buses(circuit: Circuit, statuses: Statuses) -> Flags:
-    group = group_buses(circuit, statuses == CLOSED, True)
-    source_groups = group[circuit.buses["source"] >= 0]
-    live: Flags = group == (source_groups[0] if len(source_groups) else -1)
-    return live
+def reached_over(grid: Grid, joining: Flags) -> Flags:
+    """The buses that a source in service reaches over these branches."""
+    group, source = group_buses(grid, joining, grid.is_source), grid.is_source.argmax()
+    reached: Flags = group == (group[source] if grid.is_source[source] else -1)
+    return reached
+
+
+def live_buses(grid: Grid, statuses: Statuses) -> Flags:
+    return reached_over(grid, statuses == CLOSED)

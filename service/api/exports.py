@@ -6,12 +6,12 @@ from fastapi import APIRouter, Response
 
 from domain.formats.export import table_as_csv
 from domain.loadflow.models import BranchResult, BusResult, Summary
+from domain.loadflow.study import load_flow_result
 from domain.switching.models import LoopClosure, Step
 from service.api import threads
 from service.api.openapi import answer, operation
 from service.api.studies import StudyInContext, StudyInContextDep
 from service.errors import NotFoundError
-from service.plans import load_flow_after
 
 router = APIRouter(tags=["studies"])
 
@@ -37,7 +37,7 @@ def _rows(context: StudyInContext, table: str) -> list[dict[str, Any]]:
     if overview.plan is not None:
         if table == "steps":
             return [{"step": number, **step} for number, step in enumerate(result["steps"], 1)]
-        flow = load_flow_after(context.network, overview.request, result)
+        flow = load_flow_result(context.outcome.state())
         return [row.model_dump() for row in getattr(flow, table)]
     if table not in result:
         raise NotFoundError(f"A {overview.kind} study has no table of {table}.")

@@ -38,7 +38,7 @@ async def get_health() -> Response:
 
 @router.get("/readyz", **operation("get_readiness", "Can it serve?", {200: answer("It can.", Health)}, [503]))
 async def get_readiness(runtime: RuntimeDep) -> Response:
-    """The database answers. The solver is ready too, as the server listens only once it is compiled."""
+    """The database answers. The server listens only once load flows and least-loss plans are compiled."""
     if runtime.is_stopping:
         raise UnavailableError("This server is stopping.")
     try:

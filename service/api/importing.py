@@ -13,8 +13,9 @@ from domain.errors import Defect, InvalidInputError
 from domain.fields import Id, Model, Name
 from domain.formats.importing import UploadedFile, import_network
 from domain.formats.limits import MAX_UPLOAD_BYTES
+from domain.requests import read_request
 from service.api import threads
-from service.api.inputs import CallerDep, RuntimeDep, bounded_stream, checked
+from service.api.inputs import CallerDep, RuntimeDep, bounded_stream
 from service.api.networks import CREATED, store_new
 from service.api.openapi import operation
 
@@ -105,4 +106,4 @@ def _read_form(received: FormData) -> ImportForm:
         raise InvalidInputError([Defect(field="files", message=_HOW_TO_SEND)])
     # A browser sends the fields that were left blank.
     fields = {name: value for name, value in received.items() if value != ""}
-    return checked(ImportForm, {**fields, "files": files})
+    return read_request(ImportForm, {**fields, "files": files})

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Path, Query, Request
-from pydantic import ValidationError
 
 from domain.errors import Defect, InvalidInputError, TooLargeError
-from domain.fields import MAX_ID_LENGTH, Model, defect_from
+from domain.fields import MAX_ID_LENGTH, Model
 from domain.formats.limits import MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.plain_json import parse_json
-from domain.studies import STUDY_KINDS, StudyKind
+from domain.requests import read_request
+from domain.studies import STUDY_KINDS
+from domain.studies.kind import StudyKind
 from service.runtime import Runtime
 from service.storage.idempotency import Origin
 
@@ -134,14 +135,7 @@ async def read_upload(request: Request) -> bytes:
 
 def parse_body(model: type[ModelT], body: bytes) -> ModelT:
     """No body at all counts as `{}`."""
-    return checked(model, parse_json(body) if body.strip() else {})
-
-
-def checked(model: type[ModelT], data: object) -> ModelT:
-    try:
-        return model.model_validate(data)
-    except ValidationError as failure:
-        raise InvalidInputError(map(defect_from, failure.errors(include_url=False))) from None
+    return read_request(model, parse_json(body) if body.strip() else {})
 
 
 def kind_named(name: str) -> StudyKind:

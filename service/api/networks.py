@@ -9,10 +9,10 @@ from fastapi import APIRouter, Query, Request, Response
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model
 from domain.formats.plain_json import parse_json
+from domain.loadflow.warnings import find_warnings
 from domain.network.document import Network
 from domain.network.reading import read_network
 from domain.network.state import StateChange, read_state_change
-from domain.network.warnings import find_warnings
 from service.api import threads
 from service.api.answers import Page, json_answer, location
 from service.api.inputs import (

@@ -14,7 +14,9 @@ from pydantic import ConfigDict, Field, create_model
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Model, Name
 from domain.network.document import Network
-from domain.studies import STUDY_KINDS, StudyKind
+from domain.studies import STUDY_KINDS
+from domain.studies.kind import StudyKind
+from domain.studies.outcome import Outcome
 from service.api import threads
 from service.api.answers import Page, json_answer, location
 from service.api.inputs import (
@@ -76,6 +78,10 @@ class StudyInContext:
     study: StoredStudy
     network: Network
     """As it was at the study's revision."""
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.study.overview.kind, self.network, self.study.overview.request, self.study.result)
 
 
 async def _study_in_context(id: StudyId, runtime: RuntimeDep) -> StudyInContext:

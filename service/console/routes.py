@@ -5,13 +5,16 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from domain.loadflow.solvers import solve_grid
+from domain.network.grid import make_grid
+from domain.studies import STUDY_KINDS
+from domain.studies.summary import StudySummary
 from service.api import threads
 from service.api.answers import json_answer
 from service.api.inputs import NetworkId, RuntimeDep
 from service.api.openapi import answer, operation
 from service.api.studies import StudyInContext, StudyInContextDep
 from service.console.diagram import Diagram, Layout, lay_out
-from service.console.outcome import Outcome
 from service.console.report.styling import report_policy
 from service.console.snapshot import Snapshot, take_snapshot
 from service.runtime import Runtime
@@ -32,6 +35,7 @@ StepNumber = Annotated[
     ),
 ]
 _DIAGRAM = {200: answer("Where each bus, branch and switch goes.", Diagram)}
+_SUMMARY = {200: answer("In words and tables.", StudySummary)}
 _SNAPSHOT = {200: answer("The solved state.", Snapshot)}
 
 
@@ -48,11 +52,6 @@ def _diagram(runtime: Runtime, key: int, revision: int, layout: Layout) -> bytes
 def _key_and_revision(runtime: Runtime, network_id: str, revision: int | None) -> tuple[int, int]:
     head = runtime.networks.head(network_id)
     return head.key, head.revision if revision is None else revision
-
-
-def _outcome(context: StudyInContext) -> Outcome:
-    overview = context.study.overview
-    return Outcome(overview.kind, context.network, overview.request, context.study.result)
 
 
 @router.get(
@@ -78,7 +77,7 @@ async def get_network_snapshot(id: NetworkId, runtime: RuntimeDep, revision: Rev
 
     def solve() -> Response:
         network = runtime.networks.revisions.load(*_key_and_revision(runtime, id, revision))
-        return json_answer(take_snapshot(network))
+        return json_answer(take_snapshot(solve_grid(make_grid(network))))
 
     return await threads.documents.run(solve)
 
@@ -104,7 +103,16 @@ async def get_study_diagram(
 )
 async def get_study_snapshot(context: StudyInContextDep, step: StepNumber = None) -> Response:
     """Under the study's load scale and limits. New DG units run in every state but 0."""
-    return await threads.documents.run(lambda: json_answer(_outcome(context).snapshot(step)))
+    return await threads.documents.run(lambda: json_answer(take_snapshot(context.outcome.state(step))))
+
+
+@router.get(
+    "/v1/studies/{id}/summary", **operation("get_study_summary", "Summarise a study", _SUMMARY, [404, 409])
+)
+async def get_study_summary(context: StudyInContextDep) -> Response:
+    """What the console and the report show of it."""
+    kind = STUDY_KINDS[context.study.overview.kind]
+    return await threads.documents.run(lambda: json_answer(kind.summarise(context.outcome)))
 
 
 @router.get(
@@ -135,7 +143,7 @@ def _report(runtime: Runtime, context: StudyInContext, layout: Layout) -> str:
     # Imported here, so that a server that prints nothing starts without the templates and charts.
     from service.console.report.page import Provenance, in_utc, render_report
 
-    study, outcome = context.study.overview, _outcome(context)
+    study, outcome = context.study.overview, context.outcome
     alerts = []
     if applied := study.applied:
         alerts.append(f"Recorded as carried out on {in_utc(applied.at)} by {applied.by}. Do not repeat it.")

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from domain import warmup
 from domain.control import Control
 from domain.network.document import Network
 from domain.requests import StudyRequest, read_request
-from domain.studies import STUDY_KINDS, StudyKind
+from domain.studies import STUDY_KINDS
+from domain.studies.kind import StudyKind
 from service.errors import QueueFullError, UnavailableError
 from service.jobs.completions import Completions
 from service.jobs.solving import failure, solve
@@ -27,6 +29,7 @@ INTERRUPTION_S = 2
 _MAX_STARTED_PER_CLASS = 200
 _QUICK_STUDIES_AT_ONCE = 4
 _RETRY_STORING_S = 1
+_COMPILATION_POLL_S = 0.05
 
 
 class Run:
@@ -81,7 +84,7 @@ class Runner:
 
         def work(registration: ExitStack) -> None:
             with registration, self._turn(priority_class, attempts=0):
-                self._complete(run, lambda: solve(kind, network, request, run.control))
+                self._complete(run, lambda: self._solve(run, kind, network, request))
 
         with ExitStack() as stack:
             run = stack.enter_context(self._registered(Run(job, kind.name, priority_class)))
@@ -107,12 +110,24 @@ class Runner:
                 return
             with self._registered(Run(job, work.kind, work.priority_class)) as run:
                 if self._claims.claim(job):
-                    self._complete(run, lambda: self._solve_stored(work, run.control))
+                    self._complete(run, lambda: self._solve_stored(run, work))
 
-    def _solve_stored(self, work: Work, control: Control) -> dict[str, Any] | None:
+    def _solve_stored(self, run: Run, work: Work) -> dict[str, Any] | None:
         kind = STUDY_KINDS[work.kind]
         network = self._revisions.load(work.network_key, work.revision)
-        return solve(kind, network, read_request(kind.request_model, json.loads(work.request)), control)
+        return self._solve(run, kind, network, read_request(kind.request_model, json.loads(work.request)))
+
+    def _solve(
+        self, run: Run, kind: StudyKind, network: Network, request: StudyRequest
+    ) -> dict[str, Any] | None:
+        """Waiting for the kernels keeps their compilation out of the study's time limit and deadline."""
+        if not warmup.is_ready(kind, request):
+            self._claims.report(run.job, waiting_for="compilation")
+            while not (warmup.is_ready(kind, request) or run.control.cancelled):
+                run.solving_since_s = time.monotonic()
+                time.sleep(_COMPILATION_POLL_S)
+            self._claims.report(run.job, waiting_for=None)
+        return None if run.control.cancelled else solve(kind, network, request, run.control)
 
     @contextmanager
     def _registered(self, run: Run) -> Iterator[Run]:
@@ -185,7 +200,7 @@ class Runner:
                 self._finish(run, failure(reason))
                 run.control.cancel()
             elif (progress := run.progress) is not None and progress != run.stored_progress:
-                self._claims.report(run.job, progress)
+                self._claims.report(run.job, progress=progress)
                 run.stored_progress = progress
 
     def stop(self, grace_s: float) -> None:

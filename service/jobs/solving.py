@@ -7,7 +7,7 @@ from domain.control import Control
 from domain.errors import InvalidInputError, NoSolutionError, StudyCancelledError, TooLargeError
 from domain.network.document import Network
 from domain.requests import StudyRequest
-from domain.studies import StudyKind
+from domain.studies.kind import StudyKind
 from domain.switching.models import Plan
 from service.plans import headline_of
 from service.serialising import dump_json, pack

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from domain.network.document import Network
 from domain.requests import StudyRequest
-from domain.studies import StudyKind
+from domain.studies.kind import StudyKind
 from domain.version import __version__
 from service.errors import QueueFullError
 from service.jobs.queue import JobQueue

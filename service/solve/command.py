@@ -1,19 +1,72 @@
-"""The command's options. Only Typer is imported here, so that `--help` is quick."""
+"""The command's options. The kinds of study are loaded only when it is used, so that others start quickly."""
 
+from functools import cache
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-_KINDS = "load_flow, reconfiguration, restoration, contingency or dg_placement"
-_INPUT, _STUDY, _FAULTS, _DG, _OUTPUT = "Input", "Study", "Restoration", "DG placement", "Output"
+_INPUT, _STUDY, _OUTPUT = "Input", "Study", "Output"
+_TYPES = {"number": float, "integer": int, "boolean": bool, "string": str, "array": list[str]}
 
 
 def _option(panel: str, help_text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
+@cache
+def _request_options() -> dict[str, Any]:
+    """The option for `kind`, and for each request field that some kind's form has."""
+    from domain.studies import STUDY_KINDS, USUAL_KIND
+    from domain.studies.form import describe_input
+
+    usual = f"{', '.join(STUDY_KINDS)}. By default {USUAL_KIND}, unless an option belongs to another."
+    options: dict[str, Any] = {"kind": Annotated[str | None, _option(_STUDY, usual, "--kind")]}
+    for kind in STUDY_KINDS.values():
+        for given in kind.form:
+            if given.name not in options:
+                field = describe_input(kind.request_model, given)
+                flag = given.flag or f"--{given.name.removeprefix('limits.').replace('_', '-')}"
+                more = (
+                    f": {', '.join(field.choices)}"
+                    if field.choices
+                    else "; repeat for more" * bool(field.picks)
+                )
+                panel = _STUDY if given in STUDY_KINDS[USUAL_KIND].form else kind.title
+                options[given.name] = Annotated[
+                    _TYPES[field.type] | None, _option(panel, f"{field.label}{more}.", flag)
+                ]
+
+    def holder() -> None: ...
+
+    parameters = [
+        Parameter(name.replace(".", "_"), Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in options.items()
+    ]
+    vars(holder)["__signature__"], typed = Signature(parameters), typer.Typer(add_completion=False)
+    typed.command()(holder)
+    return dict(zip(options, typer.main.get_command(typed).params, strict=True))
+
+
+class SolveCommand(TyperCommand):
+    @property
+    def params(self) -> list[Any]:
+        return [*self._own_params, *_request_options().values()]
+
+    @params.setter
+    def params(self, own: list[Any]) -> None:
+        self._own_params = own
+
+    def invoke(self, ctx: Any) -> Any:
+        given = {name: ctx.params.pop(option.name) for name, option in _request_options().items()}
+        ctx.obj = {name: value for name, value in given.items() if value or type(value) in (int, float, str)}
+        return super().invoke(ctx)
+
+
 def solve(
+    context: typer.Context,
     files: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -29,40 +82,12 @@ def solve(
     switch_every_line: Annotated[
         bool, _option(_INPUT, "Give a switch to each pandapower line that has none.", "--switch-every-line")
     ] = False,
-    kind: Annotated[
-        str | None,
-        _option(_STUDY, f"{_KINDS}. By default a reconfiguration, unless a fault or a DG option is given."),
-    ] = None,
-    objective: Annotated[
-        str | None, _option(_STUDY, "loss, loss_and_voltage, load_balance or fuzzy.")
-    ] = None,
-    method: Annotated[str | None, _option(_STUDY, "auto, exact, or a published method's name.")] = None,
-    max_operations: Annotated[int | None, _option(_STUDY, "The most switches that may move.")] = None,
-    remote_only: Annotated[bool, _option(_STUDY, "Operate only remote switches.", "--remote-only")] = False,
-    load_scale: Annotated[float | None, _option(_STUDY, "Multiplies every load.")] = None,
-    v_min_pu: Annotated[float | None, _option(_STUDY, "The lowest voltage allowed.")] = None,
-    v_max_pu: Annotated[float | None, _option(_STUDY, "The highest voltage allowed.")] = None,
-    max_loading_percent: Annotated[float | None, _option(_STUDY, "The highest loading allowed.")] = None,
-    seed: Annotated[int | None, _option(_STUDY, "One seed gives one answer.")] = None,
-    time_limit_s: Annotated[float | None, _option(_STUDY, "End the search after this many seconds.")] = None,
     request: Annotated[
         str | None,
         _option(
             _STUDY, "Any request that the API takes; the other options override it.", metavar="JSON|@FILE"
         ),
     ] = None,
-    faulted_branch: Annotated[
-        list[str] | None, _option(_FAULTS, "A faulted line or transformer; repeat for more.", metavar="ID")
-    ] = None,
-    faulted_bus: Annotated[
-        list[str] | None, _option(_FAULTS, "A faulted bus; repeat for more.", metavar="ID")
-    ] = None,
-    then: Annotated[
-        str | None, _option(_FAULTS, "Then minimise: operations, loss or loss_and_voltage.")
-    ] = None,
-    units: Annotated[int | None, _option(_DG, "How many units to place.")] = None,
-    max_kw: Annotated[float | None, _option(_DG, "The largest size of a unit.")] = None,
-    mode: Annotated[str | None, _option(_DG, "fixed, sequential or joint.")] = None,
     as_json: Annotated[
         bool, _option(_OUTPUT, "Print the whole study as JSON instead of tables.", "--json")
     ] = False,
@@ -77,25 +102,6 @@ def solve(
     from service.solve.inputs import Order
     from service.solve.running import run
 
-    fields = {
-        "objective": objective,
-        "method": method,
-        "max_operations": max_operations,
-        "remote_only": remote_only or None,
-        "load_scale": load_scale,
-        "seed": seed,
-        "time_limit_s": time_limit_s,
-        "faulted_branches": faulted_branch or None,
-        "faulted_buses": faulted_bus or None,
-        "then": then,
-        "units": units,
-        "max_kw": max_kw,
-        "mode": mode,
-    }
-    limits = {"v_min_pu": v_min_pu, "v_max_pu": v_max_pu, "max_loading_percent": max_loading_percent}
-    order = Order(files or [], example, kv, switch_every_line, kind, request, _given(fields), _given(limits))
+    fields = dict(context.obj)
+    order = Order(files or [], example, kv, switch_every_line, fields.pop("kind", None), request, fields)
     raise typer.Exit(run(order, as_json=as_json, report=report))
-
-
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}

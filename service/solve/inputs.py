@@ -9,11 +9,10 @@ from domain.example import example_network
 from domain.formats.importing import Imported, UploadedFile, import_network
 from domain.formats.limits import MAX_UPLOAD_BYTES
 from domain.formats.plain_json import parse_json
-from domain.network.warnings import find_warnings
+from domain.loadflow.warnings import find_warnings
 from domain.requests import StudyRequest, read_request
-from domain.studies import STUDY_KINDS, StudyKind
-
-_USUAL_KIND = "reconfiguration"
+from domain.studies import STUDY_KINDS, USUAL_KIND
+from domain.studies.kind import StudyKind
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,7 @@ class Order:
     request: str | None
     """JSON, or `@` and a file's name."""
     fields: dict[str, Any]
-    """The request's fields that options gave."""
-    limits: dict[str, Any]
+    """The request's fields that options gave; `limits.NAME` is one of its limits."""
 
 
 def refuse(message: str, *, field: str | None = None, file: Path | None = None) -> NoReturn:
@@ -35,12 +33,16 @@ def refuse(message: str, *, field: str | None = None, file: Path | None = None) 
 
 
 def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
-    data = _given_request(order.request) | order.fields
-    if order.limits:
-        earlier = data.get("limits")
-        data["limits"] = (earlier if isinstance(earlier, dict) else {}) | order.limits
+    data = _given_request(order.request)
+    for name, value in order.fields.items():
+        if name.startswith("limits."):
+            earlier = data["limits"] if isinstance(data.get("limits"), dict) else {}
+            name, value = "limits", earlier | {name.removeprefix("limits."): value}
+        data[name] = value
     kind = _kind_for(order.kind, data)
-    if foreign := [name for name in order.fields if name not in kind.request_model.model_fields]:
+    if foreign := [
+        name for name in order.fields if name.split(".")[0] not in kind.request_model.model_fields
+    ]:
         message = f"A {kind.name} study does not take this; leave it out, or choose another --kind."
         raise InvalidInputError(Defect(field=name, message=message) for name in foreign)
     return kind, read_request(kind.request_model, data)
@@ -62,7 +64,7 @@ def _given_request(text: str | None) -> dict[str, Any]:
 def _kind_for(name: str | None, data: dict[str, Any]) -> StudyKind:
     """The kind of that name or route; with no name, the usual one, unless only others take the fields."""
     if name is None:
-        kinds = [STUDY_KINDS[_USUAL_KIND], *STUDY_KINDS.values()]
+        kinds = [STUDY_KINDS[USUAL_KIND], *STUDY_KINDS.values()]
         return next(
             (kind for kind in kinds if data.keys() <= kind.request_model.model_fields.keys()), kinds[0]
         )

@@ -1,4 +1,4 @@
-"""A study's digest on a terminal."""
+"""A study's summary on a terminal."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,9 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from domain.errors import Defect
-from service.console.digest.kinds import digest_of
-from service.console.digest.parts import Table, counted
-from service.console.outcome import Outcome
+from domain.studies import STUDY_KINDS
+from domain.studies.outcome import Outcome
+from domain.studies.summary import Table, counted
 
 _MOST_ROWS, _MOST_DEFECTS = 15, 50
 _WIDTH_IN_A_PIPE = 160
@@ -36,19 +36,19 @@ def print_defects(console: Console, defects: Sequence[Defect]) -> None:
 def print_outcome(console: Console, network_name: str, outcome: Outcome) -> None:
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_PIPE
-    digest = digest_of(outcome)
-    print_remark(console, f"{digest.title} · {network_name}", "bold")
-    for table in digest.tables:
+    summary = STUDY_KINDS[outcome.kind].summarise(outcome)
+    print_remark(console, f"{summary.title} · {network_name}", "bold")
+    for table in summary.tables:
         _print_table(console, table)
     console.print()
     # Last, where a long order does not scroll them away.
-    for warning in digest.warnings:
+    for warning in summary.warnings:
         print_remark(console, f"Warning: {warning}")
-    print_remark(console, digest.verdict, "bold green" if digest.is_sound else "bold red")
+    print_remark(console, summary.verdict, "bold green" if summary.tone == "good" else "bold red")
 
 
 def _print_table(console: Console, table: Table) -> None:
-    rows = table.rows if table.is_order else table.rows[:_MOST_ROWS]
+    rows = table.rows if table.role == "order" else table.rows[:_MOST_ROWS]
     headings = [*table.words, *table.figures]
     grid = RichTable(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, collapse_padding=True)
     for heading in table.words:
@@ -66,7 +66,7 @@ def _print_table(console: Console, table: Table) -> None:
     print_remark(console, table.title, "bold cyan")
     console.print(grid)
     for row in rows:
-        place = f"Step {row.cells[0]}" if table.is_order else row.cells[0]
+        place = f"Step {row.cells[0]}" if table.role == "order" else row.cells[0]
         for remarks, style in ((row.notes, "dim"), (row.warnings, "yellow")):
             for remark in remarks:
                 print_remark(console, f" {place}: {remark}", style)

@@ -12,14 +12,14 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from domain.compiled import on_first_compilation
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError, NoSolutionError, TooLargeError
 from domain.fields import Model
 from domain.network.document import Network
 from domain.requests import StudyRequest
-from domain.studies import StudyKind
-from service.console.outcome import Outcome
+from domain.studies.kind import StudyKind
+from domain.studies.outcome import Outcome
+from domain.warmup import is_compiled, stage_of, warm_up
 from service.solve.inputs import Order, read_network_files, read_study, refuse
 from service.solve.printing import print_defects, print_outcome, print_remark
 
@@ -62,6 +62,10 @@ def _run(order: Order, messages: Console, as_json: bool, report: Path | None) ->
 
     name = network.id or network.name or order.files[0].stem
     study: dict[str, Any] = {"kind": kind.name, "network": name, "request": request.model_dump(mode="json")}
+    # Ahead of the study, whose time limit is for the search alone.
+    if not is_compiled(stage := stage_of(kind, request)):
+        print_remark(messages, "Compiling the solver's kernels, once. This can take a minute.")
+        warm_up(stage)
     started_s = time.perf_counter()
     try:
         result = _solve_showing_progress(kind, network, request, messages).model_dump(mode="json")
@@ -102,8 +106,7 @@ def _solve_showing_progress(
     )
     bar = progress.add_task("", total=None)
     control = Control(lambda done: progress.update(bar, total=1, completed=done))
-    notice = "Compiling the solver's kernels, once. This can take a few minutes."
-    with on_first_compilation(lambda: print_remark(messages, notice)), ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool:
         solving = pool.submit(kind.run, network, request, control)
         try:
             if not wait([solving], _QUIET_S).done:

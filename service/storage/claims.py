@@ -43,7 +43,9 @@ class Unfinished(NamedTuple):
 _OF_JOB = (studies.c.id == sa.bindparam("study"), studies.c.job_id == sa.bindparam("job"))
 _QUEUED = (*_OF_JOB, studies.c.status == "queued")
 _UPDATE_RUNNING = studies.update().where(*_OF_JOB, studies.c.status == "running")
-_BACK_TO_QUEUE = {"status": "queued", "job_id": None, "worker_id": None, "progress": None, "started_at": None}
+_BACK_TO_QUEUE = {"status": "queued"} | dict.fromkeys(
+    ["job_id", "worker_id", "progress", "waiting_for", "started_at"]
+)
 
 
 def _naming(job: Job, **values: Any) -> dict[str, Any]:
@@ -85,9 +87,9 @@ class Claims:
                 connection.execute(_UPDATE_RUNNING, _naming(job, finished_at=now(), **outcome)).rowcount > 0
             )
 
-    def report(self, job: Job, progress: float) -> None:
+    def report(self, job: Job, **values: Any) -> None:
         with self._database.write() as connection:
-            connection.execute(_UPDATE_RUNNING, _naming(job, progress=progress))
+            connection.execute(_UPDATE_RUNNING, _naming(job, **values))
 
     def release(self, job: Job) -> bool:
         """Take a study from a job that has stopped without ending it. The attempt counts."""

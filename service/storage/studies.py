@@ -44,6 +44,8 @@ class StudyOverview(Model):
     status: Status
     progress: float | None
     """From 0 to 1; null until the solver reports."""
+    waiting_for: Literal["compilation"] | None = None
+    """Set while a running study waits for its solver to be compiled, as after an installation."""
     request: dict[str, Any]
     """The request, with its defaults filled in."""
     seed: int | None
@@ -119,6 +121,7 @@ def _overview(row: sa.RowMapping) -> StudyOverview:
         "request": request,
         "seed": request.get("seed"),
         "plan": plan,
+        "waiting_for": row["waiting_for"] if row["status"] == "running" else None,
         "out_of_date": row["out_of_date"] if plan else None,
         "applied": row["applied"] and Applied.model_validate_json(row["applied"]),
         "schedule": row["schedule_id"],

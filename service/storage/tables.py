@@ -85,6 +85,7 @@ studies = sa.Table(
     sa.Column("applied", sa.Text),
     sa.Column("request", sa.Text, nullable=False),
     sa.Column("result", sa.LargeBinary),  # zlib-compressed JSON; last, so SQLite can leave it unread
+    sa.Column("waiting_for", sa.Text),
     sa.ForeignKeyConstraint(["network_key", "revision"], ["revisions.network_key", "revisions.revision"]),
     sa.Index("ix_studies_revision", "network_key", "revision"),
     sa.Index("ix_studies_status", "status", "sequence"),

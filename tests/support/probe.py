@@ -6,10 +6,12 @@ import sys
 import time
 from pathlib import Path
 
-from domain import warmup
 from domain.fields import Model
 from domain.requests import StudyRequest
-from domain.studies import STUDY_KINDS, StudyKind
+from domain.studies import STUDY_KINDS
+from domain.studies.form import Input
+from domain.studies.kind import StudyKind
+from domain.studies.summary import Row, StudySummary, Table
 
 WITH_PROBES = (sys.executable, "-m", "tests.support.probe")
 # Starts sooner, having no kernels to load.
@@ -67,11 +69,18 @@ def run_probe(network, request, control):
     return ProbeResult(pid=os.getpid())
 
 
+def summarise_probe(outcome):
+    table = Table("Processes", ["Name"], ["Id"], [Row(["solver", str(outcome.result["pid"])])])
+    verdict = f"It took {outcome.request['seconds']:g} s."
+    return StudySummary(
+        title="Probe", headline="Probed", verdict=verdict, tone="good", tables=[table], warnings=[]
+    )
+
+
 if __name__ == "__main__":
     if "--only-probes" in sys.argv:
         sys.argv.remove("--only-probes")
         STUDY_KINDS.clear()
-        warmup.warm_up = lambda: None
     for name, urgent in (("probe", False), ("urgent_probe", True)):
         STUDY_KINDS[name] = StudyKind(
             name=name,
@@ -82,6 +91,10 @@ if __name__ == "__main__":
             check=lambda network, request: None,
             run=run_probe,
             is_quick=lambda network, request: request.quick,
+            summarise=summarise_probe,
+            action=name.replace("_", " ").capitalize(),
+            hint="Behaves as it is told",
+            form=[Input("seconds", "Seconds to take"), Input("quick", "Skip the queue")],
             urgent=urgent,
         )
     from service.cli import main

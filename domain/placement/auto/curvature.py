@@ -6,8 +6,8 @@ import numpy as np
 
 from domain.compiled import Floats, Records, inner_kernel, lean_kernel, squared
 from domain.placement.auto.limits import power_into, rated_bus
-from domain.placement.units import Units
-from domain.reconfiguration.evaluator import Evaluator
+from domain.search.evaluator import Evaluator
+from domain.search.units import Units
 
 
 class Paths(NamedTuple):

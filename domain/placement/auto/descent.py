@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Floats, Records, inner_kernel, lean_kernel, should_stop
+from domain.compiled import Floats, Records, copy_into, inner_kernel, lean_kernel, should_stop
 from domain.control import Control
-from domain.loadflow.measuring import LIMIT_SLACK
-from domain.network.circuit import CLOSED
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import CLOSED
 from domain.placement.auto.siting import Sites, best_site, make_sites, model_sites, rank_sites
 from domain.placement.auto.sizing import Sizer, make_sizer, resize, set_sizes
 from domain.placement.auto.violation_sensitivity import SENSITIVITY, rank_by_violation
 from domain.placement.problem import PlacementProblem
-from domain.placement.units import Units, score_units, set_unit, surplus
-from domain.reconfiguration.evaluator import Evaluator, Score, switch_branch
-from domain.reconfiguration.tree import Tree, estimate_exchanges, freeze, make_tree
+from domain.search.evaluator import Evaluator, Score, switch_branch
+from domain.search.tree import Tree, estimate_exchanges, freeze, make_tree
+from domain.search.units import Units, score_units, set_unit, surplus
 
 # Sizing stops this close to its optimum, so a smaller gain says nothing about a move.
 _NOISE = 2e-6
@@ -84,8 +84,7 @@ def _stand(evaluator: Evaluator, units: Units, bench: Bench) -> Score:
     """Size the present state, and model it for the moves that start from it."""
     resize(evaluator, units, bench.sizer, _NO_RIVAL, bench.stop_flag)
     standing = score_units(evaluator, units)
-    for unit in range(len(units.sizes)):
-        bench.standing_sizes[unit] = units.sizes[unit]
+    copy_into(bench.standing_sizes, units.sizes)
     bench.room[0] = -surplus(evaluator, units)
     # The multiplier of a limit that stays broken is only its penalty.
     row_count = bench.sizer.row_count[0] if standing.violation == 0 else 0

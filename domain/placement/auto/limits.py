@@ -6,9 +6,10 @@ The numbers run over the buses' lowest voltages, their highest, the branches' lo
 import math
 
 from domain.compiled import inner_kernel, squared
-from domain.loadflow.flow import DEAD, Flow
-from domain.loadflow.measuring import source_power
-from domain.network.circuit import CLOSED, Circuit
+from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.flow import DEAD, Flow
+from domain.loadflow.balanced.measuring import source_power
+from domain.network.terminals import CLOSED
 
 LOW_VOLTAGE, HIGH_VOLTAGE, LOADING, CAPACITY = range(4)
 # What is this close to its limit is watched while sizes change.

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import CLOSED, Statuses
+from domain.loadflow.balanced.paths import path_between
+from domain.network.terminals import CLOSED, Statuses
 from domain.placement.auto.descent import Breadth, beats, descend, make_bench, place_greedily
 from domain.placement.problem import Layout, Placement, PlacementProblem
-from domain.placement.units import equip, score_units, set_unit
-from domain.reconfiguration.auto.search import search_auto
-from domain.reconfiguration.evaluator import Score, adopt
-from domain.topology.loops import path_between
+from domain.reconfiguration.methods import METHODS
+from domain.search.evaluator import Score, adopt
+from domain.search.units import equip, score_units, set_unit
 
 _QUICK = Breadth(sites=3, site_doubt=0.03, cuts=2, retries_ties=False)
 _NEAR_LIMITS = Breadth(sites=5, site_doubt=0.3, cuts=4, retries_ties=False)
@@ -77,7 +77,7 @@ class _Search:
 
     @property
     def load_flows(self) -> int:
-        return int(self.evaluator.tally["load_flows"][0]) + self.other_load_flows
+        return self.evaluator.load_flows + self.other_load_flows
 
     def _load(self, layout: Layout) -> Score:
         units = self.units
@@ -176,9 +176,8 @@ class _Search:
         """The full search of the switch states around the best units, while that leads anywhere."""
         while self.best is not self.reconfigured and not self.control.stopped:
             self.reconfigured = self.best
-            answer = search_auto(
-                self.problem.switching_with(self.best), self.control.stage(self.progress, self.progress)
-            )
+            stage = self.control.stage(self.progress, self.progress)
+            answer = METHODS["auto"].search(self.problem.switching_with(self.best), None, stage)
             self.other_load_flows += answer.load_flows
             if not np.array_equal(answer.statuses, self.best.statuses):
                 self.improve(replace(self.best, statuses=answer.statuses))

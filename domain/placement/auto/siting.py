@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, inner_kernel, lean_kernel, record, squared
-from domain.loadflow.flow import DEAD
+from domain.loadflow.balanced.flow import DEAD
 from domain.placement.auto.curvature import loss_curvature
 from domain.placement.auto.limits import HIGH_VOLTAGE, LOW_VOLTAGE, limit_of, power_into, rated_bus
-from domain.placement.units import Units
-from domain.reconfiguration.evaluator import Evaluator
+from domain.search.evaluator import Evaluator
+from domain.search.units import Units
 
 SITE = record(
     v_pu=np.float64,

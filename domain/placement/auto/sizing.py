@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Floats, inner_kernel, lean_kernel, should_stop
-from domain.loadflow.measuring import LIMIT_SLACK, UNSOLVED_VIOLATION
-from domain.network.circuit import BASE_KVA, Circuit
+from domain.compiled import Flags, Floats, copy_into, inner_kernel, lean_kernel, should_stop
+from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
+from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.placement.auto.curvature import Paths, bend_at_ratings, fill_hessian, make_paths
 from domain.placement.auto.limits import count_limits, excess_of, is_near
 from domain.placement.auto.quadratic import Program, along_row, make_program, minimise
-from domain.placement.units import Units, score_units, set_unit, surplus
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better
+from domain.search.evaluator import Evaluator, Score, is_better
+from domain.search.units import Units, score_units, set_unit, surplus
 
 # The program's rows: two bounds for each unit, the surplus, then the limits being watched.
 _MOST_WATCHED = 4096
@@ -173,8 +173,7 @@ def resize(
     The evaluator is left unsolved.
     """
     best = standing = score_units(evaluator, units)
-    for unit in range(len(units.sizes)):
-        sizer.best_sizes[unit] = units.sizes[unit]
+    copy_into(sizer.best_sizes, units.sizes)
     for limit in range(len(sizer.is_watched)):
         sizer.is_watched[limit] = False
     sizer.row_count[0], radius = 0, 1.0
@@ -215,8 +214,7 @@ def resize(
             standing, radius = score_units(evaluator, units), min(radius, length) / 2
         if is_better(standing, best):
             best = standing
-            for unit in range(len(units.sizes)):
-                sizer.best_sizes[unit] = units.sizes[unit]
+            copy_into(sizer.best_sizes, units.sizes)
         # The first steps may run into limits that nobody was watching yet.
         if is_better(standing, previous):
             radius = min(1.0, radius * 1.3)

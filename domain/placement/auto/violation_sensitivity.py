@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from domain.compiled import Records, inner_kernel, lean_kernel, record, squared
-from domain.network.circuit import Circuit
+from domain.loadflow.balanced.circuit import Circuit
 from domain.placement.auto.siting import Sites
-from domain.placement.units import Units
+from domain.search.units import Units
 
 SENSITIVITY = record(
     # With the unit in hand taken away.

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from domain.compiled import Floats, inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, below
-from domain.reconfiguration.evaluator import Evaluator
-from domain.reconfiguration.objectives import NO_OPERATION_LIMIT
-from domain.reconfiguration.tree import Tree, estimate_near_exchanges, exchange
+from domain.search.evaluator import Evaluator
+from domain.search.objectives import NO_OPERATION_LIMIT
+from domain.search.tree import Tree, estimate_near_exchanges, exchange
 
 _NOISE_SIZE = 4096
 # The least of (energy + temperature * noise) is a draw from the Boltzmann distribution, with no exponential.

@@ -4,8 +4,8 @@ import numpy as np
 
 from domain.compiled import Indexes, kernel
 from domain.randomness import Random, below
-from domain.reconfiguration.evaluator import Evaluator
-from domain.reconfiguration.tree import Tree
+from domain.search.evaluator import Evaluator
+from domain.search.tree import Tree
 from domain.topology.groups import find, join
 
 _BETWEEN = 2**31 - 1

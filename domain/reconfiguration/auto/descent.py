@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import inner_kernel, kernel, lean_kernel, should_stop, squared
-from domain.network.circuit import BASE_KVA, CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Statuses
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
-from domain.reconfiguration.objectives import LOSS
-from domain.reconfiguration.tree import Loop, Tree, estimate_exchanges, exchange, freeze
-from domain.switching.operations import IMPOSSIBLE
+from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Statuses
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.search.objectives import LOSS
+from domain.search.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 
 # Frozen currents misjudge an exchange by about this share of the marginal loss of the load that it moves.
 _ESTIMATE_DOUBT = 0.05

@@ -3,8 +3,8 @@
 import numpy as np
 
 from domain.compiled import Indexes, kernel
-from domain.network.circuit import CLOSED, Statuses
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.network.terminals import CLOSED, Statuses
+from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.topology.groups import find, join
 
 

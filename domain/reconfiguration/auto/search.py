@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from domain.control import Control
-from domain.network.circuit import OPEN_AT_BOTH
+from domain.network.terminals import OPEN_AT_BOTH
 from domain.reconfiguration.auto.chain import Chain
 from domain.reconfiguration.enumeration import count_states, enumerate_states
-from domain.reconfiguration.problem import Answer, Problem
+from domain.search.problem import Answer, Problem
 
 # The chains are the same on any machine, so a seed's answer does not depend on the number of cores.
 _CHAIN_COUNT = 2
@@ -57,7 +57,7 @@ def _solved_effort(problem: Problem, chain: Chain) -> Effort:
     """As many sweeps as the budget allows, given what a load flow has cost so far."""
     tie_count = len(problem.ties)
     budget = max(_SOLVED_WORK, 2000 * len(problem.blocks))
-    sweep_work = tie_count * max(1, chain.work // max(1, chain.load_flows))
+    sweep_work = tie_count * max(1, chain.evaluator.work // max(1, chain.evaluator.load_flows))
     sweeps = min(_SOLVED_SWEEPS, max(30, budget // sweep_work // 4))
     runs = min(_SOLVED_RUNS, 2 + tie_count // 2)
     return Effort(4, runs, sweeps, budget)
@@ -81,7 +81,7 @@ def search_auto(problem: Problem, control: Control) -> Answer:
             if not control.stopped:
                 return answer
         _anneal_by_load_flow(problem, chains, control.stage(0.5, 1))
-    return Answer(chains[0].best, sum(chain.load_flows for chain in chains))
+    return Answer(chains[0].best, sum(chain.evaluator.load_flows for chain in chains))
 
 
 def _anneal_by_load_flow(problem: Problem, chains: list[Chain], control: Control) -> None:
@@ -119,11 +119,11 @@ def _run(
     control: Control,
 ) -> None:
     leader, *others = chains
-    work_before = [chain.work for chain in chains]
+    work_before = [chain.evaluator.work for chain in chains]
 
     def run_epoch(chain: Chain, work_limit: int) -> None:
         for _ in range(effort.runs):
-            if not control.stopped and chain.work < work_limit:
+            if not control.stopped and chain.evaluator.work < work_limit:
                 run(chain, effort.sweeps)
 
     with ThreadPoolExecutor(len(others)) as pool:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import inner_kernel, lean_kernel, should_stop
-from domain.loadflow.measuring import UNSOLVED_VIOLATION
-from domain.network.circuit import OPEN_AT_FROM, Statuses
+from domain.compiled import copy_into, inner_kernel, lean_kernel, should_stop
+from domain.loadflow.totals import UNSOLVED_VIOLATION
+from domain.network.terminals import OPEN_AT_FROM, Statuses
 from domain.randomness import Random, below, uniform
 from domain.reconfiguration.auto.descent import (
     estimate_doubt,
@@ -16,10 +16,10 @@ from domain.reconfiguration.auto.descent import (
     undo_exchange,
     violation_near,
 )
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score
-from domain.reconfiguration.objectives import LOSS
-from domain.reconfiguration.tree import Loop, Tree, estimate_exchanges, exchange, freeze
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import Evaluator, Score, is_better, score
+from domain.search.objectives import LOSS
+from domain.search.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 
 # How much the loss, as a share of the loss before, steers `fuzzy` across its plateaus.
 _TIE_BREAK_WEIGHT = 0.02
@@ -108,8 +108,7 @@ def anneal_solved(
             standing = tried
         if sweep <= sweeps // 2 or is_better(standing, best_score):
             best_score = standing
-            for branch in range(len(best)):
-                best[branch] = statuses[branch]
+            copy_into(best, statuses)
         violation_weight *= weight_step if standing.violation > 0 else 1 / weight_step
         violation_weight = max(violation_weight, least_violation_weight)
         operation_weight *= weight_step if standing.excess_operations > 0 else 1 / weight_step

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, should_stop, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, Statuses
-from domain.reconfiguration.evaluator import Evaluator
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, Statuses
 from domain.reconfiguration.exact.choosing import choose_loop
 from domain.reconfiguration.exact.incumbent import (
     group_loss,
@@ -27,6 +26,7 @@ from domain.reconfiguration.exact.multipliers import (
 )
 from domain.reconfiguration.exact.spanning import close_bridges, fewest_operations, find_chains, span
 from domain.reconfiguration.exact.upper_voltages import bound_voltages
+from domain.search.evaluator import Evaluator
 
 # Limits are dualised one at a time, while that closes this share of the gap.
 _LIMIT_ROUNDS = 16

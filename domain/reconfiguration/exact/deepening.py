@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import BASE_KVA, Statuses
-from domain.reconfiguration.evaluator import Evaluator
+from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.network.terminals import Statuses
 from domain.reconfiguration.exact.branching import PASS, ROOT, TASK, Search, advance
 from domain.reconfiguration.exact.groups import Group
 from domain.reconfiguration.exact.incumbent import (
@@ -19,7 +19,8 @@ from domain.reconfiguration.exact.incumbent import (
 from domain.reconfiguration.exact.loops import make_loops
 from domain.reconfiguration.exact.mesh import Mesh
 from domain.reconfiguration.exact.ranges import greatest_loss
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
+from domain.search.evaluator import Evaluator
 
 # Each pass aims at this many times the nodes of the last.
 _GROWTH = 3.0

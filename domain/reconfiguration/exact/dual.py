@@ -15,7 +15,7 @@ import math
 from typing import Any
 
 from domain.compiled import Records, inner_kernel, lean_kernel, scaled, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
 
 # Of the size of the terms that were added up: a hundred thousand times the rounding of one.

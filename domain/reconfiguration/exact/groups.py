@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Flags, Indexes, Records
-from domain.loadflow.flow import DEAD, Flow
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO
+from domain.loadflow.balanced.flow import DEAD, Flow
+from domain.loadflow.balanced.paths import path_between
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO
 from domain.reconfiguration.exact.equivalence import close_equivalent_cuts
 from domain.reconfiguration.exact.mesh import EDGE, ISLAND, MAY_CLOSE, MESH_NODE, SHAPE, Mesh
 from domain.reconfiguration.exact.ranges import (
@@ -18,10 +19,9 @@ from domain.reconfiguration.exact.ranges import (
     voltage_ranges,
 )
 from domain.reconfiguration.exact.reduction import reduce_fixed_loops
-from domain.reconfiguration.problem import Problem
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
+from domain.search.problem import Problem
 from domain.topology.groups import group_buses
-from domain.topology.loops import path_between
 
 
 class Group(NamedTuple):
@@ -35,7 +35,7 @@ class Group(NamedTuple):
 
 def split_into_groups(problem: Problem, flow: Flow) -> list[Group]:
     """`flow` is solved in any allowed state. The first group is the one without a mesh."""
-    circuit = problem.grid.circuit
+    circuit = problem.circuit
     nodes, edges = _tabulate(problem, flow)
     bus_labels, edge_labels = _label(problem, nodes, edges)
     has_choice = edges["modes"] & (edges["modes"] - 1) != 0
@@ -64,7 +64,7 @@ def split_into_groups(problem: Problem, flow: Flow) -> list[Group]:
 
 def _tabulate(problem: Problem, flow: Flow) -> tuple[Records, Records]:
     """A node for every bus, and an edge for every branch that may matter."""
-    circuit, is_live = problem.grid.circuit, flow.buses["region"] != DEAD
+    circuit, is_live = problem.circuit, flow.buses["region"] != DEAD
     branches, buses = circuit.branches, circuit.buses
     nodes = np.zeros(len(buses), MESH_NODE)
     for field in ("power", "current_power", "impedance_power"):
@@ -83,12 +83,12 @@ def _tabulate(problem: Problem, flow: Flow) -> tuple[Records, Records]:
         ends = int(branches["from_bus"][link]), int(branches["to_bus"][link])
         edges["is_looped"][[link, *path_between(flow.buses, *ends)]] = True
     matters = problem.choices["is_movable"] | problem.grid.live_branches(problem.start, is_live)
-    edges["max_i2"] = max_squared_currents(problem.grid, nodes, edges)
+    edges["max_i2"] = max_squared_currents(problem.grid, circuit, nodes, edges)
     return nodes, edges[matters]
 
 
 def _edges(problem: Problem) -> Records:
-    branches, choices = problem.grid.circuit.branches, problem.choices
+    branches, choices = problem.circuit.branches, problem.choices
     edges = np.zeros(len(branches), EDGE)
     edges["branch"] = every = np.arange(len(branches))
     edges["impedance"] = np.where(problem.grid.is_coupler, 0, branches["impedance"])
@@ -112,14 +112,14 @@ def _edges(problem: Problem) -> Records:
 
 def _label(problem: Problem, nodes: Records, edges: Records) -> tuple[Indexes, Indexes]:
     """Each bus's and edge's group. A source parts its feeders, unless they share its capacity."""
-    circuit = problem.grid.circuit
+    circuit = problem.circuit
     near, far = edges["near"], edges["far"]
     if problem.request.max_operations is not None:
         return np.zeros(len(nodes), np.int32), np.zeros(len(edges), np.int32)
     parts = nodes["is_source"] & np.isinf(nodes["max_supply"])
     joining = np.zeros(len(circuit.branches), np.bool_)
     joining[edges["branch"]] = ~parts[near] & ~parts[far] & (near != far)
-    bus_labels = group_buses(circuit, joining, False)
+    bus_labels = group_buses(problem.grid, joining)
     alone = np.arange(len(nodes), len(nodes) + len(edges), dtype=np.int32)
     return bus_labels, np.where(parts[near], np.where(parts[far], alone, bus_labels[far]), bus_labels[near])
 

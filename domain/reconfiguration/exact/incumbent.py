@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record
-from domain.loadflow.measuring import LIMIT_SLACK, source_power
-from domain.network.circuit import BASE_KVA, OPEN_AT_BOTH, Statuses
-from domain.reconfiguration.evaluator import TIE_TOLERANCE, Evaluator, score, switch_branch
+from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.loadflow.balanced.measuring import source_power
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import OPEN_AT_BOTH, Statuses
 from domain.reconfiguration.exact.mesh import Mesh
+from domain.search.evaluator import TIE_TOLERANCE, Evaluator, score, switch_branch
 
 # A proof says that no state is better by more than this share of the value, plus this much per unit.
 TOLERANCE = 1e-6

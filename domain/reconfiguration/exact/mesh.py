@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Indexes, Records, inner_kernel, record
-from domain.network.circuit import CLOSED
+from domain.network.terminals import CLOSED
 
 # An edge's `modes` is the set of its terminal statuses that are still possible, one bit for each.
 MAY_CLOSE = 1 << CLOSED

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from domain.compiled import inner_kernel, lean_kernel, scaled, squared
-from domain.network.circuit import OPEN_AT_BOTH
+from domain.network.terminals import OPEN_AT_BOTH
 from domain.reconfiguration.exact.dual import (
     cheapest_variant,
     dual_bound,

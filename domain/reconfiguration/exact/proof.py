@@ -5,12 +5,13 @@ import math
 from typing import NamedTuple
 
 from domain.control import Control
-from domain.network.circuit import BASE_KVA, Statuses
-from domain.reconfiguration.evaluator import adopt, score
+from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.network.terminals import Statuses
 from domain.reconfiguration.exact.deepening import Deepening
 from domain.reconfiguration.exact.groups import split_into_groups
 from domain.reconfiguration.exact.incumbent import ABSOLUTE_TOLERANCE, group_loss
-from domain.reconfiguration.problem import Problem
+from domain.search.evaluator import adopt, score
+from domain.search.problem import Problem
 
 # The loop matrix is dense: at this size it takes 72 MB.
 MAX_LOOPS = 3000
@@ -52,7 +53,7 @@ def prove_least_loss(
         BASE_KVA * (rigid_loss + sum(part.value for part in parts)),
         math.inf if is_infeasible else BASE_KVA * (rigid_loss + sum(part.bound for part in parts)),
         is_infeasible or all(part.is_finished for part in parts),
-        int(evaluator.tally["load_flows"][0]),
+        evaluator.load_flows,
     )
 
 

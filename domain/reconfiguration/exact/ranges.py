@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Floats, Records
-from domain.loadflow.measuring import LIMIT_SLACK
-from domain.network.circuit import Circuit
+from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.grid import Grid
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 
@@ -31,13 +31,13 @@ def max_supplies(circuit: Circuit) -> Floats:
     return np.where(source >= 0, circuit.sources["max_power"][source] * (1 + _MARGIN), np.inf)
 
 
-def max_squared_currents(grid: Grid, nodes: Records, edges: Records) -> Floats:
+def max_squared_currents(grid: Grid, circuit: Circuit, nodes: Records, edges: Records) -> Floats:
     """For every branch, the greatest squared current through its series impedance."""
-    branches, high_pu = grid.circuit.branches, np.sqrt(nodes["v2_max"])
+    branches, high_pu = circuit.branches, np.sqrt(nodes["v2_max"])
     ratio, shunt = np.abs(branches["ratio"]), np.abs(branches["shunt"])
     from_pu, to_pu = high_pu[branches["from_bus"]] / ratio, high_pu[branches["to_bus"]]
     with np.errstate(divide="ignore"):
-        loading = grid.circuit.max_loading * (1 + _MARGIN) + _MARGIN
+        loading = circuit.max_loading * (1 + _MARGIN) + _MARGIN
         from_rating, to_rating = loading / branches["from_loading"], loading / branches["to_loading"]
         by_ohms_law = (from_pu + to_pu) / np.abs(edges["impedance"])
     by_rating = np.minimum(from_rating * ratio + shunt * from_pu, to_rating + shunt * to_pu)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from domain.control import Control
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.enumeration import count_states, enumerate_states
-from domain.reconfiguration.evaluator import is_better
 from domain.reconfiguration.exact.incumbent import TOLERANCE
 from domain.reconfiguration.exact.proof import MAX_LOOPS, TooManyLoopsError, prove_least_loss
 from domain.reconfiguration.exact.trade_off import (
@@ -14,7 +13,8 @@ from domain.reconfiguration.exact.trade_off import (
     has_one_source_voltage,
     prove_trade_off,
 )
-from domain.reconfiguration.problem import Answer, Problem
+from domain.search.evaluator import is_better
+from domain.search.problem import Answer, Problem
 
 # States times buses: about two seconds' worth, and about ten. Counting them cannot be stopped.
 _BRIEF_ENUMERATION_WORK = 30_000_000

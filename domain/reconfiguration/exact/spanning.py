@@ -3,9 +3,9 @@
 from typing import Any
 
 from domain.compiled import inner_kernel, lean_kernel, squared
-from domain.network.circuit import CLOSED, OPEN_AT_BOTH
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH
 from domain.reconfiguration.exact.mesh import MAY_CLOSE, MAY_OPEN, Mesh, is_undecided, restrict
-from domain.switching.operations import IMPOSSIBLE
+from domain.search.costs import IMPOSSIBLE
 from domain.topology.groups import join
 
 _UNREACHED = -1

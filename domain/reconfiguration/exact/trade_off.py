@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import Statuses
-from domain.reconfiguration.evaluator import is_better
+from domain.network.terminals import Statuses
 from domain.reconfiguration.exact.proof import prove_least_loss
-from domain.reconfiguration.problem import Problem
+from domain.search.evaluator import is_better
+from domain.search.problem import Problem
 
 # Of the objective's value. It exceeds the loss proof's tolerance, so that every round tightens the limit.
 TRADE_OFF_TOLERANCE = 1e-5
@@ -25,7 +25,7 @@ _ROUND_STEP_PU = 1e-4
 
 def has_one_source_voltage(problem: Problem) -> bool:
     """Only then is a limit on the drop a limit on the voltage."""
-    return bool(np.ptp(np.abs(problem.grid.circuit.sources["voltage"])) < 1e-12)
+    return bool(np.ptp(np.abs(problem.circuit.sources["voltage"])) < 1e-12)
 
 
 def prove_trade_off(problem: Problem, start: Statuses, control: Control) -> tuple[Statuses, bool, int]:
@@ -33,10 +33,8 @@ def prove_trade_off(problem: Problem, start: Statuses, control: Control) -> tupl
     loss_before_kw = float(problem.goal["loss_before_kw"][0])
     best, best_score, load_flows = start, problem.score_of(start), 0
     drop_pu = first_drop_pu = enough_kw = math.inf
-    quiet = Control(lambda _fraction: control.raise_if_cancelled())
-    quiet.stop_flag = control.stop_flag
     while not control.stopped:
-        proof = prove_least_loss(_with_drop_limit(problem, drop_pu), best, quiet, enough_kw)
+        proof = prove_least_loss(_with_drop_limit(problem, drop_pu), best, control.quiet(), enough_kw)
         load_flows += proof.load_flows
         if is_better(tried := problem.score_of(proof.statuses), best_score):
             best, best_score = proof.statuses, tried
@@ -57,7 +55,7 @@ def prove_trade_off(problem: Problem, start: Statuses, control: Control) -> tupl
 
 
 def _with_drop_limit(problem: Problem, drop_pu: float) -> Problem:
-    circuit = problem.grid.circuit
+    circuit = problem.circuit
     buses = circuit.buses.copy()
     buses["v_min"] = np.maximum(buses["v_min"], abs(circuit.sources["voltage"][0]) - drop_pu)
-    return replace(problem, grid=replace(problem.grid, circuit=circuit._replace(buses=buses)))
+    return replace(problem, circuit=circuit._replace(buses=buses))

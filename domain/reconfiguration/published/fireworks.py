@@ -13,8 +13,6 @@ from pydantic import Field, model_validator
 from domain.compiled import Floats, Indexes, Records, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model
-from domain.reconfiguration.evaluator import Evaluator, score
-from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move_towards, show
 from domain.reconfiguration.published.scores import (
     SCORE,
@@ -25,6 +23,8 @@ from domain.reconfiguration.published.scores import (
     keep,
     keep_if_best,
 )
+from domain.search.evaluator import Evaluator, score
+from domain.search.problem import Answer, Problem
 
 _XI = float(np.finfo(np.float64).eps)
 # The paper has one setting for its 5 loops, and another for its 15.

@@ -7,11 +7,11 @@ reconfiguration of distribution systems". Steps have the numbers of the paper's 
 from collections.abc import Iterator
 
 from domain.control import Control
-from domain.reconfiguration.evaluator import Evaluator, adopt, is_better, score
-from domain.reconfiguration.objectives import FUZZY
-from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.scores import answer_with, best_at_start, keep_if_best
 from domain.reconfiguration.published.ties import Exchange, ThresholdOptions, ties_by_voltage, try_exchanges
+from domain.search.evaluator import Evaluator, adopt, is_better, score
+from domain.search.objectives import FUZZY
+from domain.search.problem import Answer, Problem
 
 
 def search_fuzzy_heuristic(problem: Problem, options: ThresholdOptions, control: Control) -> Answer:

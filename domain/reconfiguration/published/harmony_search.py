@@ -14,10 +14,7 @@ from pydantic import Field
 from domain.compiled import Floats, Indexes, Records, inner_kernel, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model, Share
-from domain.placement.units import Rating, Units, equip, score_units, set_unit
 from domain.randomness import Random, below, make_random, uniform
-from domain.reconfiguration.evaluator import Evaluator, is_better
-from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move_towards, show
 from domain.reconfiguration.published.scores import (
     SCORE,
@@ -27,6 +24,9 @@ from domain.reconfiguration.published.scores import (
     keep_if_best,
     recall,
 )
+from domain.search.evaluator import Evaluator, is_better
+from domain.search.problem import Answer, Problem
+from domain.search.units import Rating, Units, equip, score_units, set_unit
 
 _BEST, _NEW = -2, -1
 
@@ -65,10 +65,10 @@ class _Rates(NamedTuple):
 
 
 def search_harmony(problem: Problem, options: HarmonyOptions, control: Control) -> Answer:
-    return play(problem, np.empty(0, np.int32), Rating(0.0, 0.0, 0.0), options, control)[0]
+    return search_with_units(problem, np.empty(0, np.int32), Rating(0.0, 0.0, 0.0), options, control)[0]
 
 
-def play(
+def search_with_units(
     problem: Problem, sites: Indexes, rating: Rating, options: HarmonyOptions, control: Control
 ) -> tuple[Answer, Floats]:
     """The best switch state, and the sizes of the units at `sites` that go with it."""

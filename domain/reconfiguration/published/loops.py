@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Indexes, Records, inner_kernel, kernel, lean_kernel, record
-from domain.network.circuit import CLOSED
-from domain.reconfiguration.evaluator import Evaluator, switch_branch
-from domain.reconfiguration.problem import Problem
+from domain.network.terminals import CLOSED
+from domain.search.evaluator import Evaluator, switch_branch
+from domain.search.problem import Problem
 
 # A movable branch, between two of the problem's blocks.
 EDGE = record(
@@ -43,7 +43,7 @@ class Loops(NamedTuple):
 
 def make_loops(problem: Problem) -> Loops:
     """The loops, at the start state; to be used with a new evaluator of the problem."""
-    circuit, choices = problem.grid.circuit, problem.choices
+    circuit, choices = problem.circuit, problem.choices
     movable = np.flatnonzero(choices["is_movable"])
     source_block = problem.blocks[np.argmax(circuit.buses["source"] >= 0)]
     ends = problem.blocks[np.append(*(circuit.branches[end][movable] for end in ("from_bus", "to_bus")))]

@@ -15,8 +15,6 @@ from pydantic import Field
 from domain.compiled import Floats, Indexes, Records, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model
-from domain.reconfiguration.evaluator import Evaluator, is_better, score
-from domain.reconfiguration.problem import Answer, Problem
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move, show
 from domain.reconfiguration.published.scores import (
     SCORE,
@@ -27,6 +25,8 @@ from domain.reconfiguration.published.scores import (
     keep,
     keep_if_best,
 )
+from domain.search.evaluator import Evaluator, is_better, score
+from domain.search.problem import Answer, Problem
 
 # Bounds the plant's memory; the nodes of older branches wither.
 _MOST_BRANCHES = 200

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from domain.compiled import Floats, Records, inner_kernel, lean_kernel, record
-from domain.network.circuit import Statuses
-from domain.reconfiguration.evaluator import Evaluator, Score, is_better, score
-from domain.reconfiguration.problem import Answer
+from domain.compiled import Floats, Records, copy_into, inner_kernel, lean_kernel, record
+from domain.network.terminals import Statuses
+from domain.search.evaluator import Evaluator, Score, is_better, score
+from domain.search.problem import Answer
 
 SCORE = record(
     excess_operations=np.int64,
@@ -35,7 +35,7 @@ def best_at_start(evaluator: Evaluator) -> Best:
 
 
 def answer_with(best: Best, evaluator: Evaluator, convergence: list[float]) -> Answer:
-    return Answer(best.statuses, int(evaluator.tally["load_flows"][0]), convergence=convergence)
+    return Answer(best.statuses, evaluator.load_flows, convergence=convergence)
 
 
 @inner_kernel
@@ -57,8 +57,7 @@ def keep_if_best(best: Best, statuses: Statuses, scored: Score) -> bool:
     if not is_better(scored, recall(best.scores[0])):
         return False
     keep(best.scores[0], scored)
-    for branch in range(len(statuses)):
-        best.statuses[branch] = statuses[branch]
+    copy_into(best.statuses, statuses)
     return True
 
 

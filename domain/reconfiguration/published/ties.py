@@ -8,10 +8,10 @@ from pydantic import Field
 
 from domain.control import Control
 from domain.fields import Model
-from domain.network.circuit import CLOSED, Statuses
-from domain.reconfiguration.evaluator import Evaluator, Score, adopt, score
-from domain.reconfiguration.problem import Problem
-from domain.topology.loops import path_between
+from domain.loadflow.balanced.paths import path_between
+from domain.network.terminals import CLOSED, Statuses
+from domain.search.evaluator import Evaluator, Score, adopt, score
+from domain.search.problem import Problem
 
 
 class ThresholdOptions(Model):

@@ -7,11 +7,11 @@ systems", 2008. Steps have the paper's numbers.
 from collections.abc import Iterator
 
 from domain.control import Control
-from domain.loadflow.measuring import UNSOLVED_VIOLATION
-from domain.reconfiguration.evaluator import Evaluator, adopt, is_better
-from domain.reconfiguration.problem import Answer, Problem
+from domain.loadflow.totals import UNSOLVED_VIOLATION
 from domain.reconfiguration.published.scores import answer_with, best_at_start, keep_if_best
 from domain.reconfiguration.published.ties import Exchange, ThresholdOptions, ties_by_voltage, try_exchanges
+from domain.search.evaluator import Evaluator, adopt, is_better
+from domain.search.problem import Answer, Problem
 
 
 def search_voltage_difference(problem: Problem, options: ThresholdOptions, control: Control) -> Answer:

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import leather  # type: ignore[import-untyped]
 from markupsafe import Markup
 
-from service.console.outcome import Outcome
+from domain.studies.outcome import Outcome
 from service.console.snapshot import Snapshot
 
 WIDTH, HEIGHT = 1000, 350

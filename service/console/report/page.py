@@ -10,12 +10,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from domain.studies import STUDY_KINDS
+from domain.studies.outcome import Outcome
 from domain.version import __version__
 from service.console.diagram import Diagram
-from service.console.digest.kinds import digest_of
-from service.console.outcome import Outcome
 from service.console.report import charts, picture
 from service.console.report.styling import report_policy, report_stylesheet
+from service.console.snapshot import take_snapshot
 
 _MOST_SETTING_LENGTH = 200
 
@@ -52,13 +52,17 @@ def _template() -> Template:
 
 
 def render_report(outcome: Outcome, diagram: Diagram, provenance: Provenance) -> str:
-    final = outcome.snapshot()
-    states = {"Before": outcome.snapshot(0), "After": final} if outcome.is_plan else {"As studied": final}
+    final = take_snapshot(outcome.state())
+    states = (
+        {"Before": take_snapshot(outcome.state(0)), "After": final}
+        if outcome.is_plan
+        else {"As studied": final}
+    )
     return _template().render(
         outcome=outcome,
         origin=provenance,
         solved_at=in_utc(provenance.solved_at),
-        digest=digest_of(outcome),
+        summary=STUDY_KINDS[outcome.kind].summarise(outcome),
         limits=final.limits,
         settings=", ".join(_settings(outcome)) or "the defaults",
         picture=picture.picture_of(outcome, diagram, final),

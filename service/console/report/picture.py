@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from domain.studies.outcome import Outcome
 from service.console.diagram import Diagram, Mark
-from service.console.outcome import Outcome
 from service.console.snapshot import Columns, Snapshot
 
 WIDTH = 1000

@@ -1,16 +1,4 @@
-// How figures, violations and studies are written.
-
-const MOST_IDS = 4;
-
-export const KINDS = {
-  reconfiguration: { title: "Reconfiguration", route: "reconfigurations" },
-  restoration: { title: "Restoration", route: "restorations" },
-  dg_placement: { title: "DG placement", route: "dg-placements" },
-  contingency: { title: "Contingencies", route: "contingencies" },
-  load_flow: { title: "Load flow", route: "load-flows" },
-};
-
-export const kindTitle = (kind) => KINDS[kind]?.title ?? kind;
+// How figures, times and names are written.
 
 const formats = [0, 1, 2, 3, 4].map(
   (digits) =>
@@ -31,24 +19,3 @@ export const when = (time) =>
 /** A name such as "Switch 48" adds nothing to the id 48. */
 export const named = ({ id, name }) =>
   name && name.replace(/^(bus|line|switch|trafo) /i, "") !== id ? `${id} (${name})` : id;
-
-const VIOLATIONS = {
-  undervoltage: ["Undervoltage at bus", 4, " p.u."],
-  overvoltage: ["Overvoltage at bus", 4, " p.u."],
-  overload: ["Overload of branch", 1, "%"],
-  source_capacity: ["Overload of source", 0, " kVA"],
-};
-
-export function violationInWords({ kind, id, value, limit }) {
-  const [what, decimals, unit] = VIOLATIONS[kind];
-  return `${what} ${id}: ${figure(value, decimals)}${unit}, limit ${figure(limit, decimals)}${unit}`;
-}
-
-export const faultsInWords = (holder) =>
-  Object.entries({ branch: holder.faulted_branches, bus: holder.faulted_buses })
-    .filter(([, ids]) => ids.length > 0)
-    .map(
-      ([type, ids]) =>
-        `${type} ${ids.slice(0, MOST_IDS).join(", ")}${ids.length > MOST_IDS ? ` and ${ids.length - MOST_IDS} more` : ""}`,
-    )
-    .join("; ");

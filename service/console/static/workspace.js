@@ -3,10 +3,9 @@
 import { get, getAll, path, send } from "./api.js";
 import { makeScene } from "./diagram/scene.js";
 import { clearNotice } from "./notices.js";
-import { change, isUnfinished, state } from "./state.js";
-import { KINDS } from "./words.js";
+import { change, isUnfinished, kindNamed, state } from "./state.js";
 
-const NO_STUDY = { study: null, step: null, before: null, contingency: null };
+const NO_STUDY = { study: null, summary: null, step: null, before: null, contingency: null };
 const FIRST_WAIT_S = 0.4;
 const POLL_S = 0.5;
 
@@ -49,7 +48,7 @@ function sceneChanges(scene, snapshot) {
 }
 
 export async function listNetworks() {
-  change({ networks: await getAll("networks") });
+  change({ kinds: state.kinds ?? (await get("study-kinds")).items, networks: await getAll("networks") });
 }
 
 export async function openNetwork(id) {
@@ -80,7 +79,7 @@ export async function setLayout(layout) {
 export async function startStudy(kind, request) {
   clearNotice();
   const { scene } = state;
-  const route = path`networks/${scene.id}/${KINDS[kind].route}?wait=${FIRST_WAIT_S}`;
+  const route = path`networks/${scene.id}/${kindNamed(kind).route}?wait=${FIRST_WAIT_S}`;
   const study = await whileBusy(send("POST", route, request));
   if (state.scene.id === scene.id)
     await follow(study, beginLoad(), study.revision === scene.revision ? scene : null);
@@ -118,8 +117,9 @@ async function follow(study, isWanted, scene) {
     if (!isWanted()) return;
   }
   const step = study.result.steps?.length ?? null;
-  const [snapshot, before] = await whileBusy(
+  const [summary, snapshot, before] = await whileBusy(
     Promise.all([
+      get(path`studies/${study.id}/summary`),
       get(path`studies/${study.id}/snapshot`),
       step === null ? null : get(path`studies/${study.id}/snapshot?step=0`),
     ]),
@@ -131,6 +131,7 @@ async function follow(study, isWanted, scene) {
     snapshot,
     before,
     study,
+    summary,
     step,
     selected: null,
     tab: "result",
@@ -152,7 +153,7 @@ export async function recordAsCarriedOut(by) {
   await refresh();
 }
 
-/** Catches up with a newer revision: the picture if it shows the present, else the plan's standing. */
+/** Catches up with a newer revision: the picture if it shows the live state, else the plan's standing. */
 export async function refresh() {
   const { scene, study } = state;
   if (!scene || (study && !study.plan) || study?.applied) return;

@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 
+from domain.loadflow.balanced.state import BalancedState
 from domain.loadflow.models import LoadFlowRequest
-from domain.loadflow.state import GridState
 from domain.loadflow.study import run_load_flow
-from domain.network.grid import compile_grid
+from domain.network.grid import make_grid
 from tests.support import reference
 from tests.support.random_networks import random_network
 
@@ -75,9 +75,9 @@ def test_power_balances_at_every_bus(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_sparse_solve_equals_the_sweep(seed):
-    grid = compile_grid(rich_network(seed))
+    grid = make_grid(rich_network(seed))
     closed = random_positions(grid.network, seed % 2)
-    swept, sparse = GridState(grid, closed), GridState(grid, closed, max_loops=0)
+    swept, sparse = BalancedState(grid, closed), BalancedState(grid, closed, max_loops=0)
     assert swept.totals.loop_count > 0
     assert sparse.totals == pytest.approx(swept.totals, abs=1e-7)
     assert sparse.terminals()["from_current"] == pytest.approx(swept.terminals()["from_current"], abs=1e-5)
@@ -85,12 +85,12 @@ def test_sparse_solve_equals_the_sweep(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_state_reached_by_switching_equals_one_solved_afresh(seed):
-    grid, rng = compile_grid(rich_network(seed)), np.random.default_rng(seed)
-    state = GridState(grid)
+    grid, rng = make_grid(rich_network(seed)), np.random.default_rng(seed)
+    state = BalancedState(grid)
     for _ in range(40):
         for switch in rng.integers(len(state.closed), size=rng.integers(1, 4)):
             state.set_switch(switch, rng.random() < 0.75)
-        fresh = GridState(grid, state.closed)
+        fresh = BalancedState(grid, state.closed)
         assert state.totals == fresh.totals
         assert state.summary_or_none() == fresh.summary_or_none()
         assert np.array_equal(state.live_buses, fresh.live_buses)

@@ -8,7 +8,7 @@ from domain.errors import InvalidInputError, NoSolutionError
 from domain.example import example_network
 from domain.loadflow.models import LoadFlowRequest
 from domain.loadflow.study import run_load_flow
-from domain.network.warnings import find_warnings
+from domain.loadflow.warnings import find_warnings
 from tests.support.small_networks import line, small_network
 
 

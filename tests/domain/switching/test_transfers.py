@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from domain.loadflow.state import GridState
-from domain.network.grid import compile_grid
+from domain.loadflow.balanced.state import BalancedState
+from domain.network.grid import make_grid
 from domain.reconfiguration.study import run_reconfiguration
-from domain.switching.transfers import order_transfers
+from domain.switching.sequencer import order_steps
 from tests.support import reference
 from tests.support.random_networks import random_network
 
@@ -57,13 +57,13 @@ def test_the_limits_are_kept_wherever_some_order_keeps_them():
     outcomes = []
     for seed in range(30):
         network = random_network(seed, buses=9, ties=4, ratings=True, v_min_pu=0.97, sources=1)
-        grid = compile_grid(network)
+        grid = make_grid(network)
         feasible = [ids for ids, _, solution in reference.radial_states(network) if solution.violation == 0]
         for start, target in itertools.islice(itertools.combinations(feasible[::-3], 2), 0, 60, 6):
             first, last = (
                 np.array([switch.id not in ids for switch in network.switches]) for ids in (start, target)
             )
-            steps = order_transfers(GridState(grid, first), last)
+            steps = order_steps(BalancedState(grid, first), BalancedState(grid, last))
             assert {step.switch for step in steps} == start ^ target
             outcomes.append(some_order_keeps_the_limits(network, start, target))
             assert all(not step.violations for step in steps) == outcomes[-1]

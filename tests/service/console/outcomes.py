@@ -1,7 +1,7 @@
 from domain.example import example_network
 from domain.requests import read_request
 from domain.studies import STUDY_KINDS
-from service.console.outcome import Outcome
+from domain.studies.outcome import Outcome
 
 
 def outcome_of(kind_name, network=None, **request):

@@ -11,6 +11,7 @@ from domain.studies import STUDY_KINDS
 from service.console.diagram import lay_out
 from service.console.report.page import Provenance, render_report
 from service.console.report.picture import picture_of
+from service.console.snapshot import take_snapshot
 from tests.service.console.outcomes import outcome_of
 from tests.support.packaged import mantovani136
 from tests.support.random_networks import random_network
@@ -104,7 +105,7 @@ def test_edge_cases_print_no_nonsense(kind, network, request_):
 @pytest.mark.parametrize("network", [example_network, mantovani136])
 def test_labels_do_not_overlap(network):
     outcome = outcome_of("reconfiguration", network())
-    labels = picture_of(outcome, lay_out(outcome.network), outcome.snapshot()).labels
+    labels = picture_of(outcome, lay_out(outcome.network), take_snapshot(outcome.state())).labels
     assert len(labels) > len(outcome.network.buses)
     for one, other in combinations(labels, 2):
         assert abs(one.y - other.y) >= 13 or one.x + one.width <= other.x or other.x + other.width <= one.x

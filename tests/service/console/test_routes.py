@@ -1,13 +1,9 @@
 import re
-from pathlib import Path
 from typing import get_args
 
 import pytest
 
-import service.console
-from domain.placement.models import DgPlacementRequest
-from domain.reconfiguration.models import ReconfigurationRequest
-from domain.restoration.models import RestorationRequest
+from domain.studies import STUDY_KINDS
 from tests.support.served import LEAST_LOSS_OPEN, answered, id_of, listed_studies, solved, started
 
 
@@ -76,16 +72,19 @@ def test_pages_name_only_assets_that_are_served(client):
 
 
 @pytest.mark.parametrize(
-    ("model", "field"),
+    ("kind", "field"),
     [
-        (ReconfigurationRequest, "objective"),
-        (ReconfigurationRequest, "method"),
-        (RestorationRequest, "then"),
-        (DgPlacementRequest, "mode"),
+        ("reconfiguration", "objective"),
+        ("reconfiguration", "method"),
+        ("restoration", "then"),
+        ("dg_placement", "mode"),
     ],
 )
-def test_the_form_offers_every_choice_with_the_default_first(model, field):
-    page = (Path(service.console.__file__).parent / "static" / "index.html").read_text(encoding="utf-8")
-    offered = re.findall(r'value="(\w+)"', re.search(rf'<select name="{field}">.*?</select>', page, re.S)[0])
-    assert set(offered) == set(get_args(model.model_fields[field].annotation))
-    assert offered[0] == model.model_fields[field].default
+def test_the_form_offers_every_choice_and_its_default(client, kind, field):
+    kinds = {one["name"]: one for one in answered(client.get("/v1/study-kinds"), 200)["items"]}
+    (offered,) = (one for one in kinds[kind]["form"] if one["name"] == field)
+    declared = STUDY_KINDS[kind].request_model.model_fields[field]
+    assert (set(offered["choices"]), offered["default"]) == (
+        set(get_args(declared.annotation)),
+        declared.default,
+    )

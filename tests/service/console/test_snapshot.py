@@ -2,6 +2,10 @@ import pytest
 
 from domain.errors import InvalidInputError
 from domain.example import example_network
+from domain.loadflow.models import LoadFlowRequest
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.study import check_load_flow
+from domain.network.grid import make_grid
 from domain.requests import StudyRequest
 from service.console.snapshot import take_snapshot
 from tests.service.console.outcomes import outcome_of
@@ -15,7 +19,9 @@ def test_voltages_and_loadings_agree_with_the_reference(seed):
         seed, buses=14, ratings=True, charging=True, one_ended=True, transformers=seed % 2
     )
     opened = {*reference.open_now(network), network.switches[seed].id}
-    snapshot = take_snapshot(network, StudyRequest(load_scale=0.8), opened)
+    snapshot = take_snapshot(
+        solve_grid(*check_load_flow(network, LoadFlowRequest(load_scale=0.8, open_switches=opened)))
+    )
     expected = reference.solve(network, opened, load_scale=0.8)
     voltages = {bus.id: v for bus, v in zip(network.buses, snapshot.buses.v_pu, strict=True) if v is not None}
     assert voltages == pytest.approx({bus: abs(v) for bus, v in expected.v_pu.items()}, abs=2e-6)
@@ -28,7 +34,7 @@ def test_voltages_and_loadings_agree_with_the_reference(seed):
 
 def test_each_bus_belongs_to_the_feeder_whose_opening_would_cut_it_off():
     network = random_network(3, buses=30, sources=2)
-    snapshot = take_snapshot(network)
+    snapshot = take_snapshot(solve_grid(make_grid(network)))
     assert len(snapshot.feeders) > 1
     for place, head in enumerate(snapshot.feeders):
         switches = {switch.id for switch in network.switches if switch.branch == head}
@@ -39,7 +45,7 @@ def test_each_bus_belongs_to_the_feeder_whose_opening_would_cut_it_off():
 
 
 def test_a_state_with_no_solution_still_shows_what_is_live():
-    snapshot = take_snapshot(example_network(), StudyRequest(load_scale=50))
+    snapshot = take_snapshot(solve_grid(make_grid(example_network(), StudyRequest(load_scale=50))))
     assert snapshot.summary is None
     assert all(snapshot.buses.energized)
     assert {*snapshot.buses.v_pu, *snapshot.branches.current_a} == {None}
@@ -63,21 +69,25 @@ def test_each_step_shows_the_state_that_the_plan_checked(kind, request_):
         (None, plan["after"]),
     ]
     for step, expected in states:
-        summary = outcome.snapshot(step).summary.model_dump()
+        summary = take_snapshot(outcome.state(step)).summary.model_dump()
         for name in ("loss_kw", "v_min_pu", "unserved_kw", "violation_count"):
             assert summary[name] == pytest.approx(expected[name], abs=1e-4), (step, name)
-    assert outcome.snapshot().open_switches == plan["open_switches"]
+    assert take_snapshot(outcome.state()).open_switches == plan["open_switches"]
     with pytest.raises(InvalidInputError, match="give a number from 0"):
-        outcome.snapshot(len(states) - 1)
+        take_snapshot(outcome.state(len(states) - 1))
 
 
 def test_a_fault_is_shown_until_the_repair():
     outcome = outcome_of("restoration", faulted_branches=["5"])
     last = len(outcome.steps)
-    assert [outcome.snapshot(step).faulted_branches for step in (0, last, last + 1)] == [["5"], ["5"], []]
+    assert [take_snapshot(outcome.state(step)).faulted_branches for step in (0, last, last + 1)] == [
+        ["5"],
+        ["5"],
+        [],
+    ]
 
 
 def test_a_load_flow_shows_the_switches_that_it_asked_for():
-    assert outcome_of("load_flow", open_switches=[]).snapshot().summary.loss_kw == pytest.approx(
+    assert outcome_of("load_flow", open_switches=[]).state().summary().loss_kw == pytest.approx(
         123.291, abs=1e-3
     )

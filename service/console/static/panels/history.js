@@ -3,18 +3,17 @@
 import { get, path } from "../api.js";
 import { button, byId, el, fill } from "../dom.js";
 import { reporting } from "../notices.js";
-import { state, watch } from "../state.js";
-import { counted, figure, kindTitle, when } from "../words.js";
+import { kindNamed, state, watch } from "../state.js";
+import { counted, figure, when } from "../words.js";
 import { openStudy } from "../workspace.js";
 
 const PAGE = 50;
 
 function gist({ kind, plan }) {
   if (!plan) return "";
-  const result =
-    kind === "restoration"
-      ? `${figure(plan.unserved_kw, 0)} kW unserved`
-      : `${figure(plan.loss_before_kw)} → ${figure(plan.loss_after_kw)} kW`;
+  const result = kindNamed(kind).urgent
+    ? `${figure(plan.unserved_kw, 0)} kW unserved`
+    : `${figure(plan.loss_before_kw)} → ${figure(plan.loss_after_kw)} kW`;
   return `${result}, ${counted(plan.operations, "operation")}`;
 }
 
@@ -36,7 +35,7 @@ function entry(study) {
     .filter(Boolean)
     .join(" · ");
   const content = [
-    el("span", el("b", kindTitle(study.kind)), badges(study)),
+    el("span", el("b", kindNamed(study.kind).title), badges(study)),
     el("span", gist(study)),
     el("span.quiet", details),
   ];

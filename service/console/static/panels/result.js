@@ -3,11 +3,10 @@
 import { getAsUrl, path } from "../api.js";
 import { ask, button, byId, el, fill } from "../dom.js";
 import { notify, reporting } from "../notices.js";
-import { isUnfinished, state, watch } from "../state.js";
-import { figure, kindTitle, when } from "../words.js";
+import { isUnfinished, kindNamed, state, watch } from "../state.js";
+import { figure, when } from "../words.js";
 import { cancelStudy, openNetwork, recordAsCarriedOut } from "../workspace.js";
-import { contingencyFindings, loadFlowFindings, planFindings } from "./findings.js";
-import { markStep } from "./steps.js";
+import { findings, markStep } from "./findings.js";
 
 const panel = byId("result");
 // These outlive each poll, so that a click on Cancel is never lost to a redraw.
@@ -50,7 +49,7 @@ function standing({ applied, out_of_date: isOutOfDate }) {
   );
 }
 
-function outcome(study) {
+function outcome(study, summary) {
   const { result, plan } = study;
   const canBeCarriedOut =
     plan && !study.applied && !study.out_of_date && (result.steps.length > 0 || result.units?.length > 0);
@@ -66,17 +65,12 @@ function outcome(study) {
     button("Open report", reporting(openReport), ".primary"),
     canBeCarriedOut && button("Mark as carried out", reporting(carryOut)),
   );
-  const [headline, ...details] = plan
-    ? planFindings(study)
-    : result.cases
-      ? contingencyFindings(result)
-      : loadFlowFindings(result);
   return [
     standing(study),
-    headline,
-    result.warnings.map((warning) => el("p.notice.warning", warning)),
+    el(`div.headline.${summary.tone}`, el("strong", summary.headline), el("span", summary.verdict)),
+    summary.warnings.map((warning) => el("p.notice.warning", warning)),
     actions,
-    details,
+    findings(summary),
     el(
       "p.saves",
       "Save ",
@@ -99,27 +93,26 @@ function heading(study) {
     reporting(() => openNetwork(study.network)),
     ".link",
   );
-  return el("header", el("h2", kindTitle(study.kind)), leave, el("p.quiet", facts));
+  return el("header", el("h2", kindNamed(study.kind).title), leave, el("p.quiet", facts));
 }
 
-function draw({ study }) {
+function draw({ study, summary }) {
   if (!study) return fill(panel, el("p.quiet", "Run a study, or pick one under History."));
   if (isUnfinished(study)) {
     if (study.progress === null) bar.removeAttribute("value");
     else bar.value = study.progress;
-    status.textContent =
-      study.status === "queued"
-        ? "Waiting in the queue"
-        : `Solving${study.progress ? `, ${figure(100 * study.progress, 0)}%` : ""}`;
+    const solving = `Solving${study.progress ? `, ${figure(100 * study.progress, 0)}%` : ""}`;
+    const waiting = study.waiting_for && "Waiting for the solver to compile, once after installing";
+    status.textContent = study.status === "queued" ? "Waiting in the queue" : waiting || solving;
     if (running.dataset.study !== study.id || !running.isConnected) fill(panel, heading(study), running);
     running.dataset.study = study.id;
     return;
   }
-  const ending =
+  const reason =
     study.status === "cancelled"
       ? el("p.notice.plain", "The study was cancelled.")
       : el("p.notice.bad", study.error);
-  fill(panel, heading(study), study.result ? outcome(study) : ending);
+  fill(panel, heading(study), study.result ? outcome(study, summary) : reason);
   markStep(state.step, false);
   panel.scrollTop = 0;
 }

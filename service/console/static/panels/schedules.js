@@ -3,8 +3,8 @@
 import { getAll, path, send } from "../api.js";
 import { button, byId, el, fill } from "../dom.js";
 import { clearNotice, reporting } from "../notices.js";
-import { state, watch } from "../state.js";
-import { kindTitle, when } from "../words.js";
+import { kindNamed, state, watch } from "../state.js";
+import { when } from "../words.js";
 import { openStudy } from "../workspace.js";
 import { formStudy } from "./study-form.js";
 
@@ -21,7 +21,7 @@ function entry(schedule) {
   const route = path`schedules/${schedule.id}`;
   return el(
     "div.card",
-    el("span", el("b", kindTitle(schedule.kind)), paused && el("span.badge", "paused")),
+    el("span", el("b", kindNamed(schedule.kind).title), paused && el("span.badge", "paused")),
     el("span", el("code", schedule.cron), ` ${schedule.timezone}`),
     schedule.next_run_at && el("span.quiet", `Next: ${when(schedule.next_run_at)}`),
     el(
@@ -45,7 +45,7 @@ function entry(schedule) {
 
 async function draw({ tab, scene }) {
   if (tab !== "schedules") return;
-  byId("schedule-kind").textContent = kindTitle(formStudy().kind);
+  byId("schedule-kind").textContent = kindNamed(formStudy().kind).title;
   const schedules = await getAll(path`schedules?network=${scene.id}`);
   if (state.scene === scene)
     fill(

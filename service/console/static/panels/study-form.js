@@ -1,46 +1,63 @@
-// The form that sets up a study, and the faults that the next restoration takes.
+// The form that sets up a study, as each kind describes it, and the faults that the next restoration takes.
 
 import { typeOf } from "../diagram/search.js";
 import { button, byId, el, fill } from "../dom.js";
 import { reporting } from "../notices.js";
-import { change, state, watch } from "../state.js";
+import { change, kindNamed, state, watch } from "../state.js";
 import { startStudy } from "../workspace.js";
 
 const form = byId("study");
+const LIMIT = "limits.";
+const WIDE_LABEL = 24;
+// By name, so that kinds which share a field share what was typed into it.
+const inputs = new Map();
+const chosenKind = () => kindNamed(form.elements.kind.value);
 
-function showKind(kind) {
-  form.elements.kind.value = kind;
-  for (const group of form.querySelectorAll("[data-kinds]")) {
-    group.hidden = group.disabled = !group.dataset.kinds.split(" ").includes(kind);
-  }
+function makeInput({ name, type, choices, minimum, maximum, default: usual }) {
+  const options = Object.entries(choices).map(([value, label]) => el("option", { value }, label));
+  if (options.length) return Object.assign(el("select", { name }, options), { value: usual });
+  if (type === "boolean") return el("input", { name, type: "checkbox", checked: usual });
+  const placeholder = usual ?? "Default";
+  if (type === "string") return el("input", { name, placeholder });
+  const range = { min: minimum ?? "", max: maximum ?? "", step: type === "integer" ? 1 : "any" };
+  return el("input", { name, type: "number", placeholder, ...range });
+}
+
+function labelled(field) {
+  if (!inputs.has(field.name)) inputs.set(field.name, makeInput(field));
+  const input = inputs.get(field.name);
+  if (field.type === "boolean") return el("label.check.wide", input, field.label);
+  return el(field.label.length > WIDE_LABEL ? "label.wide" : "label", `${field.label} `, input);
+}
+
+function showKind(name = form.elements.kind.value) {
+  form.elements.kind.value = name;
+  const typed = chosenKind().form.filter((field) => !field.picks);
+  byId("faults").hidden = typed.length === chosenKind().form.length;
+  fill(byId("usual-fields"), typed.filter((field) => !field.is_folded).map(labelled));
+  fill(byId("folded-fields"), typed.filter((field) => field.is_folded).map(labelled));
 }
 
 /** The kind and request that the form stands for. What is left blank takes the API's default. */
 export function formStudy() {
-  const kind = form.elements.kind.value;
   const request = {};
-  for (const input of form.querySelectorAll(".fields [name]:enabled")) {
-    if (input.value === "") continue;
-    const holder = "limit" in input.dataset ? (request.limits ??= {}) : request;
-    holder[input.name] = { number: input.valueAsNumber, checkbox: input.checked }[input.type] ?? input.value;
+  for (const { name, picks } of chosenKind().form) {
+    const input = inputs.get(name);
+    if (picks) request[name] = state.faults.filter(({ type }) => type === picks).map(({ id }) => id);
+    else if (input.value !== "") {
+      const holder = name.startsWith(LIMIT) ? (request.limits ??= {}) : request;
+      const value = { number: input.valueAsNumber, checkbox: input.checked }[input.type];
+      holder[name.replace(LIMIT, "")] = value ?? input.value;
+    }
   }
-  if (kind === "restoration") {
-    const idsOf = (type) =>
-      state.faults.filter((element) => element.type === type).map((element) => element.id);
-    Object.assign(request, { faulted_branches: idsOf("branch"), faulted_buses: idsOf("bus") });
-  }
-  return { kind, request };
+  return { kind: chosenKind().name, request };
 }
 
 async function run() {
   const { kind, request } = formStudy();
   const submit = form.querySelector("[type=submit]");
   submit.disabled = true;
-  try {
-    await startStudy(kind, request);
-  } finally {
-    submit.disabled = false;
-  }
+  await startStudy(kind, request).finally(() => (submit.disabled = false));
 }
 
 export function addFault(element) {
@@ -66,18 +83,27 @@ function drawFaults({ faults }) {
   fill(byId("faults"), faults.length ? faults.map(chip) : el("p.quiet", hint));
 }
 
+function drawKinds({ kinds }) {
+  const choice = ({ name, action, hint }, place) => {
+    const radio = el("input", { type: "radio", name: "kind", value: name, checked: place === 0 });
+    return el("label", radio, el("b", action), el("span", hint));
+  };
+  fill(byId("kinds"), kinds.map(choice));
+  showKind();
+}
+
 function showLimits({ scene }) {
-  for (const input of form.querySelectorAll("[data-limit]"))
-    input.placeholder = scene.network.limits[input.name];
+  for (const [name, value] of Object.entries(scene.network.limits))
+    inputs.get(LIMIT + name)?.setAttribute("placeholder", value);
 }
 
 export function startStudyForm() {
-  form.onchange = () => showKind(form.elements.kind.value);
+  byId("kinds").onchange = () => showKind();
   form.onsubmit = reporting((event) => {
     event.preventDefault();
     return run();
   });
+  watch(["kinds"], drawKinds);
   watch(["faults"], drawFaults);
   watch(["scene"], showLimits);
-  form.onchange();
 }

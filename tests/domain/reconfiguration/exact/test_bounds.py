@@ -6,8 +6,7 @@ import math
 import numpy as np
 
 from domain.control import Control
-from domain.network.circuit import CLOSED
-from domain.reconfiguration.evaluator import adopt, score
+from domain.network.terminals import CLOSED
 from domain.reconfiguration.exact.dual import dual_bound
 from domain.reconfiguration.exact.groups import split_into_groups
 from domain.reconfiguration.exact.incumbent import group_loss
@@ -17,6 +16,7 @@ from domain.reconfiguration.exact.multipliers import settle_multipliers
 from domain.reconfiguration.exact.spanning import close_bridges, fewest_operations, find_chains, span
 from domain.reconfiguration.exact.upper_voltages import bound_voltages
 from domain.reconfiguration.study import check_reconfiguration
+from domain.search.evaluator import adopt, score
 from domain.topology.groups import live_buses
 from tests.support.hostile_networks import hostile_study
 
@@ -24,8 +24,8 @@ from tests.support.hostile_networks import hostile_study
 def _states(problem, edges):
     """Every allowed state that the edges' modes leave, found by trying all ways to open as many as now."""
     movable = np.flatnonzero(problem.choices["is_movable"][edges["branch"]])
-    branches, circuit = edges["branch"][movable], problem.grid.circuit
-    live = live_buses(circuit, problem.start)
+    branches, grid = edges["branch"][movable], problem.grid
+    live = live_buses(grid, problem.start)
     for opened in itertools.combinations(movable, np.count_nonzero(problem.start[branches])):
         statuses = problem.start.copy()
         statuses[branches] = CLOSED
@@ -33,7 +33,7 @@ def _states(problem, edges):
         for ways in itertools.product(*variants):
             statuses[edges["branch"][list(opened)]] = ways
             is_left = (edges["modes"] >> statuses[edges["branch"]] & 1).all()
-            if is_left and np.array_equal(live_buses(circuit, statuses), live):
+            if is_left and np.array_equal(live_buses(grid, statuses), live):
                 yield statuses.copy()
 
 

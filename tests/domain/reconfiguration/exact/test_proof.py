@@ -13,8 +13,8 @@ from domain.reconfiguration.exact import deepening
 from domain.reconfiguration.exact.proof import prove_least_loss
 from domain.reconfiguration.exact.search import prove
 from domain.reconfiguration.models import ReconfigurationRequest
-from domain.reconfiguration.problem import Answer
 from domain.reconfiguration.study import check_reconfiguration
+from domain.search.problem import Answer
 from tests.support import reference
 from tests.support.hostile_networks import hostile_study
 from tests.support.random_networks import random_network

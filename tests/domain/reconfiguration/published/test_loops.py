@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from domain.loadflow.state import GridState
-from domain.network.grid import compile_grid
+from domain.loadflow.balanced.state import BalancedState
+from domain.network.grid import make_grid
 from domain.reconfiguration.models import ReconfigurationRequest
-from domain.reconfiguration.problem import make_problem
 from domain.reconfiguration.published.loops import go_to, make_loops, move
+from domain.search.problem import make_problem
 from tests.support import reference
 from tests.support.random_networks import random_network
 
@@ -15,7 +15,7 @@ from tests.support.random_networks import random_network
 @pytest.mark.parametrize("seed", range(8))
 def test_a_move_is_made_exactly_when_it_leaves_the_network_radial(seed):
     network = random_network(seed, buses=10, ties=4, sparse=seed % 2 == 1, locks=seed % 4 == 2)
-    problem = make_problem(GridState(compile_grid(network)), ReconfigurationRequest())
+    problem = make_problem(BalancedState(make_grid(network)), ReconfigurationRequest())
     loops, random = make_loops(problem), np.random.default_rng(seed)
     switch_of = {problem.grid.branch_index[switch.branch]: switch.id for switch in network.switches}
     now = reference.open_now(network)
@@ -35,7 +35,7 @@ def test_a_move_is_made_exactly_when_it_leaves_the_network_radial(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_every_radial_state_has_a_location(seed):
     network = random_network(seed, buses=7, ties=3)
-    loops = make_loops(make_problem(GridState(compile_grid(network)), ReconfigurationRequest()))
+    loops = make_loops(make_problem(BalancedState(make_grid(network)), ReconfigurationRequest()))
     rings = np.split(loops.edges["branch"][loops.members], loops.firsts[1:])
     encoded = {frozenset(f"S{branch}b" for branch in location) for location in itertools.product(*rings)}
     assert {opened for opened, _, _ in reference.radial_states(network)} <= encoded

@@ -6,13 +6,13 @@ import pytest
 
 from domain.control import Control
 from domain.example import example_network
-from domain.loadflow.state import GridState
-from domain.network.grid import compile_grid
+from domain.loadflow.balanced.state import BalancedState
+from domain.network.grid import make_grid
 from domain.reconfiguration.models import ReconfigurationRequest
-from domain.reconfiguration.problem import make_problem
 from domain.reconfiguration.published.fuzzy_heuristic import fuzzy_exchanges
 from domain.reconfiguration.published.ties import ThresholdOptions
 from domain.reconfiguration.study import run_reconfiguration
+from domain.search.problem import make_problem
 from tests.support import reference
 from tests.support.packaged import baran69, matpower_case
 from tests.support.random_networks import random_network
@@ -119,7 +119,7 @@ def test_the_four_memberships(seed):
 @pytest.mark.parametrize("make", [example_network, baran69, four_feeders])
 def test_each_fuzzy_exchange_is_the_max_min_choice_on_its_loop(make):
     network = without_limits(make())
-    problem = make_problem(GridState(compile_grid(network)), ReconfigurationRequest())
+    problem = make_problem(BalancedState(make_grid(network)), ReconfigurationRequest())
     switch_of = {problem.grid.branch_index[switch.branch]: switch.id for switch in network.switches}
     opened, radial = (
         reference.open_now(network),

@@ -5,16 +5,16 @@ import pytest
 
 from domain.control import Control
 from domain.example import example_network
-from domain.loadflow.state import GridState
-from domain.network.grid import compile_grid
+from domain.loadflow.balanced.state import BalancedState
+from domain.network.grid import make_grid
 from domain.reconfiguration.models import ReconfigurationRequest
-from domain.reconfiguration.problem import make_problem
 from domain.reconfiguration.published.fireworks import FireworksOptions, distance_sums, explosions
 from domain.reconfiguration.published.plant_growth import concentrations
 from domain.reconfiguration.published.scores import SCORE, fitness
 from domain.reconfiguration.published.ties import ThresholdOptions
 from domain.reconfiguration.published.voltage_difference import voltage_exchanges
 from domain.reconfiguration.study import run_reconfiguration
+from domain.search.problem import make_problem
 from tests.support.packaged import baran69, zhang118b
 
 
@@ -27,7 +27,7 @@ def losses_kw(network, seeds, **fields):
 
 
 def exchanges(network):
-    problem = make_problem(GridState(compile_grid(network)), ReconfigurationRequest())
+    problem = make_problem(BalancedState(make_grid(network)), ReconfigurationRequest())
     ids = problem.grid.branch_ids
     found = voltage_exchanges(problem, problem.evaluator(), ThresholdOptions(), Control())
     return [(ids[exchange.tie], ids[exchange.opened], exchange.score.loss_kw) for exchange in found]

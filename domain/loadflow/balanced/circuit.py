@@ -1,0 +1,62 @@
+"""The flat arrays that kernels work on, in per unit of 1 MVA and each bus's nominal voltage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Records, record
+
+BASE_KVA = 1000.0
+
+BUS = record(
+    # The bus draws S = power + current_power |V| + impedance_power |V|^2, net of generation.
+    power=np.complex128,
+    current_power=np.complex128,
+    impedance_power=np.complex128,
+    load=np.float64,  # the loads' real power alone, at 1 p.u.
+    v_min=np.float64,
+    v_max=np.float64,
+    source=np.int32,  # -1 without a source in service
+    first_end=np.int32,  # its branch ends are ends[first_end:stop_end]
+    stop_end=np.int32,
+)
+
+# From `from_bus`: an ideal transformer ratio:1, then a pi section of shunt, impedance, shunt.
+BRANCH = record(
+    impedance=np.complex128,
+    shunt=np.complex128,
+    ratio=np.complex128,
+    open_ended=np.complex128,  # admittance of the pi section with its far end open
+    from_loading=np.float64,  # fraction of the rating per unit of current; 0 without a rating
+    to_loading=np.float64,
+    from_bus=np.int32,
+    to_bus=np.int32,
+    is_plain=np.bool_,  # a bare series impedance
+)
+
+END = record(
+    branch=np.int32,
+    far_bus=np.int32,
+    head=np.int32,  # its place in `heads` if it is at a source's bus, else -1
+    side=np.uint8,  # OPEN_AT_FROM or OPEN_AT_TO: the bit that parts this end
+)
+
+SOURCE = record(
+    voltage=np.complex128,
+    max_power=np.float64,  # infinite without a capacity
+    bus=np.int32,
+    first_head=np.int32,  # its heads are heads[first_head:stop_head]
+    stop_head=np.int32,
+)
+
+# A branch end at a source's bus: where a feeder starts.
+HEAD = record(source=np.int32, end=np.int32)
+
+
+class Circuit(NamedTuple):
+    buses: Records
+    branches: Records
+    ends: Records
+    sources: Records
+    heads: Records
+    max_loading: float

@@ -1,0 +1,121 @@
+"""A switch state with its solution, and the work space that solves it.
+
+Sources hold their voltage, so the network falls apart at their buses into regions: a feeder, or
+feeders joined by loops. Each is solved alone, and a change re-solves only the regions it touches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from domain.compiled import Indexes, Records, record
+from domain.loadflow.balanced.circuit import Circuit
+from domain.network.terminals import Statuses
+
+DEAD = -1
+# The sweep is dense in a region's loops; with more than these, the sparse solve is quicker.
+SWEEP_LOOPS = 64
+
+BUS_FLOW = record(
+    voltage=np.complex128,
+    no_load_voltage=np.complex128,  # its source's voltage through the ratios and phase shifts on the way
+    region=np.int32,  # DEAD, or its place in `regions`
+    next_bus=np.int32,  # the next bus of its region, or -1
+    up_bus=np.int32,  # the next bus towards the source, or -1 at a source
+    up_branch=np.int32,
+    node=np.int32,
+)
+
+# Left as it was once the branch is dead.
+SERIES_FLOW = record(
+    current=np.complex128,  # through the series impedance, from `from_bus` to `to_bus`
+    loading=np.float64,  # as a fraction of the rating
+)
+
+# One record for each head, then one for each source's own bus. A region is named by the head it was traced
+# from; its other heads only point to it.
+REGION = record(
+    power=np.complex128,  # what the source sends into this head, or what its own bus draws
+    loss=np.float64,
+    load=np.float64,
+    violation=np.float64,  # summed excess: per unit of voltage, and fractions of a loading limit
+    v_min=np.float64,
+    v_max=np.float64,
+    max_drop=np.float64,  # from the source's voltage
+    max_rise=np.float64,
+    max_loading=np.float64,  # -1 where nothing is rated
+    loading_sum=np.float64,  # over the closed, rated branches
+    rated_count=np.int32,
+    violation_count=np.int32,
+    bus_count=np.int32,
+    loop_count=np.int32,
+    v_min_bus=np.int32,
+    first_bus=np.int32,
+    owner=np.int32,  # the region that this head belongs to, or DEAD
+    next_head=np.int32,  # the next head of that region, or -1
+    is_solved=np.bool_,
+    is_stale=np.bool_,
+)
+
+# A bus in its region's tree. Every quantity is referred to the source's side of all transformers, so the
+# sweep sees no ratios: true voltage = scale * voltage, true current = current / conj(scale).
+SWEEP_NODE = record(
+    voltage=np.complex128,
+    current=np.complex128,
+    impedance=np.complex128,  # to its parent; a source is its own parent, at zero impedance
+    conjugate_power=np.complex128,
+    admittance=np.complex128,
+    conjugate_current_power=np.complex128,
+    scale=np.complex128,
+    parent=np.uint32,
+    bus=np.int32,
+    branch=np.int32,  # to its parent, or -1
+)
+
+# A closed branch that the tree leaves out: from_gain * U_from - to_gain * U_to = z * current.
+LINK = record(
+    from_gain=np.complex128,
+    to_gain=np.complex128,
+    current=np.complex128,
+    from_node=np.int32,
+    to_node=np.int32,
+    branch=np.int32,
+)
+
+
+class Flow(NamedTuple):
+    statuses: Statuses
+    buses: Records
+    branches: Records
+    regions: Records
+    # The count of regions waiting to be solved, then those regions.
+    stale: Indexes
+    # Work space for the region in hand.
+    nodes: Records
+    links: Records
+    open_ended: Indexes
+    loop_matrix: NDArray[np.complex128]
+
+
+def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS) -> Flow:
+    """An unsolved flow on a copy of `statuses`. A region with over `max_loops` loops is left unsolved."""
+    bus_count, branch_count = len(circuit.buses), len(circuit.branches)
+    buses = np.zeros(bus_count, BUS_FLOW)
+    buses["region"] = DEAD
+    regions = np.zeros(len(circuit.heads) + len(circuit.sources), REGION)
+    regions["owner"] = DEAD
+    regions["is_stale"] = True
+    stale = np.arange(-1, len(regions), dtype=np.int32)
+    stale[0] = len(regions)
+    return Flow(
+        statuses=statuses.copy(),
+        buses=buses,
+        branches=np.zeros(branch_count, SERIES_FLOW),
+        regions=regions,
+        stale=stale,
+        nodes=np.empty(bus_count + len(circuit.heads), SWEEP_NODE),
+        links=np.empty(branch_count, LINK),
+        open_ended=np.empty(branch_count, np.int32),
+        loop_matrix=np.empty((max_loops, max_loops), np.complex128),
+    )

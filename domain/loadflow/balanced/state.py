@@ -1,0 +1,178 @@
+"""The balanced solver behind the boundary: the sweep, and Newton-Raphson where that fails."""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from domain.compiled import Complexes, Flags, Floats, Indexes, Records, lean_kernel
+from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
+from domain.loadflow.balanced.flow import DEAD, SWEEP_LOOPS, Flow, make_flow
+from domain.loadflow.balanced.measuring import branch_terminals, source_power
+from domain.loadflow.balanced.newton import solve_by_newton
+from domain.loadflow.balanced.paths import path_between
+from domain.loadflow.balanced.per_unit import make_circuit
+from domain.loadflow.balanced.solving import set_status, solve, touch_bus
+from domain.loadflow.models import Violation
+from domain.loadflow.state import BRANCH_FLOW, SolvedState, violation_of
+from domain.loadflow.totals import LIMIT_SLACK, Totals
+from domain.network.grid import Grid
+from domain.network.injections import Injections
+from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO
+
+# Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
+MAX_PHASE_MISMATCH_DEG = 10.0
+# From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
+_MOST_SWEPT_LOOPS = 300
+
+
+@lean_kernel
+def _fill_flows(circuit: Circuit, flow: Flow, kv: Floats, branches: Indexes, flows: Records) -> None:
+    for place in range(len(branches)):
+        index, filled = branches[place], flows[place]
+        branch, status = circuit.branches[index], flow.statuses[index]
+        near, far = flow.buses[branch.from_bus], flow.buses[branch.to_bus]
+        is_live = near.region != DEAD and not status & OPEN_AT_FROM
+        base_kva = BASE_KVA if is_live or (far.region != DEAD and not status & OPEN_AT_TO) else math.nan
+        from_current, to_current, loss = branch_terminals(circuit, flow, index)
+        filled.from_kva = near.voltage * from_current.conjugate() * base_kva
+        filled.to_kva = far.voltage * to_current.conjugate() * base_kva
+        filled.from_a = abs(from_current) * base_kva / (math.sqrt(3) * kv[branch.from_bus])
+        filled.to_a = abs(to_current) * base_kva / (math.sqrt(3) * kv[branch.to_bus])
+        filled.through_pu = abs(flow.branches[index].current) * (status == CLOSED) * (base_kva / BASE_KVA)
+        percent = 100 * base_kva / BASE_KVA if branch.from_loading > 0 else math.nan
+        filled.loading_percent, filled.loss_kw = flow.branches[index].loading * percent, loss * base_kva
+
+
+class BalancedState(SolvedState):
+    def __init__(
+        self,
+        grid: Grid,
+        closed: Flags | None = None,
+        circuit: Circuit | None = None,
+        max_loops: int = SWEEP_LOOPS,
+    ) -> None:
+        self.grid, self.circuit = grid, circuit or make_circuit(grid)
+        self.closed = np.array(grid.switches["closed"] if closed is None else closed)
+        self._flow = make_flow(self.circuit, grid.statuses(self.closed), max_loops)
+        self.statuses = self._flow.statuses
+        self._totals: Totals | None = None
+        self._is_hurried = False
+
+    def fork(self, closed: Flags, grid: Grid | None = None, *, hurried: bool = False) -> Self:
+        grid, own = grid or self.grid, self.grid
+        is_alike = all(
+            getattr(grid, name) is getattr(own, name) for name in ("injections", "is_source", "limits")
+        )
+        max_loops = min(max(SWEEP_LOOPS, self.totals.loop_count + 1), _MOST_SWEPT_LOOPS)
+        state = type(self)(grid, closed, self.circuit if is_alike else None, max_loops)
+        state._is_hurried = hurried
+        return state
+
+    def set_switch(self, switch: int, closed: bool) -> None:
+        self.closed[switch], switches, status = closed, self.grid.switches, CLOSED
+        branch = int(switches["branch"][switch])
+        for other in self.grid.switches_on(branch):
+            if not self.closed[other]:
+                status |= int(switches["status"][other])
+        set_status(self.circuit, self._flow, branch, status)
+        self._totals = None
+
+    def set_injections(self, injections: Injections) -> None:
+        self.grid = replace(self.grid, injections=injections)
+        self.circuit, self._totals = make_circuit(self.grid), None
+        self._flow = make_flow(self.circuit, self.statuses, len(self._flow.loop_matrix))
+        self.statuses = self._flow.statuses
+
+    @property
+    def totals(self) -> Totals:
+        if self._totals is None:
+            self._totals = solve(self.circuit, self._flow, True)
+            if not self._totals.is_solved and self._solve_the_rest():
+                self._totals = solve(self.circuit, self._flow, False)
+        return self._totals
+
+    def _solve_the_rest(self) -> bool:
+        flow, region = self._flow, self._flow.buses["region"]
+        unknown = (region != DEAD) & ~flow.regions["is_solved"][region]
+        unsolved = flow.regions[np.unique(region[unknown])]
+        if len(unsolved) == 0 or (self._is_hurried and not unsolved["loop_count"].all()):
+            return False
+        if is_solved := solve_by_newton(self.circuit, flow, unknown):
+            for bus in unsolved["first_bus"].tolist():
+                touch_bus(flow, bus)
+        return is_solved
+
+    @property
+    def flow(self) -> Flow:
+        _ = self.totals
+        return self._flow
+
+    @property
+    def live_buses(self) -> Flags:
+        live: Flags = self.flow.buses["region"] != DEAD
+        return live
+
+    def violations(self, most: int | None = None) -> list[Violation]:
+        grid, max_loading, found = self.grid, self.circuit.max_loading, []
+        v_pu = np.where(self.live_buses, np.abs(self.voltages_pu()), np.nan)
+        loading = np.where(self.live_branches, self.flow.branches["loading"], 0)
+        max_kva = self.circuit.sources["max_power"] * BASE_KVA
+        kva = np.array(
+            [abs(self.source_kva(one)) if cap < math.inf else 0 for one, cap in enumerate(max_kva)]
+        )
+        for kind, values, excess, unit in (
+            ("undervoltage", v_pu, grid.v_min_pu - v_pu, 1),
+            ("overvoltage", v_pu, v_pu - grid.v_max_pu, 1),
+            ("overload", loading * 100, loading - max_loading, max_loading),
+            ("source_capacity", kva, kva / max_kva - 1, 1),
+        ):
+            broken = np.flatnonzero(excess > LIMIT_SLACK)
+            worst = broken[np.argsort(-excess[broken], kind="stable")[:most]].tolist()
+            found += [(excess[one] / unit, violation_of(grid, kind, one, values[one])) for one in worst]
+        return [violation for _, violation in sorted(found, key=lambda entry: -entry[0])[:most]]
+
+    def voltages_pu(self) -> Complexes:
+        return self.flow.buses["voltage"]
+
+    def branch_flows(self, branches: Indexes | list[int] | None = None) -> Records:
+        chosen = np.array(np.arange(len(self.statuses)) if branches is None else branches, np.int32)
+        flows = np.empty(len(chosen), BRANCH_FLOW)
+        _fill_flows(self.circuit, self.flow, self.grid.kv, chosen, flows)
+        return flows
+
+    def source_kva(self, source: int) -> complex:
+        return source_power(self.circuit, self.flow, source) * BASE_KVA
+
+    def feeding_branch(self, bus: int) -> int:
+        return int(self.flow.buses["up_branch"][bus])
+
+    def loop_through(self, branch: int) -> list[int]:
+        ends = int(self.grid.from_bus[branch]), int(self.grid.to_bus[branch])
+        loop: list[int] = path_between(self.flow.buses, *ends).tolist()
+        return loop
+
+    def voltages_across(self, branch: int) -> tuple[complex, complex] | None:
+        pi, status = self.circuit.branches[branch], self.statuses[branch]
+        near, far = self.flow.buses[pi["from_bus"]], self.flow.buses[pi["to_bus"]]
+        if not self.totals.is_solved or DEAD in (near["region"], far["region"]):
+            return None
+        open_end_rise = 1 / (1 + complex(pi["impedance"] * pi["shunt"]))
+        from_pu = complex(near["voltage"] / pi["ratio"]) * (open_end_rise if status == OPEN_AT_TO else 1)
+        return from_pu, complex(far["voltage"]) * (open_end_rise if status == OPEN_AT_FROM else 1)
+
+    def is_out_of_phase(self, branches: Indexes | list[int]) -> Flags:
+        if not self.grid.has_phase_shifts:
+            return np.zeros(len(branches), np.bool_)
+        chosen = self.circuit.branches[branches]
+        near, far = self.flow.buses[chosen["from_bus"]], self.flow.buses[chosen["to_bus"]]
+        across = near["no_load_voltage"] / chosen["ratio"] * far["no_load_voltage"].conj()
+        is_at_odds: Flags = np.abs(np.angle(across, deg=True)) > MAX_PHASE_MISMATCH_DEG
+        is_at_odds &= (near["region"] != DEAD) & (far["region"] != DEAD)
+        return is_at_odds
+
+
+def as_balanced(state: SolvedState) -> BalancedState:
+    """The same state with the records that the compiled searches work on."""
+    return state if isinstance(state, BalancedState) else BalancedState(state.grid, state.closed)

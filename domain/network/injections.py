@@ -1,0 +1,46 @@
+"""The power of each load, generator and capacitor: what a solver takes anew without compiling again."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Records, record
+from domain.network.document import Network
+from domain.network.elements import Capacitor, Generator, Load
+from domain.network.wiring import indexes_of
+
+INJECTION = record(
+    kva=np.complex128,  # at 1 p.u., in the element's own direction: a load consumes, and the others produce
+    current_share=np.complex128,  # of a load's real power, and as the imaginary part, of its reactive power
+    impedance_share=np.complex128,
+    bus=np.int32,
+)
+
+
+class Injections(NamedTuple):
+    """In the document's order."""
+
+    loads: Records
+    generators: Records
+    capacitors: Records
+    load_scale: float
+
+
+def read_injections(network: Network, bus_index: Mapping[str, int], load_scale: float) -> Injections:
+    def table(elements: Sequence[Load | Generator | Capacitor], kva: list[complex]) -> Records:
+        records = np.zeros(len(elements), INJECTION)
+        records["kva"], records["bus"] = kva, indexes_of([element.bus for element in elements], bus_index)
+        return records
+
+    def shares(of_p: float, of_q: float | None) -> complex:
+        return complex(of_p, of_p if of_q is None else of_q)
+
+    loads = table(network.loads, [complex(load.p_kw, load.q_kvar) for load in network.loads])
+    for index, load in enumerate(network.loads):
+        if load.current_share or load.impedance_share or load.q_current_share or load.q_impedance_share:
+            loads["current_share"][index] = shares(load.current_share, load.q_current_share)
+            loads["impedance_share"][index] = shares(load.impedance_share, load.q_impedance_share)
+    generators = table(network.generators, [complex(unit.p_kw, unit.q_kvar) for unit in network.generators])
+    capacitors = table(network.capacitors, [1j * bank.q_kvar for bank in network.capacitors])
+    return Injections(loads, generators, capacitors, load_scale)

@@ -1,0 +1,1 @@
+"""What every search shares: the problem, the evaluator, switching costs and spanning trees."""

@@ -1,0 +1,137 @@
+"""The one evaluator, which solves and scores a switch state for every search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared
+from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.flow import DEAD, Flow, make_flow
+from domain.loadflow.balanced.measuring import branch_terminals
+from domain.loadflow.balanced.solving import set_status, solve
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import CLOSED, Statuses
+from domain.search.objectives import FUZZY, objective_guide
+
+# Values closer than this, relatively, are equal: the load flow cannot tell them apart.
+TIE_TOLERANCE = 1e-8
+# Bounds the dense matrix for the loops that must stay closed within one feeder group.
+_MAX_FIXED_LOOPS = 1000
+
+# `work` counts the buses solved: a measure of effort that, unlike time, is the same in every run.
+TALLY = record(operations=np.int64, load_flows=np.int64, work=np.int64)
+
+
+class Score(NamedTuple):
+    """Compare with `is_better`. The fields up to `loss_kw` rank in this order."""
+
+    excess_operations: int
+    violation: float  # 0 within the limits; UNSOLVED_VIOLATION or more with no solution
+    value: float  # the objective, to be minimised
+    tie_break: float  # the loss for `fuzzy`, else 0
+    operations: int
+    loss_kw: float
+    guide: float  # `value` without its plateau, to steer by
+
+
+class Evaluator(NamedTuple):
+    """One thread's working state. Change it with `switch_branch` or `adopt`, then call `score`."""
+
+    circuit: Circuit
+    flow: Flow
+    choices: Records
+    feeders: Indexes
+    goal: Records
+    tally: Records
+
+    @property
+    def load_flows(self) -> int:
+        return int(self.tally["load_flows"][0])
+
+    @property
+    def work(self) -> int:
+        return int(self.tally["work"][0])
+
+
+def make_evaluator(
+    circuit: Circuit,
+    choices: Records,
+    start: Statuses,
+    fixed_loop_count: int,
+    goal: Records,
+    feeders: Indexes,
+) -> Evaluator:
+    tally, flow = np.zeros(1, TALLY), make_flow(circuit, start, min(fixed_loop_count, _MAX_FIXED_LOOPS))
+    tally["operations"] = choices["operations"][np.arange(len(start)), start].sum()
+    return Evaluator(circuit, flow, choices, feeders, goal, tally)
+
+
+@inner_kernel
+def switch_branch(evaluator: Evaluator, branch: int, status: int) -> None:
+    operations = evaluator.choices[branch].operations
+    evaluator.tally[0].operations += operations[status] - operations[evaluator.flow.statuses[branch]]
+    set_status(evaluator.circuit, evaluator.flow, branch, status)
+
+
+@lean_kernel
+def adopt(evaluator: Evaluator, statuses: Statuses) -> None:
+    for branch in range(len(statuses)):
+        if evaluator.flow.statuses[branch] != statuses[branch]:
+            switch_branch(evaluator, branch, statuses[branch])
+
+
+@inner_kernel
+def _feeder_imbalance(circuit: Circuit, flow: Flow, feeders: Indexes) -> float:
+    smallest, largest = math.inf, 0.0
+    for branch in feeders:
+        current = 0.0
+        if flow.statuses[branch] == CLOSED and flow.buses[circuit.branches[branch].from_bus].region != DEAD:
+            from_current, to_current, _ = branch_terminals(circuit, flow, branch)
+            current = math.sqrt(max(squared(from_current), squared(to_current)))
+        smallest, largest = min(smallest, current), max(largest, current)
+    return 1 - smallest / largest if largest > 0 else 0.0
+
+
+@lean_kernel
+def score(evaluator: Evaluator) -> Score:
+    """Solve the feeders that changed since the last call. The live buses must be fed radially."""
+    circuit, flow, goal, tally = evaluator.circuit, evaluator.flow, evaluator.goal[0], evaluator.tally[0]
+    tally.load_flows += flow.stale[0] > 0
+    for place in range(1, flow.stale[0] + 1):
+        tally.work += flow.regions[flow.stale[place]].bus_count * (
+            flow.regions[flow.stale[place]].owner != DEAD
+        )
+    totals = solve(circuit, flow, True)
+    loss_kw, is_fuzzy = totals.loss_kw, goal.objective == FUZZY
+    imbalance = _feeder_imbalance(circuit, flow, evaluator.feeders) if is_fuzzy else 0.0
+    guide = objective_guide(evaluator.goal, totals, imbalance, tally.operations)
+    return Score(
+        max(0, tally.operations - goal.max_operations),
+        totals.violation,
+        min(0.0, guide) if is_fuzzy else guide,
+        loss_kw + goal.operation_cost_kw * tally.operations if is_fuzzy else 0.0,
+        tally.operations,
+        loss_kw,
+        guide,
+    )
+
+
+@inner_kernel
+def _differ(one: float, other: float) -> bool:
+    return abs(one - other) > TIE_TOLERANCE * max(abs(one), abs(other)) + 1e-12
+
+
+@inner_kernel
+def is_better(one: Score, other: Score) -> bool:
+    if one.excess_operations != other.excess_operations:
+        return one.excess_operations < other.excess_operations
+    if (one.violation == 0) != (other.violation == 0) or abs(one.violation - other.violation) > LIMIT_SLACK:
+        return one.violation < other.violation
+    if _differ(one.value, other.value):
+        return one.value < other.value
+    if _differ(one.tie_break, other.tie_break):
+        return one.tie_break < other.tie_break
+    if one.operations != other.operations:
+        return one.operations < other.operations
+    return _differ(one.loss_kw, other.loss_kw) and one.loss_kw < other.loss_kw

@@ -1,0 +1,54 @@
+"""What a request may ask of a search over switch states."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from domain.fields import Count, Flag, Model, NonNegative
+from domain.requests import SearchRequest
+
+Objective = Literal["loss", "loss_and_voltage", "load_balance", "fuzzy"]
+
+
+class Ramp(Model):
+    """A membership that is 1 up to `full`, 0 from `none`, and straight between."""
+
+    full: NonNegative
+    none: NonNegative
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.full >= self.none:
+            raise ValueError("`full` must be below `none`")
+        return self
+
+
+class Breakpoints(Model):
+    """The four memberships of the `fuzzy` objective."""
+
+    loss: Ramp = Ramp(full=0.5, none=1.0)
+    """Of the loss divided by the loss before."""
+    voltage: Ramp = Ramp(full=0.05, none=0.10)
+    """Of the largest deviation from the source's voltage, per unit."""
+    loading: Ramp = Ramp(full=1.0, none=1.15)
+    """Of the highest loading, as a fraction of the rating."""
+    balance: Ramp = Ramp(full=0.10, none=0.50)
+    """Of (largest - smallest) / largest feeder current."""
+
+
+class SwitchingRules(SearchRequest):
+    max_operations: Count | None = None
+    """The most switches whose position may change."""
+    operation_cost_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 0
+    """The loss that each operation must save to be worth it, kW."""
+    remote_only: Flag = False
+    """Operate only remote switches."""
+    allow_interruptions: Flag = False
+    """Allow transfers across mismatched phase shifts, which must open before they close."""
+
+
+class SwitchingGoal(SwitchingRules):
+    objective: Objective = "loss"
+    """What to optimise, once the limits are kept."""
+    breakpoints: Breakpoints = Breakpoints()
+    """The memberships of the `fuzzy` objective."""

@@ -1,0 +1,140 @@
+"""The search problem: which branches may move, from where, and to what end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from domain.compiled import Flags, Indexes, Records
+from domain.errors import Defect, InvalidInputError, NoSolutionError
+from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.state import as_balanced
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import NO_SOLUTION, SolvedState
+from domain.network.document import Network
+from domain.network.grid import Grid, make_grid
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
+from domain.requests import StudyRequest
+from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
+from domain.search.evaluator import Evaluator, Score, adopt, make_evaluator, score
+from domain.search.models import SwitchingGoal
+from domain.search.objectives import make_goal
+from domain.search.spanning import by_current, without_loops
+from domain.topology.faults import live_faults
+from domain.topology.groups import group_buses
+from domain.topology.substations import feeder_heads, substation_branches
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The allowed states are those whose closed movable branches join the `blocks` into one tree."""
+
+    grid: Grid
+    circuit: Circuit
+    request: SwitchingGoal
+    operable: Flags
+    choices: Records
+    # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
+    blocks: Indexes
+    # The loops among those branches.
+    fixed_loop_count: int
+    # The present state, with the branches opened that make it radial.
+    start: Statuses
+    feeders: Indexes
+    goal: Records
+
+    @property
+    def ties(self) -> Indexes:
+        """The movable branches that are open at the start; every allowed state has as many."""
+        return np.flatnonzero(self.choices["is_movable"] & (self.start != CLOSED)).astype(np.int32)
+
+    def operations(self, statuses: Statuses) -> int:
+        return int(self.choices["operations"][np.arange(len(statuses)), statuses].sum())
+
+    def evaluator(self, circuit: Circuit | None = None) -> Evaluator:
+        """A new evaluator at `start`, on the problem's circuit or on a copy of it with other demand."""
+        circuit = circuit or self.circuit
+        return make_evaluator(
+            circuit, self.choices, self.start, self.fixed_loop_count, self.goal, self.feeders
+        )
+
+    def score_of(self, statuses: Statuses) -> Score:
+        evaluator = self.evaluator()
+        adopt(evaluator, statuses)
+        return score(evaluator)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method returns."""
+
+    statuses: Statuses
+    load_flows: int
+    proven_optimal: bool = False
+    proven_infeasible: bool = False
+    lower_bound_kw: float | None = None
+    proof_note: str | None = None
+    convergence: list[float] | None = None
+
+
+def present_state(network: Network, request: StudyRequest) -> SolvedState:
+    """The state that a search starts from, which must have no fault that is still live."""
+    present = solve_grid(make_grid(network, request))
+    if faults := live_faults(present.grid, present.statuses, present.live_buses):
+        advice = "is not isolated yet; run a restoration (POST .../restorations) first."
+        raise InvalidInputError(
+            Defect(field="network", message=f"The faulted {one} {advice}") for one in faults
+        )
+    return present
+
+
+def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
+    """`present` has the grid's own switch positions."""
+    grid, circuit, start = present.grid, as_balanced(present).circuit, present.statuses.copy()
+    operable, is_closed = grid.operable(request.remote_only), start == CLOSED
+    operations = operation_counts(grid, operable)
+    operations[_frozen_branches(present, request.allow_interruptions)] = IMPOSSIBLE
+    # A dead line is put into service or left dead, never left open-ended.
+    operations[start == OPEN_AT_BOTH, OPEN_AT_FROM : OPEN_AT_TO + 1] = IMPOSSIBLE
+    operations[np.arange(len(start)), start] = 0
+    choices = make_choices(grid, circuit, operations)
+    stays_closed = is_closed & ~choices["is_movable"] & present.live_buses[grid.from_bus]
+    blocks = group_buses(grid, stays_closed, grid.is_source)
+    if present.totals.loop_count:
+        start = without_loops(grid, choices, blocks, start, by_current(present, is_closed))
+    surplus = int(np.count_nonzero(start != present.statuses))
+    if request.max_operations is not None and surplus > request.max_operations:
+        message = f"The network is meshed, and it takes {surplus} operations to make it radial; allow more."
+        raise InvalidInputError([Defect(field="max_operations", message=message)])
+    fixed_loop_count, feeders = present.totals.loop_count - surplus, feeder_heads(grid, present.statuses)
+    # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
+    goal = make_goal(request, present.totals.loss_kw)
+    return Problem(grid, circuit, request, operable, choices, blocks, fixed_loop_count, start, feeders, goal)
+
+
+def _frozen_branches(present: SolvedState, allow_interruptions: bool) -> Flags:
+    grid, live, is_closed = present.grid, present.live_buses, present.statuses == CLOSED
+    is_frozen: Flags = ~(live[grid.from_bus] & live[grid.to_bus]) | substation_branches(grid)
+    is_frozen[[grid.branch_index[branch] for branch in grid.network.faulted_branches]] = True
+    is_mismatched = present.is_out_of_phase(np.arange(len(is_frozen), dtype=np.int32))
+    if is_closed[is_mismatched].any():
+        # The phases on such a loop depend on where it is opened, so no closing can be vouched for.
+        is_frozen |= ~is_closed
+    elif not allow_interruptions:
+        is_frozen |= is_mismatched
+    return is_frozen
+
+
+def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> SolvedState:
+    """Solve a method's answer afresh, so that a plan that breaks the rules never reaches an operator."""
+    final = present.fork(positions_for(problem.grid, problem.operable, statuses))
+    moved = final.closed != present.closed
+    if not (
+        np.array_equal(final.live_buses, present.live_buses)
+        and final.totals.loop_count == problem.fixed_loop_count
+        and problem.operable[moved].all()
+        and moved.sum() == problem.operations(statuses) <= problem.goal["max_operations"][0]
+    ):
+        raise AssertionError("The search returned a state that is not allowed.")
+    if not final.totals.is_solved:
+        raise NoSolutionError(NO_SOLUTION)
+    return final

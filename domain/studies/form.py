@@ -1,0 +1,62 @@
+"""The fields of a request that the console and the command line offer."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from domain.fields import Model
+from domain.requests import LimitOverrides, StudyRequest
+
+
+class Input(NamedTuple):
+    """The field's type, default, range and choices come from the request's model."""
+
+    name: str  # or "limits.NAME"
+    label: str
+    choice_labels: Mapping[str, str] = {}  # where the value itself will not do
+    picks: Literal["branch", "bus"] | None = None  # it is a list of such elements' ids
+    flag: str | None = None  # on the command line, where the name will not do
+    is_folded: bool = False
+
+
+class FormField(Model):
+    name: str
+    """The request's field; `limits.NAME` is one of its limits."""
+    label: str
+    type: Literal["number", "integer", "boolean", "string", "array"]
+    default: Any
+    minimum: float | None
+    maximum: float | None
+    choices: dict[str, str]
+    """The allowed values, each with its label; empty where any will do."""
+    picks: Literal["branch", "bus"] | None
+    """For a list of ids, the kind of element."""
+    is_folded: bool
+    """Whether few studies need it."""
+
+
+def describe_input(model: type[StudyRequest], given: Input) -> FormField:
+    holder = LimitOverrides if given.name.startswith("limits.") else model
+    field = holder.model_json_schema()["properties"][given.name.removeprefix("limits.")]
+    schema = field.get("anyOf", [field])[0]
+    labels = {value: value.replace("_", " ").capitalize() for value in schema.get("enum", ())}
+    return FormField(
+        **{name: getattr(given, name) for name in ("name", "label", "picks", "is_folded")},
+        **{name: schema.get(name) for name in ("type", "minimum", "maximum")},
+        default=field.get("default"),
+        choices={**labels, **given.choice_labels},
+    )
+
+
+CONDITIONS = (
+    Input("load_scale", "Load scale", is_folded=True),
+    Input("limits.max_loading_percent", "Highest loading, %", is_folded=True),
+    Input("limits.v_min_pu", "Lowest voltage, p.u.", is_folded=True),
+    Input("limits.v_max_pu", "Highest voltage, p.u.", is_folded=True),
+)
+SEARCH = (
+    Input("max_operations", "Most operations"),
+    Input("time_limit_s", "Time limit, s"),
+    Input("remote_only", "Remote switches only"),
+    *CONDITIONS,
+    Input("seed", "Seed", is_folded=True),
+)

@@ -1,0 +1,81 @@
+"""The load flow study: its declaration, and what is shown of it."""
+
+from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
+from domain.loadflow.study import check_load_flow, run_load_flow
+from domain.studies.kind import StudyKind
+from domain.studies.outcome import Data, Outcome
+from domain.studies.summary import (
+    Row,
+    StudySummary,
+    Table,
+    figure,
+    limits_in_words,
+    listing,
+    states_table,
+    violations_table,
+)
+
+_MOST_ROWS = 80
+_LOADING = {"Loading, %": ("loading_percent", 1)}
+
+
+def _table(title: str, element: str, items: list[Data], columns: dict[str, tuple[str, int]]) -> list[Table]:
+    def row(item: Data) -> Row:
+        name = item["id"] if item.get("energized", True) else f"{item['id']} (dead)"
+        cells = [figure(item[field], decimals) for field, decimals in columns.values()]
+        return Row([name, *cells], element=(element, item["id"]))
+
+    return listing(title, [element.capitalize()], list(columns), items, row, _MOST_ROWS)
+
+
+def _summarise(outcome: Outcome) -> StudySummary:
+    flow, summary = outcome.result, outcome.result["summary"]
+    buses = sorted(flow["buses"], key=lambda bus: bus["v_pu"] or 0)
+    branches = sorted(
+        flow["branches"], key=lambda one: (-(one["loading_percent"] or 0), -(one["current_a"] or 0))
+    )
+    flows = {"kW": ("p_from_kw", 1), "kvar": ("q_from_kvar", 1), "A": ("current_a", 1)}
+    shape = "radial" if flow["radial"] else "meshed"
+    return StudySummary(
+        title="Load flow",
+        headline=f"{figure(summary['loss_kw'])} kW loss",
+        verdict=f"The loss is {figure(summary['loss_kw'], 2)} kW, and the lowest voltage "
+        f"{figure(summary['v_min_pu'], 4)} p.u. The network is {shape}, and {limits_in_words(summary)}.",
+        tone="bad" if summary["violation_count"] else "warning" if summary["unserved_kw"] else "good",
+        tables=[
+            states_table("Summary", {"": summary}),
+            *violations_table("Limits broken", summary),
+            *_table(
+                "Sources", "source", flow["sources"], {"kW": ("p_kw", 1), "kvar": ("q_kvar", 1)} | _LOADING
+            ),
+            *_table(
+                "Buses, lowest voltage first",
+                "bus",
+                buses,
+                {"Voltage, p.u.": ("v_pu", 4), "Angle, °": ("angle_deg", 2)},
+            ),
+            *_table(
+                "Branches, most loaded first",
+                "branch",
+                branches,
+                flows | _LOADING | {"Loss, kW": ("loss_kw", 3)},
+            ),
+        ],
+        warnings=flow["warnings"],
+    )
+
+
+KIND = StudyKind(
+    name="load_flow",
+    route="load-flows",
+    title="Load flow",
+    request_model=LoadFlowRequest,
+    result_model=LoadFlowResult,
+    check=check_load_flow,
+    run=run_load_flow,
+    is_quick=lambda network, _request: len(network.buses) <= 20_000,
+    summarise=_summarise,
+    action="Load flow",
+    hint="The network as it stands",
+    exercises=[{}, {"load_scale": 3.6}],
+)

@@ -1,0 +1,78 @@
+"""A solved study as plain data, which an older version may have stored, and the states on its plan's way."""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from domain.errors import Defect, InvalidInputError
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import SolvedState
+from domain.loadflow.study import positions_asked
+from domain.network.document import Network
+from domain.network.elements import Generator
+from domain.network.grid import make_grid
+from domain.network.state import StateChange, SwitchChange
+from domain.requests import StudyRequest, read_request
+
+Data = dict[str, Any]
+_FAULTS = ("faulted_branches", "faulted_buses")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: str
+    network: Network
+    """As the study found it."""
+    request: Data
+    result: Data
+
+    @property
+    def is_plan(self) -> bool:
+        return "steps" in self.result
+
+    @property
+    def steps(self) -> list[Data]:
+        return list(self.result.get("steps", ()))
+
+    def state(self, step: int | None = None) -> SolvedState:
+        """The state that the study found for 0, that after a step, or by default the final one.
+
+        The numbers go on through a restoration's `return_steps`, which follow the repair.
+        """
+        steps = [*self.steps, *self.result.get("return_steps", ())]
+        if step is not None and step > len(steps):
+            message = f"The study has {len(steps)} steps; give a number from 0 to {len(steps)}."
+            raise InvalidInputError([Defect(field="step", message=message)])
+        network, is_repaired = (
+            self.network if step == 0 else self.with_units(self.network),
+            (step or 0) > len(self.steps),
+        )
+        faults = {name: [] if is_repaired else self.result[name] for name in _FAULTS if name in self.result}
+        conditions = {name: self.request[name] for name in StudyRequest.model_fields if name in self.request}
+        grid = make_grid(network.model_copy(update=faults), read_request(StudyRequest, conditions))
+        if step != 0 and not is_repaired:
+            isolated = set(self.result.get("isolated_buses", ()))
+            grid = grid.without_sources_at(np.array([bus in isolated for bus in grid.bus_index]))
+        closed = positions_asked(grid, self.request.get("open_switches"))
+        for done in steps[: len(self.steps) if step is None else step]:
+            closed[grid.switch_index[done["switch"]]] = done["action"] == "close"
+        return solve_grid(grid, closed)
+
+    def with_units(self, network: Network) -> Network:
+        """A state of the network with the plan's DG units as generators."""
+        taken = {generator.id for generator in network.generators}
+        free_ids = (name for number in count(1) if (name := f"DG{number}") not in taken)
+        units = [Generator(id=next(free_ids), **unit) for unit in self.result.get("units", ())]
+        return network.model_copy(update={"generators": [*network.generators, *units]})
+
+    def change(self) -> StateChange:
+        """The plan's switching. The faults that it isolates become standing, so no plan energises them."""
+        moved = {step["switch"]: SwitchChange(closed=step["action"] == "close") for step in self.steps}
+        faults = {
+            name: [*getattr(self.network, name), *self.request[name]]
+            for name in _FAULTS
+            if self.request.get(name)
+        }
+        return StateChange(switches=moved, **faults)

@@ -1,0 +1,84 @@
+"""The restoration study: its declaration, and what is shown of it."""
+
+from domain.restoration.models import RestorationRequest, RestorationResult
+from domain.restoration.study import check_restoration, run_restoration
+from domain.studies.form import SEARCH, Input
+from domain.studies.kind import StudyKind
+from domain.studies.outcome import Data, Outcome
+from domain.studies.plans import plan_summary, steps_table
+from domain.studies.summary import Row, StudySummary, figure, listing, some_ids
+
+THEN = Input("then", "Serve the most load, then minimise")
+_ZONE = {
+    "isolating_switches": "Switches that stay open until the repair",
+    "isolated_branches": "Dead branches",
+    "isolated_buses": "Dead buses",
+}
+
+
+def faults_in_words(holder: Data) -> str:
+    kinds = (("branch", holder["faulted_branches"]), ("bus", holder["faulted_buses"]))
+    return " and ".join(f"{kind} {some_ids(ids)}" for kind, ids in kinds if ids)
+
+
+def _unserved_row(load: Data) -> Row:
+    cells = [load["id"], load["bus"], load["message"], figure(load["p_kw"]), f"{load['priority']:g}"]
+    return Row(cells, element=("bus", load["bus"]))
+
+
+def _summarise(outcome: Outcome) -> StudySummary:
+    plan = outcome.result
+    left = f"{figure(plan['after']['unserved_kw'])} kW" if plan["unserved_loads"] else "no load"
+    gist = f"{figure(plan['restored_kw'])} kW is restored, and {left} stays unserved."
+    if faults := faults_in_words(plan):
+        gist = f"Fault on {faults}. {gist}"
+    zone = [[label, ", ".join(plan[name])] for name, label in _ZONE.items() if plan[name]]
+    unserved = sorted(plan["unserved_loads"], key=lambda load: -abs(load["p_kw"]) * load["priority"])
+    last = [
+        *listing("Faulted zone", ["", ""], [], zone, Row),
+        *listing(
+            "Unserved loads",
+            ["Load", "Bus", "Why"],
+            ["kW", "Priority"],
+            unserved,
+            _unserved_row,
+            details=["Bus", "Priority"],
+        ),
+        *steps_table(
+            "Only after the repair: back to normal",
+            outcome.network,
+            plan["return_steps"],
+            len(outcome.steps) + 1,
+        ),
+    ]
+    headline = f"{figure(plan['restored_kw'], 0)} kW restored"
+    return plan_summary(outcome, "Switching order: restoration", headline, gist, last=last)
+
+
+KIND = StudyKind(
+    name="restoration",
+    route="restorations",
+    title="Restoration",
+    request_model=RestorationRequest,
+    result_model=RestorationResult,
+    check=check_restoration,
+    run=run_restoration,
+    is_quick=lambda network, request: (
+        request.method == "auto" and len(network.buses) <= (20_000 if request.then == "operations" else 300)
+    ),
+    summarise=_summarise,
+    action="Restore",
+    hint="Isolate faults and bring load back",
+    form=[
+        Input("faulted_branches", "A faulted line or transformer", picks="branch", flag="--faulted-branch"),
+        Input("faulted_buses", "A faulted bus", picks="bus", flag="--faulted-bus"),
+        THEN,
+        *SEARCH,
+    ],
+    exercises=[
+        {"faulted_branches": ["5"]},
+        {"faulted_branches": ["29"], "then": "loss"},
+        {"faulted_branches": ["29"], "method": "fireworks", "options": {"iterations": 1}},
+    ],
+    urgent=True,
+)

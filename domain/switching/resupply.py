@@ -1,0 +1,137 @@
+"""The moves between two states whose live buses differ.
+
+The next move is the first of these that keeps the limits: correct a violation, pick up dead load, open a
+loop, move live load by a closed transfer, shed. So supply comes back as early as the limits allow.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.compiled import Flags, Floats
+from domain.control import Control
+from domain.loadflow.state import SolvedState
+from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
+from domain.network.terminals import CLOSED
+from domain.switching.moves import Move, Stage, Trial
+from domain.topology.groups import group_buses
+
+_MAX_RETRIES = 400
+# More switches than this, all for transfers, are left to the stages that take feeder groups apart.
+_MANY_SWITCHES = 8
+# How many moves are compared for the one that best corrects a violation.
+_MOST_CORRECTING_MOVES = 24
+
+
+class Supply(NamedTuple):
+    worth: Floats  # of each bus's supply
+    control: Control
+    # False where the target has loops to close, which no transfer does.
+    is_radial: bool = True
+
+
+class Resupply(Stage):
+    def __init__(self, state: SolvedState, target: SolvedState, supply: Supply) -> None:
+        super().__init__(state, target)
+        self.worth, self.control, self.is_radial = supply
+        self.target_live, self.ends_closed = target.live_buses, target.statuses == CLOSED
+        self.end_violation = target.totals.violation
+
+    def is_done(self, moved: frozenset[int]) -> bool:
+        return np.array_equal(self.state.closed, self.target.closed) or self.leaves_many_transfers()
+
+    def leaves_many_transfers(self) -> bool:
+        branches = self.grid.switches["branch"][self.state.closed != self.target.closed]
+        # Those stages search harder, but know no deadline.
+        if not self.is_radial or len(branches) <= _MANY_SWITCHES or self.control.remaining_s is not None:
+            return False
+        live = self.state.live_buses
+        is_between_live = live[self.grid.from_bus[branches]] & live[self.grid.to_bus[branches]]
+        return bool(is_between_live.all()) and np.array_equal(live, self.target_live)
+
+    def may_backtrack(self, retries: int) -> bool:
+        return retries <= _MAX_RETRIES and not self.control.stopped
+
+    def mildest(self, trials: list[Trial], allowed: float) -> Move:
+        options = []
+        for trial in trials:
+            options.append(trial)
+            if trial.severity >= UNSOLVED_VIOLATION and trials[-1].severity > allowed:
+                # A short interruption is better than a loop that has no solution.
+                options.append(
+                    self.try_move(Move(trial.move.purpose, self._opens_first(trial.move.switches)))
+                )
+        return min(options, key=lambda trial: trial.severity).move
+
+    def next_moves(self, moved: frozenset[int]) -> Iterator[list[Move]]:
+        moves, violation = self._usual_moves(), self.state.totals.violation
+        if violation > self.end_violation + LIMIT_SLACK and not self.control.stopped:
+            compared = sorted(
+                islice(moves, _MOST_CORRECTING_MOVES),
+                key=lambda one: min(violation, self.try_move(one).violation),
+            )
+            yield from ([move] for move in compared)
+        yield from ([move] for move in moves)
+
+    def _opens_first(self, switches: Iterable[int]) -> tuple[int, ...]:
+        return tuple(sorted(switches, key=self.target.closed.item))
+
+    def _needs_crew(self, switches: tuple[int, ...]) -> bool:
+        return not all(self.grid.switches["remote"][switch] for switch in switches)
+
+    def _usual_moves(self) -> Iterator[Move]:
+        state, grid, pending = self.state, self.grid, defaultdict[int, tuple[int, ...]](tuple)
+        for switch in self._opens_first(np.flatnonzero(state.closed != self.target.closed).tolist()):
+            pending[int(grid.switches["branch"][switch])] += (switch,)
+        live, is_closed = state.live_buses, state.statuses == CLOSED
+        closing, opening, pickups, joining, harmless = (list[int]() for _ in range(5))
+        for branch in sorted(pending, key=lambda one: self._needs_crew(pending[one])):
+            one, other = grid.from_bus[branch], grid.to_bus[branch]
+            is_wanted = self.target_live[one] or self.target_live[other]
+            if is_closed[branch] == self.ends_closed[branch] or not (is_wanted or live[one] or live[other]):
+                harmless.append(branch)
+            elif is_closed[branch]:
+                opening.append(branch)
+            elif is_wanted and live[one] and live[other]:
+                closing.append(branch)
+            elif is_wanted:
+                (pickups if live[one] or live[other] else joining).append(branch)
+
+        if pickups:
+            yield from self._pickups(pickups, opening, pending, live)
+        yield from (Move("transfer", pending[branch]) for branch in harmless)
+        to_open = {branch: pending[branch] for branch in opening if live[grid.from_bus[branch]]}
+        if state.totals.loop_count > self.target.totals.loop_count:
+            yield from (move for (move,) in self.loop_openings(to_open))
+        interrupting: list[Move] = []
+        for branch in closing:
+            on_loop = set(state.loop_through(branch))
+            partners = [opens for partner, opens in to_open.items() if partner in on_loop]
+            if state.is_out_of_phase([branch])[0]:
+                interrupting += (Move("transfer", opens + pending[branch]) for opens in partners)
+            else:
+                yield from (Move("transfer", pending[branch] + opens) for opens in partners or [()])
+        for branch, opens in to_open.items():
+            if (cut := self.cut_off_by(branch)).any() and not self.target_live[cut].any():
+                yield Move("shed", opens)
+        # Dead load that only fits together with dead DG is joined to it first.
+        yield from (Move("resupply", pending[branch]) for branch in joining)
+        yield from interrupting
+
+    def _pickups(
+        self, branches: list[int], opening: list[int], pending: dict[int, tuple[int, ...]], live: Flags
+    ) -> list[Move]:
+        """Each opens what bounds a dead part, and closes onto it: remote switches and most value first."""
+        from_bus, to_bus, ranked = self.grid.from_bus, self.grid.to_bus, []
+        part = group_buses(self.grid, self.ends_closed & (self.state.statuses == CLOSED))
+        worth = np.bincount(part, self.worth)
+        for branch in branches:
+            dead = to_bus[branch] if live[from_bus[branch]] else from_bus[branch]
+            bounds = [one for one in opening if part[dead] in (part[from_bus[one]], part[to_bus[one]])]
+            switches = tuple(switch for one in [*bounds, branch] for switch in pending[one])
+            feeds_backwards = self.target.feeding_branch(dead) != branch
+            ranked.append((feeds_backwards, self._needs_crew(switches), -worth[part[dead]], switches))
+        return [Move("resupply", entry[-1]) for entry in sorted(ranked)]

@@ -1,1 +1,0 @@
-"""A study in words and tables, for the report and the command line alike."""
