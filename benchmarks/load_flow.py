@@ -9,10 +9,10 @@ from benchmarks.common import load_cases, make_parser, print_table, timed_ms
 from domain.compiled import Floats
 from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
 from domain.loadflow.balanced.flow import Flow, make_flow
-from domain.loadflow.balanced.paths import path_between
 from domain.loadflow.balanced.per_unit import make_circuit
 from domain.loadflow.balanced.solving import set_status, solve, touch_bus
 from domain.loadflow.balanced.state import BalancedState
+from domain.loadflow.balanced.tracing import path_between
 from domain.network.document import Network
 from domain.network.grid import Grid, make_grid
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH

@@ -18,6 +18,7 @@ Indexes = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
+StopFlag = NDArray[np.int32]
 
 # An unsigned index spares numba the check for negative ones.
 unsigned = np.uint64
@@ -25,6 +26,10 @@ unsigned = np.uint64
 
 def record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def places(chosen: Flags) -> Indexes:
+    return np.flatnonzero(chosen).astype(np.int32)
 
 
 def kernel(function: FunctionT) -> FunctionT:
@@ -52,7 +57,7 @@ def _load_atomically(_typing_context: Any, array: Any) -> Any:
 
 
 @inner_kernel
-def should_stop(stop_flag: NDArray[np.int32]) -> bool:
+def should_stop(stop_flag: StopFlag) -> bool:
     """Read `Control.stop_flag`, in a way that the compiler cannot lift out of a loop."""
     return bool(_load_atomically(stop_flag))
 
@@ -73,3 +78,8 @@ def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
     """target[:] = source, which numba takes seconds to compile."""
     for index in range(len(source)):
         target[index] = source[index]
+
+
+@inner_kernel
+def dot(one: complex, other: complex) -> float:
+    return one.real * other.real + one.imag * other.imag

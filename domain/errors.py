@@ -46,6 +46,10 @@ class InvalidInputError(TiepointError):
         super().__init__(f"{found[0]}{others}")
 
 
+def invalid(field: str, message: str) -> InvalidInputError:
+    return InvalidInputError([Defect(field=field, message=message)])
+
+
 class TooLargeError(TiepointError):
     """An input beyond one of the stated size limits."""
 

@@ -18,6 +18,11 @@ class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
+def examples(*bodies: Any) -> ConfigDict:
+    """A model's config, with the examples that the API reference shows."""
+    return ConfigDict(json_schema_extra={"examples": list(bodies)})
+
+
 Id = Annotated[
     str,
     Field(min_length=1, max_length=MAX_ID_LENGTH, pattern=_NO_CONTROL_CHARACTERS, coerce_numbers_to_str=True),

@@ -90,9 +90,9 @@ def migrate() -> None:
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile the solver's kernels now, so that the first start is quick."""
-    from domain.warmup import is_compiled, warm_up
+    from domain.warmup import WarmUp, warm_up
 
-    if not is_compiled():
+    if WarmUp().pending:
         print("Compiling the solver's kernels. This takes a minute or two, once.", flush=True)
         warm_up()
     print("The kernels are compiled.")

@@ -1,5 +1,7 @@
 """One process's Prometheus metrics."""
 
+from functools import partial
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10, 30, 120, 600)
@@ -9,30 +11,15 @@ class Metrics:
     def __init__(self) -> None:
         registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self.requests = Counter(
-            "tiepoint_http_requests", "Requests answered.", ["method", "route", "status"], registry=registry
+        counter, gauge = partial(Counter, registry=registry), partial(Gauge, registry=registry)
+        seconds, route = partial(Histogram, buckets=_BUCKETS_S, registry=registry), ["method", "route"]
+        self.requests = counter("tiepoint_http_requests", "Requests answered.", [*route, "status"])
+        self.request_seconds = seconds("tiepoint_http_request_seconds", "Time to answer a request.", route)
+        self.studies_ended = counter(
+            "tiepoint_studies_ended", "Studies that this process ended.", ["kind", "status"]
         )
-        self.request_seconds = Histogram(
-            "tiepoint_http_request_seconds",
-            "Time to answer a request.",
-            ["method", "route"],
-            buckets=_BUCKETS_S,
-            registry=registry,
+        self.solve_seconds = seconds("tiepoint_solve_seconds", "Time to solve a study.", ["kind"])
+        self.unfinished_studies = gauge(
+            "tiepoint_studies", "Unfinished studies, over all processes.", ["status"]
         )
-        self.studies_ended = Counter(
-            "tiepoint_studies_ended",
-            "Studies that this process ended.",
-            ["kind", "status"],
-            registry=registry,
-        )
-        self.solve_seconds = Histogram(
-            "tiepoint_solve_seconds",
-            "Time to solve a study.",
-            ["kind"],
-            buckets=_BUCKETS_S,
-            registry=registry,
-        )
-        self.unfinished_studies = Gauge(
-            "tiepoint_studies", "Unfinished studies, over all processes.", ["status"], registry=registry
-        )
-        self.workers = Gauge("tiepoint_workers", "Processes with a recent heartbeat.", registry=registry)
+        self.workers = gauge("tiepoint_workers", "Processes with a recent heartbeat.")

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from domain.warmup import is_compiled, warm_up, warm_up_first
 from service.api.guard import is_loopback
 from service.app import create_app
 from service.errors import SetupError
@@ -96,9 +95,9 @@ def _bind(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threading.Event]:
-    if not is_compiled():
+    if runtime.kernels.pending:
         print("Compiling the solver's kernels, once. It is ready in about half a minute.", flush=True)
-    warm_up_first()
+    runtime.kernels.run_first()
     told_to_stop = threading.Event()
     # Uvicorn sets its own handlers while it serves, and calls these when it is done.
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
@@ -106,7 +105,7 @@ def _running(runtime: Runtime, *, take_queued_studies: bool) -> Iterator[threadi
     _favour_latency()
     runtime.start(take_queued_studies=take_queued_studies)
     logger.info("Started", extra={"fields": {"worker": runtime.worker_id}})
-    compiling = threading.Thread(target=warm_up, name="compiling", daemon=True)
+    compiling = threading.Thread(target=runtime.kernels.run, name="compiling", daemon=True)
     compiling.start()
     try:
         yield told_to_stop

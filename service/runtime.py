@@ -7,6 +7,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+from domain.warmup import WarmUp
 from service.errors import UnavailableError
 from service.jobs.queue import JobQueue
 from service.jobs.recovery import sweep
@@ -42,7 +43,8 @@ class Runtime:
         self.schedules = ScheduleStore(database)
         self._claims = Claims(database, self.worker_id)
         self._queue = JobQueue(database)
-        self.runner = Runner(self._claims, self.networks.revisions, self.metrics, settings.study_deadline_s)
+        self.kernels, revisions = WarmUp(), self.networks.revisions
+        self.runner = Runner(self._claims, revisions, self.metrics, self.kernels, settings.study_deadline_s)
         self.submissions = Submissions(
             database, self._queue, self.runner, self.worker_id, settings.max_queued_studies
         )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from domain.errors import Defect, InvalidInputError, TooLargeError
+from domain.errors import InvalidInputError, TooLargeError, invalid
 from domain.formats.draft import Draft, refuse
 from domain.formats.limits import MAX_FILES, MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.matpower.case import is_matpower, read_matpower
@@ -67,7 +67,9 @@ def import_network(
         elif not is_json:
             read_matpower(draft, text, kv)
         else:
-            return _import_json(draft, text, network_id, name, kv, switch_every_line)
+            if kv is not None:
+                draft.warn("The file has its own voltages, so `kv` is not used.")
+            return _import_json(draft, text, network_id, name, switch_every_line)
     if sheets_by_file:
         read_tables(draft, sheets_by_file, kv)
     if switch_every_line:
@@ -77,14 +79,14 @@ def import_network(
 
 def _check_request(files: Sequence[UploadedFile], kv: float | None) -> None:
     if not files:
-        raise InvalidInputError([Defect(field="files", message="No file was sent; add one.")])
+        raise invalid("files", "No file was sent; add one.")
     if len(files) > MAX_FILES:
         raise TooLargeError(f"The import has {len(files):,} files; the limit is {MAX_FILES}.")
     if sum(len(file.content) for file in files) > MAX_UPLOAD_BYTES:
         raise TooLargeError(f"The files are larger than the limit of {MAX_UPLOAD_BYTES // MEBIBYTE} MiB.")
     if kv is not None and not _LOWEST_KV <= kv <= _HIGHEST_KV:
         message = f"Give the line-to-line voltage in kV, from {_LOWEST_KV} to {_HIGHEST_KV}, not {kv:g}."
-        raise InvalidInputError([Defect(field="kv", message=message)])
+        raise invalid("kv", message)
 
 
 def _printable(file_name: str) -> str:
@@ -118,15 +120,8 @@ def _text_of(file: UploadedFile, draft: Draft) -> str:
 
 
 def _import_json(
-    draft: Draft,
-    text: str,
-    network_id: str | None,
-    name: str | None,
-    kv: float | None,
-    switch_every_line: bool,
+    draft: Draft, text: str, network_id: str | None, name: str | None, switch_every_line: bool
 ) -> Imported:
-    if kv is not None:
-        draft.warn("The file has its own voltages, so `kv` is not used.")
     try:
         data = parse_json_text(text)
         if not (isinstance(data, dict) and is_pandapower(data)):

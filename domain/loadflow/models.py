@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
-from domain.fields import Id, Model
+from domain.fields import Id, Model, examples
 from domain.requests import StudyRequest
 
 
@@ -46,7 +46,7 @@ class Summary(Model):
 class LoadFlowRequest(StudyRequest):
     """Solve the network as it stands, or with other switch positions."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"load_scale": 1.2}]})
+    model_config = examples({}, {"load_scale": 1.2})
 
     open_switches: list[Id] | None = None
     """Solve as if exactly these switches were open."""

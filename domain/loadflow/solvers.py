@@ -8,7 +8,7 @@ from domain.loadflow.balanced.state import BalancedState
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid
-from domain.topology.faults import without_isolated_sources
+from domain.topology.zones import without_isolated_sources
 
 
 class Solver(NamedTuple):

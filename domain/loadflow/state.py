@@ -121,12 +121,8 @@ class SolvedState(Protocol):
 def violation_of(grid: Grid, kind: str, place: int, value: float) -> Violation:
     """`place` is that of a bus, a branch or a source; `value` is in per unit, percent or kVA."""
     if kind == "overload":
-        element, id_, limit, unit = (
-            "branch",
-            grid.branch_ids[place],
-            grid.limits.max_loading_percent,
-            "percent",
-        )
+        element, id_, unit = "branch", grid.branch_ids[place], "percent"
+        limit = grid.limits.max_loading_percent
     elif kind == "source_capacity":
         source = grid.network.sources[place]
         element, id_, limit, unit = "source", source.id, source.max_kva or 0, "kva"

@@ -11,7 +11,7 @@ from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up, make_grid
-from domain.topology.faults import live_faults
+from domain.topology.zones import live_faults
 
 
 def positions_asked(grid: Grid, open_switches: list[str] | None) -> Flags:

@@ -6,7 +6,7 @@ from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import NO_SOLUTION
 from domain.network.document import Network
 from domain.network.grid import make_grid
-from domain.topology.faults import live_faults
+from domain.topology.zones import live_faults
 
 _IDS_SHOWN = 5
 

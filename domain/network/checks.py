@@ -11,16 +11,7 @@ from domain.errors import Defect
 if TYPE_CHECKING:
     from domain.network.document import Network
 
-ELEMENT_LISTS = (
-    "buses",
-    "sources",
-    "lines",
-    "transformers",
-    "switches",
-    "loads",
-    "generators",
-    "capacitors",
-)
+ELEMENT_LISTS = ("buses", "sources", "lines", "transformers", "switches", "loads", "generators", "capacitors")
 # A winding this far from its bus's voltage is the wrong way round, or in the wrong unit.
 _MAX_WINDING_MISMATCH = 1.5
 

@@ -7,17 +7,7 @@ from pydantic import Field, model_validator
 from domain.errors import InvalidInputError
 from domain.fields import Id, Model, Name
 from domain.network.checks import find_defects
-from domain.network.elements import (
-    Bus,
-    Capacitor,
-    Generator,
-    Limits,
-    Line,
-    Load,
-    Source,
-    Switch,
-    Transformer,
-)
+from domain.network.elements import Bus, Capacitor, Generator, Limits, Line, Load, Source, Switch, Transformer
 
 
 class Network(Model):

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from domain.compiled import Flags, Floats, Indexes, Records, record
-from domain.errors import Defect, InvalidInputError
+from domain.compiled import Flags, Floats, Indexes, Records, places, record
+from domain.errors import Defect, InvalidInputError, invalid
 from domain.network.document import Network
 from domain.network.elements import Limits, Load
 from domain.network.injections import Injections, read_injections
@@ -68,15 +68,12 @@ class Grid(Wiring):
 
     def ids(self, elements: str, chosen: Flags) -> list[str]:
         """Of the chosen "buses", "branches" or "switches"."""
-        places = np.flatnonzero(chosen).tolist()
         if elements == "branches":
-            return [self.branch_ids[place] for place in places]
-        return [getattr(self.network, elements)[place].id for place in places]
+            return [self.branch_ids[place] for place in places(chosen).tolist()]
+        return [getattr(self.network, elements)[place].id for place in places(chosen).tolist()]
 
     def loads_at(self, buses: Flags) -> list[Load]:
-        return [
-            self.network.loads[load] for load in np.flatnonzero(buses[self.injections.loads["bus"]]).tolist()
-        ]
+        return [self.network.loads[load] for load in places(buses[self.injections.loads["bus"]]).tolist()]
 
     def load_kw(self, buses: Flags) -> float:
         loads = self.injections.loads
@@ -101,7 +98,7 @@ def limits_for(network: Network, request: StudyRequest) -> Limits:
     limits = network.limits.model_copy(update=request.limits.model_dump(exclude_none=True))
     if limits.v_min_pu > limits.v_max_pu:
         message = f"v_min_pu ({limits.v_min_pu:g}) is above v_max_pu ({limits.v_max_pu:g}); correct one."
-        raise InvalidInputError([Defect(field="limits.v_min_pu", message=message)])
+        raise invalid("limits.v_min_pu", message)
     return limits
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError
-from domain.fields import Flag, Id, Model, Number, defect_from, describe
+from domain.fields import Flag, Id, Model, Number, defect_from, describe, examples
 from domain.network.document import Network
 
 CHANGEABLE_LISTS = {"switches": "switch", "loads": "load", "generators": "generator"}
@@ -35,11 +35,7 @@ class PowerChange(Model):
 class StateChange(Model):
     """New switch positions, powers and faults. What is not named stays as it is."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [{"switches": {"33": {"locked": True}}, "loads": {"2": {"p_kw": 120}}}]
-        }
-    )
+    model_config = examples({"switches": {"33": {"locked": True}}, "loads": {"2": {"p_kw": 120}}})
 
     switches: dict[Id, SwitchChange] = Field(default_factory=dict)
     """By switch id."""

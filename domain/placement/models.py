@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
-from domain.fields import Id, Model
+from domain.fields import Id, Model, examples
 from domain.loadflow.models import Summary
 from domain.search.models import SwitchingRules
 from domain.switching.models import Plan
@@ -18,14 +18,10 @@ Kilowatts = Annotated[float, Field(strict=True, ge=0, le=1e9)]
 class DgPlacementRequest(SwitchingRules):
     """Choose sites and sizes for new generating units, and switch positions to go with them."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {},
-                {"mode": "fixed", "units": 2, "max_kw": 1000, "power_factor": 0.9},
-                {"mode": "fixed", "method": "harmony_search", "candidate_buses": ["17", "18", "33"]},
-            ]
-        }
+    model_config = examples(
+        {},
+        {"mode": "fixed", "units": 2, "max_kw": 1000, "power_factor": 0.9},
+        {"mode": "fixed", "method": "harmony_search", "candidate_buses": ["17", "18", "33"]},
     )
 
     units: Annotated[int, Field(ge=1, le=MAX_UNITS)] = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from domain.compiled import Floats, Indexes
-from domain.errors import Defect, InvalidInputError
+from domain.compiled import Floats, Indexes, places
+from domain.errors import Defect, InvalidInputError, invalid
 from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.state import SolvedState
@@ -61,7 +61,7 @@ class PlacementProblem:
 
 def make_placement_problem(present: SolvedState, request: DgPlacementRequest) -> PlacementProblem:
     is_fed = present.live_buses & ~present.grid.is_source
-    candidates = _candidates(present, request, np.flatnonzero(is_fed).astype(np.int32))
+    candidates = _candidates(present, request, places(is_fed))
     rating = _rating(present, request)
     fields = request.model_dump(include=set(SwitchingRules.model_fields))
     if request.mode == "fixed":
@@ -100,7 +100,7 @@ def _candidates(present: SolvedState, request: DgPlacementRequest, fed_buses: In
             f"Each of the {request.units} units needs a bus of its own, and the candidates number "
             f"{len(candidates)}; ask for fewer units, or allow more buses."
         )
-        raise InvalidInputError([Defect(field="units", message=message)])
+        raise invalid("units", message)
     return candidates
 
 
@@ -116,14 +116,14 @@ def net_demand_kw(state: SolvedState) -> float:
 def _rating(present: SolvedState, request: DgPlacementRequest) -> Rating:
     if request.min_kw > request.max_kw:
         message = f"min_kw ({request.min_kw:g}) is above max_kw ({request.max_kw:g}); correct one."
-        raise InvalidInputError([Defect(field="min_kw", message=message)])
+        raise invalid("min_kw", message)
     demand_kw, least_total_kw = net_demand_kw(present), request.units * request.min_kw
     if least_total_kw > max(0.0, demand_kw) * (1 + 1e-6):
         message = (
             f"Generation must stay within load plus loss, but the units add up to {least_total_kw:g} kW or "
             f"more, and the load less present generation is {demand_kw:.6g} kW; lower min_kw or units."
         )
-        raise InvalidInputError([Defect(field="min_kw", message=message)])
+        raise invalid("min_kw", message)
     room_kw = max(0.0, demand_kw + present.totals.loss_kw) * _DEMAND_GROWTH
     most_kw = max(request.min_kw, min(request.max_kw, room_kw))
     reactive_share = math.tan(math.acos(request.power_factor))

@@ -23,10 +23,8 @@ from domain.placement.problem import (
 )
 from domain.placement.sensitivity import rank_by_sensitivity
 from domain.placement.steps import steps_with_units
-from domain.reconfiguration.methods import METHODS
-from domain.reconfiguration.published.harmony_search import HarmonyOptions, search_with_units
+from domain.reconfiguration.methods import METHODS, HarmonyOptions, search_with_units
 from domain.requests import read_request
-from domain.search.costs import positions_for
 from domain.search.problem import Answer, present_state, solve_answer
 from domain.switching.plans import CUT_SHORT, plan_fields, steps_with_warnings
 
@@ -58,9 +56,7 @@ def run_dg_placement(
             was_cut_short = control.stopped
         ranked_state = present
         if request.mode == "sequential":
-            ranked_state = present.fork(
-                positions_for(present.grid, problem.switching.operable, first.statuses)
-            )
+            ranked_state = present.fork(problem.switching.positions(first.statuses))
         ranked, factors = rank_by_sensitivity(ranked_state, problem.candidates)
         searched = problem if request.mode == "joint" else problem.held_at(first.statuses)
         placement = _place(searched, first.statuses, ranked, options, control.stage(0.2, 1))
@@ -113,12 +109,8 @@ def _plan_with_units(
     fields = plan_fields(present, final, steps_with_units(present, equipped, final), doubts=False)
     fields["total_kw"] = float(sizes_kw.sum())
     fields["units"] = [
-        PlacedUnit(
-            bus=present.grid.network.buses[bus].id,
-            p_kw=p_kw,
-            q_kvar=p_kw * problem.rating.reactive_share + 0.0,
-        )
-        for bus, p_kw in sorted(zip(layout.sites.tolist(), sizes_kw.tolist(), strict=True))
+        PlacedUnit(bus=present.grid.network.buses[bus].id, p_kw=kva.real, q_kvar=kva.imag + 0.0)
+        for bus, kva in sorted(units[["bus", "kva"]].tolist())
     ]
     fields["before_with_units"] = equipped.summary_or_none()
     fields["after_without_units"] = present.fork(final.closed).summary_or_none()

@@ -5,13 +5,12 @@ with those before it held closed, partitions the spanning trees.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from domain.compiled import Flags, copy_into, inner_kernel, kernel, should_stop
+from domain.compiled import Flags, StopFlag, copy_into, inner_kernel, kernel, should_stop
 from domain.control import Control
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, Statuses
 from domain.search.costs import IMPOSSIBLE
-from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.search.evaluator import Evaluator, Score, is_better, score, swap_branches, switch_branch
 from domain.search.problem import Answer, Problem
 from domain.search.tree import Tree, estimate_exchanges, exchange, freeze, make_tree
 
@@ -87,8 +86,7 @@ def _swap(evaluator: Evaluator, tree: Tree, slot: int, wanted: int, is_held: Fla
         if cut.branch == wanted or (
             wanted < 0 and not is_held[cut.branch] and cut.operations_change <= spare
         ):
-            switch_branch(evaluator, tree.ties[slot], CLOSED)
-            switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].open_status)
+            swap_branches(evaluator, tree.ties[slot], cut.branch, evaluator.choices[cut.branch].open_status)
             exchange(evaluator, tree, slot, loop, cut.node)
             return True
     return False
@@ -102,9 +100,7 @@ def _can_afford_closing(evaluator: Evaluator, tie: int) -> bool:
 
 
 @kernel
-def _walk_states(
-    evaluator: Evaluator, tree: Tree, best: Statuses, most: int, stop_flag: NDArray[np.int32]
-) -> int:
+def _walk_states(evaluator: Evaluator, tree: Tree, best: Statuses, most: int, stop_flag: StopFlag) -> int:
     best_score = score(evaluator)
     freeze(evaluator, tree)
     is_held = np.zeros(len(evaluator.choices), np.bool_)

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
-from domain.fields import Model
+from domain.fields import Model, examples
 from domain.search.models import SwitchingGoal
 from domain.switching.models import Plan
 
@@ -16,7 +16,7 @@ MethodName = Literal[
 class ReconfigurationRequest(SwitchingGoal):
     """Find the best radial switch positions, and the steps that lead there."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"max_operations": 4}]})
+    model_config = examples({}, {"max_operations": 4})
 
     method: MethodName = "auto"
     """`auto` is the quickest and best; `exact` adds a proof or a bound; the others are published methods."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from domain.control import Control
-from domain.errors import Defect, InvalidInputError
+from domain.errors import invalid
 from domain.fields import Model
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
@@ -37,14 +37,14 @@ def check_reconfiguration(
             f"The method {request.method} works with the objectives {', '.join(method.objectives)}; "
             f"the objective {request.objective} works with the methods {others}."
         )
-        raise InvalidInputError([Defect(field="objective", message=message)])
+        raise invalid("objective", message)
     options = read_request(method.options_model, request.options, "options")
     present = present_state(network, request)
     if request.objective == "load_balance" and not present.grid.is_rated.any():
         message = (
             "load_balance needs ratings, and no branch has one; give lines a max_a, or use another objective."
         )
-        raise InvalidInputError([Defect(field="objective", message=message)])
+        raise invalid("objective", message)
     return present, make_problem(present, request), options
 
 

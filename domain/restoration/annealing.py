@@ -1,4 +1,10 @@
-"""Annealing on the forest. It may pass through violations; the load flow checks what it finds."""
+"""Simulated annealing on the forest (Kirkpatrick, Gelatt and Vecchi, 1983), with adaptive penalties.
+
+    E = costs of operations and loss - worth of the supply + penalty weight * violation
+
+A random move is kept with the chance exp(-change of E / T), as the temperature T falls. A state that may beat
+the incumbent is checked by the load flow.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import inner_kernel, lean_kernel, should_stop
+from domain.compiled import StopFlag, inner_kernel, lean_kernel, should_stop
 from domain.randomness import Random, uniform
 from domain.restoration.forest import Forest, Sums, refresh, sums
-from domain.restoration.incumbent import LOST, VIOLATION, Incumbent, try_state
+from domain.restoration.incumbent import Incumbent, try_state
 from domain.restoration.moves import begin_move, move_at_random, settle, shed_load, take_back
+from domain.restoration.rank import LOST, VIOLATION
 
 _MOVES_PER_ROUND = 32
 # The chances of shedding beyond a broken limit: as a move of its own, and after a move that broke it.
@@ -122,7 +129,7 @@ def anneal(
     schedule: Schedule,
     seen: NDArray[np.uint64],
     random: Random,
-    stop_flag: NDArray[np.int32],
+    stop_flag: StopFlag,
 ) -> None:
     """Cool a freshly built forest. `best` has the forest's sums for the incumbent.
 

@@ -1,11 +1,9 @@
 """What is known about a network before any fault is placed on it. A contingency's cases share it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from domain.compiled import Flags, Records, record
-from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
+from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.balanced.state import BalancedState, as_balanced
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import SolvedState
@@ -16,7 +14,7 @@ from domain.network.terminals import CLOSED
 from domain.restoration.models import ResupplyRequest
 from domain.topology.groups import group_buses, reached_over
 from domain.topology.substations import substation_branches
-from domain.topology.zones import Zones, find_zones
+from domain.topology.zones import find_zones
 
 # Feeders on one transformer feel each other, so a limit that is left broken may get this much worse.
 _VOLTAGE_MARGIN_PU = 0.02
@@ -43,43 +41,22 @@ BUS_TERMS = record(
 BRANCH_TERMS = record(relaxed_loading=np.float64, area=np.int32, start=np.uint8)
 
 
-@dataclass(frozen=True)
 class Baseline:
-    request: ResupplyRequest
-    present: SolvedState
-    circuit: Circuit
-    operable: Flags
-    zones: Zones
-    in_substation: Flags
-    has_old_violation: Flags  # by area
-    # Only the fields that no fault changes are filled in.
-    buses: Records
-    branches: Records
-
-    @property
-    def grid(self) -> Grid:
-        return self.present.grid
-
-
-def make_baseline(network: Network, request: ResupplyRequest) -> Baseline:
-    present = solve_grid(grid := make_grid(network, request), ignore_faults=True)
-    solved, operable = as_balanced(present), grid.operable(request.remote_only)
-    buses, branches = np.zeros(len(grid.kv), BUS_TERMS), np.zeros(len(grid.from_bus), BRANCH_TERMS)
-    buses["phase"] = solved.flow.buses["no_load_voltage"]
-    _weigh(grid, buses)
-    _name_areas(present, buses, branches)
-    is_violated, zones = _relax_broken_limits(solved, buses, branches), find_zones(grid, operable)
-    return Baseline(
-        request,
-        present,
-        solved.circuit,
-        operable,
-        zones,
-        substation_branches(grid),
-        is_violated,
-        buses,
-        branches,
-    )
+    def __init__(self, network: Network, request: ResupplyRequest) -> None:
+        self.request, self.grid = request, (grid := make_grid(network, request))
+        self.present = solve_grid(grid, ignore_faults=True)
+        self.operable, solved = grid.operable(request.remote_only), as_balanced(self.present)
+        self.circuit, self.zones = solved.circuit, find_zones(grid, self.operable)
+        self.in_substation = substation_branches(grid)
+        # Only the fields that no fault changes are filled in.
+        self.buses, self.branches = (
+            np.zeros(len(grid.kv), BUS_TERMS),
+            np.zeros(len(grid.to_bus), BRANCH_TERMS),
+        )
+        self.buses["phase"] = solved.flow.buses["no_load_voltage"]
+        _weigh(grid, self.buses)
+        _name_areas(self.present, self.buses, self.branches)
+        self.has_old_violation = _relax_broken_limits(solved, self.buses, self.branches)  # by area
 
 
 def _weigh(grid: Grid, buses: Records) -> None:
@@ -87,8 +64,8 @@ def _weigh(grid: Grid, buses: Records) -> None:
     weights = np.array([load.priority for load in grid.network.loads]) * np.abs(loads["kva"].real)
     buses["weight"] = np.bincount(loads["bus"], weights, len(buses)) * scale
     at_buses = np.concatenate([loads["bus"], generators["bus"], capacitors["bus"]])
-    kva = np.concatenate(
-        [abs(loads["kva"]) * scale * (weights == 0), abs(generators["kva"]), abs(capacitors["kva"])]
+    kva = np.abs(
+        np.concatenate([loads["kva"] * scale * (weights == 0), generators["kva"], capacitors["kva"]])
     )
     buses["standing"] = buses["weight"] + np.bincount(at_buses, kva, len(buses))
 

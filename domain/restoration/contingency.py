@@ -11,9 +11,9 @@ import numpy as np
 from domain.control import Control
 from domain.network.document import Network
 from domain.network.grid import look_up
-from domain.restoration.baseline import Baseline, make_baseline
+from domain.restoration.baseline import Baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
-from domain.restoration.outage import make_outage
+from domain.restoration.outage import Outage
 from domain.restoration.resupply import find_resupply
 from domain.topology.zones import isolate
 
@@ -25,7 +25,7 @@ class Fault(NamedTuple):
 
 def check_contingency(network: Network, request: ContingencyRequest) -> tuple[Baseline, list[Fault]]:
     """The network before any fault, and the faults to study."""
-    baseline = make_baseline(network, request)
+    baseline = Baseline(network, request)
     grid, zones = baseline.grid, baseline.zones
     if request.branches is None:
         by_zone = defaultdict(list)
@@ -85,7 +85,7 @@ def _study_case(baseline: Baseline, control: Control, fault: Fault) -> Contingen
         fault.branches + [grid.branch_index[one] for one in network.faulted_branches], np.int32
     )
     buses = np.array(fault.buses + [grid.bus_index[one] for one in network.faulted_buses], np.int32)
-    outage = make_outage(baseline, isolate(grid, baseline.zones, branches, buses))
+    outage = Outage(baseline, isolate(grid, baseline.zones, branches, buses))
     resupply = find_resupply(outage, control)
     final = resupply.final
     moved, summary = final.closed != present.closed, final.summary_fields(0)

@@ -1,4 +1,4 @@
-"""The exact search: branch and bound on what is wrong with a state.
+"""The exact search: branch and bound (Land and Doig, 1960) on what is wrong with a state.
 
 From the isolated state, every better state must change at least one branch of a known set:
 
@@ -14,32 +14,25 @@ that more load makes things worse, so its proofs hold with DG, capacitors and ex
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from domain.compiled import (
     Flags,
     Floats,
     Indexes,
     Records,
+    StopFlag,
     copy_into,
     inner_kernel,
     lean_kernel,
+    places,
     record,
     should_stop,
 )
 from domain.loadflow.balanced.flow import DEAD
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH
-from domain.restoration.incumbent import (
-    CUT,
-    FIRST_OPERATIONS,
-    LOST,
-    VIOLATION,
-    Incumbent,
-    compare_weights,
-    is_ahead,
-    update_incumbent,
-)
+from domain.restoration.incumbent import Incumbent, update_incumbent
 from domain.restoration.outage import Outage
+from domain.restoration.rank import CUT, FIRST_OPERATIONS, LOST, VIOLATION, compare_weights, is_ahead
 from domain.restoration.sections import Sections, Survey, survey
 from domain.search.costs import IMPOSSIBLE
 from domain.search.evaluator import switch_branch
@@ -65,9 +58,7 @@ class Trail(NamedTuple):
 
 def make_trail(outage: Outage) -> Trail:
     allowed, has_shunts = outage.choices["operations"] < IMPOSSIBLE, outage.circuit.branches["shunt"] != 0
-    adjustable = np.flatnonzero(outage.choices["is_movable"] | (has_shunts & (allowed.sum(1) > 1))).astype(
-        np.int32
-    )
+    adjustable = places(outage.choices["is_movable"] | (has_shunts & (allowed.sum(1) > 1)))
     choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHANGE)
     return Trail(adjustable, np.zeros(len(allowed), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
 
@@ -79,12 +70,8 @@ def _list_branch(incumbent: Incumbent, trail: Trail, depth: int, branch: int) ->
         return
     # Fixed for now, so that it is listed once.
     trail.is_fixed[branch] = True
-    choice, start, level = (
-        incumbent.evaluator.choices[branch],
-        incumbent.branches[branch].start,
-        trail.levels[depth],
-    )
-    has_shunts = incumbent.evaluator.circuit.branches[branch].shunt != 0
+    choice, start = incumbent.evaluator.choices[branch], incumbent.branches[branch].start
+    level, has_shunts = trail.levels[depth], incumbent.evaluator.circuit.branches[branch].shunt != 0
     for step in range(OPEN_AT_BOTH + 1):
         status = choice.open_status ^ step
         is_distinct = has_shunts or status == CLOSED or step == 0
@@ -198,12 +185,7 @@ def _release(trail: Trail, depth: int) -> None:
 
 @lean_kernel
 def search_exactly(
-    incumbent: Incumbent,
-    graph: Sections,
-    trail: Trail,
-    bar: Floats,
-    work_limit: int,
-    stop_flag: NDArray[np.int32],
+    incumbent: Incumbent, graph: Sections, trail: Trail, bar: Floats, work_limit: int, stop_flag: StopFlag
 ) -> int:
     """Update the incumbent with every state that is ahead of `bar`, which rises as better ones are found.
 

@@ -1,6 +1,7 @@
 """A switch state as a forest, on which a change is estimated by walking from it to its source.
 
-Each bus sums up what hangs below it by the branch flow equations (Baran and Wu, 1989), in squared voltages:
+Each bus sums up what hangs below it by the branch flow equations (Baran and Wu, 1989), with S the power
+delivered, z the branch's impedance and v the squared voltage:
     S_above = S + z |S|^2 / v        v_above = v + 2 Re(conj(z) S) + |z|^2 |S|^2 / v
 Only the v that divides is frozen between calls of `refresh`, so the estimates are close to the load flow's.
 Dead islands are trees too, with their sums ready for the moment they are picked up.
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared
+from domain.compiled import Indexes, Records, dot, inner_kernel, lean_kernel, record, squared
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.tracing import shunt_admittance
 from domain.network.terminals import Statuses
@@ -136,11 +137,8 @@ def sum_up(forest: Forest, bus: int) -> None:
         child = forest.nodes[np.uint32(end.far_bus)]
         if child.branch == end.branch:
             power, weight, loss = power + child.power, weight + child.weight, loss + child.loss
-            need, allow, violation = (
-                max(need, child.need),
-                min(allow, child.allow),
-                violation + child.violation,
-            )
+            need, allow = max(need, child.need), min(allow, child.allow)
+            violation += child.violation
             if site.is_source:
                 violation += max(0.0, child.need - site.v2, site.v2 - child.allow) / _VOLTAGE_SCALE
     if node.branch >= 0:
@@ -150,13 +148,9 @@ def sum_up(forest: Forest, bus: int) -> None:
             violation += math.sqrt(current * span.loading) - 1
         if squared(impedance) * current > _MAX_LOSS_SHARE**2:
             current = _MAX_LOSS_SHARE * math.sqrt(current / squared(impedance))
-        node.drop = (
-            2 * (impedance.real * power.real + impedance.imag * power.imag) + squared(impedance) * current
-        )
-        need, allow = (
-            (need * inner_gain + node.drop) * outer_gain,
-            (allow * inner_gain + node.drop) * outer_gain,
-        )
+        node.drop = 2 * dot(impedance, power) + squared(impedance) * current
+        need = (need * inner_gain + node.drop) * outer_gain
+        allow = (allow * inner_gain + node.drop) * outer_gain
         power += complex(impedance.real * current, impedance.imag * current)
         loss += impedance.real * current
     elif site.is_source and squared(power) > site.max_power**2:

@@ -13,25 +13,24 @@ from domain.loadflow.balanced.state import MAX_PHASE_MISMATCH_DEG
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.outage import Outage
-from domain.search.evaluator import TIE_TOLERANCE, Evaluator, adopt, make_evaluator, score, switch_branch
+from domain.restoration.rank import (
+    CUT,
+    DISTURBED,
+    FIRST_OPERATIONS,
+    LOSS,
+    LOST,
+    OPERATIONS,
+    RANK_SIZE,
+    VALUE,
+    VIOLATION,
+    is_ahead,
+)
+from domain.search.evaluator import Evaluator, adopt, make_evaluator, score, switch_branch
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 
-# A rank is an array of these, each to be minimised in turn:
-VIOLATION = 0  # how far the limits in force are broken
-LOST = 1  # priority times kW of the load that could be reached, and is dead
-CUT = 2  # the same for the healthy load alone, and the kVA of healthy DG, that is cut off
-FIRST_OPERATIONS = 3  # the operations when `then` asks for the fewest, else 0
-DISTURBED = 4  # healthy buses that are cut off, or are interrupted to move across a phase shift
-VALUE = 5  # the evaluator's objective: the loss in kW, or `loss_and_voltage`
-LOSS = 6
-OPERATIONS = 7  # counted from the isolated state
-RANK_SIZE = 8
-
 NO_VIOLATION, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE = range(6)
 
-# Sums of the same weights in another order differ by less than this, relatively.
-_WEIGHT_TOLERANCE = 1e-12
 _IN_PHASE_COSINE = math.cos(math.radians(MAX_PHASE_MISMATCH_DEG))
 
 # A state's worst violation: `place` is a bus, branch or source, and `value` is in per unit, percent or kVA.
@@ -49,26 +48,19 @@ class Incumbent(NamedTuple):
     rank: Floats
     best_rank: Floats
     best: Statuses
-    counts_operations: bool
+    counts_operations: bool = True
 
 
 def make_incumbent(outage: Outage) -> Incumbent:
     """At the isolated state, ranking by operations, with nothing seen yet."""
-    start, limit = outage.branches["start"].copy(), outage.baseline.request.max_operations
-    goal = make_goal(
-        SwitchingGoal(max_operations=None if limit is None else max(limit, outage.least_operations)), 1
-    )
-    goal["max_operations"] -= outage.isolating_operations
-    loop_count, feeders = outage.count_fixed_loops(outage.is_reachable), np.empty(0, np.int32)
-    evaluator = make_evaluator(outage.circuit, outage.choices, start, loop_count, goal, feeders)
-    is_touched, worst, rank = (
-        np.zeros(len(outage.buses), np.bool_),
-        np.zeros(1, WORST),
-        np.full(RANK_SIZE, np.inf),
-    )
-    return Incumbent(
-        evaluator, outage.buses, outage.branches, is_touched, worst, rank, rank.copy(), start, True
-    )
+    goal, limit = make_goal(SwitchingGoal(), 1), outage.baseline.request.max_operations
+    if limit is not None:
+        goal["max_operations"] = max(limit, outage.least_operations) - outage.isolating_operations
+    start, loop_count = outage.start.copy(), outage.count_fixed_loops(outage.is_reachable)
+    evaluator = make_evaluator(outage.circuit, outage.choices, start, loop_count, goal, np.empty(0, np.int32))
+    is_touched, worst = np.zeros(len(outage.buses), np.bool_), np.zeros(1, WORST)
+    rank, best_rank = np.full((2, RANK_SIZE), np.inf)
+    return Incumbent(evaluator, outage.buses, outage.branches, is_touched, worst, rank, best_rank, start)
 
 
 @lean_kernel
@@ -136,36 +128,14 @@ def _loading_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> fl
 
 @inner_kernel
 def _capacity_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> float:
-    total = 0.0
+    total, worst = 0.0, incumbent.worst[0]
     for index in range(len(circuit.sources)):
         source = circuit.sources[index]
         if source.max_power < math.inf:
             terms, power = incumbent.buses[source.bus], abs(source_power(circuit, flow, index))
             limit = source.max_power if incumbent.is_touched[terms.area] else terms.relaxed_power
-            total += _note(
-                incumbent.worst[0], SOURCE_CAPACITY, index, DEAD, power * BASE_KVA, power / limit - 1
-            )
+            total += _note(worst, SOURCE_CAPACITY, index, DEAD, power * BASE_KVA, power / limit - 1)
     return total
-
-
-@inner_kernel
-def compare_weights(one: float, other: float) -> int:
-    """-1, 0 or 1, as `one` is less than, equal to or more than `other`."""
-    if abs(one - other) <= _WEIGHT_TOLERANCE * min(one, other):
-        return 0
-    return -1 if one < other else 1
-
-
-@lean_kernel
-def is_ahead(one: Floats, other: Floats) -> bool:
-    gap = abs(one[VIOLATION] - other[VIOLATION])
-    if (one[VIOLATION] == 0) != (other[VIOLATION] == 0) or gap > LIMIT_SLACK:
-        return bool(one[VIOLATION] < other[VIOLATION])
-    for place in range(LOST, RANK_SIZE):
-        tolerance = TIE_TOLERANCE if place >= VALUE else _WEIGHT_TOLERANCE
-        if abs(one[place] - other[place]) > tolerance * min(abs(one[place]), abs(other[place])) + 1e-15:
-            return bool(one[place] < other[place])
-    return False
 
 
 @inner_kernel
@@ -198,11 +168,8 @@ def update_incumbent(incumbent: Incumbent) -> bool:
         in_force += _capacity_violation(incumbent, circuit, flow)
         rank[VIOLATION] = in_force if scored.violation < UNSOLVED_VIOLATION else scored.violation
     _rank_supply(incumbent.buses, flow, rank)
-    rank[FIRST_OPERATIONS], rank[OPERATIONS] = (
-        scored.operations * incumbent.counts_operations,
-        scored.operations,
-    )
-    rank[VALUE], rank[LOSS] = scored.value, scored.loss_kw
+    rank[FIRST_OPERATIONS] = scored.operations * incumbent.counts_operations
+    rank[VALUE], rank[LOSS], rank[OPERATIONS] = scored.value, scored.loss_kw, scored.operations
     if scored.excess_operations > 0 or not is_ahead(rank, incumbent.best_rank):
         return False
     copy_into(incumbent.best_rank, rank)
@@ -213,13 +180,9 @@ def update_incumbent(incumbent: Incumbent) -> bool:
 @lean_kernel
 def try_state(incumbent: Incumbent, statuses: Statuses) -> bool:
     """Update the incumbent with a state, and with the same less its switching among dead buses."""
-    evaluator = incumbent.evaluator
+    evaluator, buses = incumbent.evaluator, incumbent.evaluator.flow.buses
     adopt(evaluator, statuses)
-    is_best, operations, buses = (
-        update_incumbent(incumbent),
-        evaluator.tally[0].operations,
-        evaluator.flow.buses,
-    )
+    is_best, operations = update_incumbent(incumbent), evaluator.tally[0].operations
     for branch in range(len(statuses)):
         ends, start = evaluator.circuit.branches[branch], incumbent.branches[branch].start
         if statuses[branch] != start and buses[ends.from_bus].region == buses[ends.to_bus].region == DEAD:

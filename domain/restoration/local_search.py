@@ -1,10 +1,8 @@
 """The annealing runs for an outage that the exact search cannot settle."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from domain.compiled import Flags
 from domain.control import Control
@@ -12,17 +10,9 @@ from domain.network.terminals import Statuses
 from domain.randomness import make_random
 from domain.restoration.annealing import Schedule, anneal
 from domain.restoration.forest import Sums, make_forest
-from domain.restoration.incumbent import (
-    CUT,
-    DISTURBED,
-    FIRST_OPERATIONS,
-    VIOLATION,
-    Incumbent,
-    is_ahead,
-    mark_touched,
-    try_state,
-)
+from domain.restoration.incumbent import Incumbent, mark_touched, try_state
 from domain.restoration.outage import Outage
+from domain.restoration.rank import CUT, DISTURBED, FIRST_OPERATIONS, VIOLATION, is_ahead
 from domain.restoration.scope import FARTHEST_RING, branches_at, rings_around, window_on
 from domain.restoration.sections import Sections
 from domain.restoration.spanning import build_forest
@@ -34,23 +24,34 @@ _WIDE_SCOPE = 200
 _WINDOW_CHANCE = 0.7
 # A run is given work for so many branches more than it has.
 _SPARE_BRANCHES = 50
-# What is healthy counts for this much more, which only settles ties.
-_STANDING_WORTH = 1e-6
 
 
 class Effort(NamedTuple):
     """Runs go on until so many in a row, with so much work, have gained nothing; or all the work is spent."""
 
-    work_per_branch: int
     idle_runs: int
     idle_work: int
     work: int
 
 
-_SUPPLY_EFFORT = Effort(work_per_branch=500, idle_runs=16, idle_work=2_500_000, work=15_000_000)
-_ECONOMY_EFFORT = Effort(work_per_branch=400, idle_runs=6, idle_work=200_000, work=5_000_000)
-_FIRST_WORK_PER_BRANCH = 150
-_LAST_WORK_PER_BRANCH = 200
+class Aim(NamedTuple):
+    """Each run starts at a temperature of its own, from `hot` up to `spread` times that."""
+
+    work_per_branch: int
+    hot: float
+    spread: float
+    cold: float
+    operation_cost: float = 1.0
+    seeks_supply: bool = False
+
+
+# Temperatures are in sections of middling weight while supply is sought, and after that in operations.
+_SUPPLY = Aim(500, hot=0.2, spread=40, cold=0.04, operation_cost=0.01, seeks_supply=True)
+_FIRST = _SUPPLY._replace(work_per_branch=150)
+_ECONOMY = Aim(400, hot=0.4, spread=3, cold=0.1)
+_LEAST_LOSS = Aim(200, hot=0.02, spread=1, cold=0.0002)
+_SUPPLY_EFFORT = Effort(idle_runs=16, idle_work=2_500_000, work=15_000_000)
+_ECONOMY_EFFORT = Effort(idle_runs=6, idle_work=200_000, work=5_000_000)
 
 
 class LocalSearch:
@@ -73,34 +74,19 @@ class LocalSearch:
     def start(self) -> None:
         """A short run from the isolated state, which not even a time limit cuts."""
         if not self._serves_everything:
-            never_stop = np.zeros(1, np.int32)
-            self._run(
-                self.outage.radial_start,
-                self._scope(0),
-                False,
-                self._supply,
-                _FIRST_WORK_PER_BRANCH,
-                never_stop,
-            )
+            self._run(_FIRST, self._scope(0), self.outage.radial_start)
 
     def seek_supply(self) -> None:
-        self._repeat(self._supply, _SUPPLY_EFFORT, FIRST_OPERATIONS)
+        self._repeat(_SUPPLY, _SUPPLY_EFFORT, FIRST_OPERATIONS)
 
     def seek_economy(self) -> None:
         """Fewer operations for the same supply, and then less loss."""
-        self._repeat(self._economy, _ECONOMY_EFFORT, DISTURBED)
-        self._run(
-            self.incumbent.best,
-            self._scope(0),
-            False,
-            self._least_loss,
-            _LAST_WORK_PER_BRANCH,
-            self.control.stop_flag,
-        )
+        self._repeat(_ECONOMY, _ECONOMY_EFFORT, DISTURBED)
+        self._run(_LEAST_LOSS, self._scope(0))
 
-    def _repeat(self, schedule_for: Callable[[float, int], Schedule], effort: Effort, rank_size: int) -> None:
+    def _repeat(self, aim: Aim, effort: Effort, rank_size: int) -> None:
         """A run gains if it improves the first `rank_size` places of the rank."""
-        incumbent, stop_flag = self.incumbent, self.control.stop_flag
+        incumbent = self.incumbent
         run = work = run_at_gain = work_at_gain = 0
         while work < effort.work and not self.control.stopped:
             is_idle = run - run_at_gain >= effort.idle_runs and work - work_at_gain >= effort.idle_work
@@ -110,55 +96,19 @@ class LocalSearch:
             bar[rank_size:] = 0
             if run > 1 and np.count_nonzero(scope) > _WIDE_SCOPE and self.dice.random() < _WINDOW_CHANCE:
                 scope = window_on(self.outage, incumbent, self.dice)
-            work += self._run(incumbent.best, scope, run > 0, schedule_for, effort.work_per_branch, stop_flag)
+            work += self._run(aim, scope, may_correct=run > 0)
             run += 1
             if is_ahead(incumbent.best_rank, bar):
                 run_at_gain, work_at_gain = run, work
 
     def _scope(self, run: int) -> Flags:
         """The rings widen from run to run, and start again; what the best state has changed is always in."""
-        is_changed = self.outage.choices["is_movable"] & (
-            self.incumbent.best != self.outage.branches["start"]
-        )
+        is_changed = self.outage.choices["is_movable"] & (self.incumbent.best != self.outage.start)
         scope: Flags = is_changed | (self.rings <= 1 + run % FARTHEST_RING)
         return scope
 
-    def _supply(self, loss: float, work: int) -> Schedule:
-        """Temperatures are in sections of middling weight. No one of them suits every network."""
-        hot = 0.2 * 40 ** self.dice.random()
-        return self._schedule(loss, work, hot=hot, cold=0.04, operation_cost=0.01, seeks_supply=True)
-
-    def _economy(self, loss: float, work: int) -> Schedule:
-        """Temperatures are in operations."""
-        return self._schedule(loss, work, hot=0.4 * 3 ** self.dice.random(), cold=0.1)
-
-    def _least_loss(self, loss: float, work: int) -> Schedule:
-        return self._schedule(loss, work, hot=0.02, cold=0.0002)
-
-    def _schedule(
-        self,
-        loss: float,
-        work: int,
-        hot: float,
-        cold: float,
-        operation_cost: float = 1.0,
-        seeks_supply: bool = False,
-    ) -> Schedule:
-        penalty_step = 1 + 0.03 * 10 ** self.dice.random()
-        return Schedule(
-            hot, cold, self.weight_worth, operation_cost, 1 / loss, penalty_step, seeks_supply, work
-        )
-
-    def _run(
-        self,
-        start: Statuses,
-        scope: Flags,
-        may_correct: bool,
-        schedule_for: Callable[[float, int], Schedule],
-        work_per_branch: int,
-        stop_flag: NDArray[np.int32],
-    ) -> int:
-        """Anneal once, and return the work that it took."""
+    def _run(self, aim: Aim, scope: Flags, start: Statuses | None = None, may_correct: bool = False) -> int:
+        """Anneal once, from the incumbent or from `start`, and return the work that it took."""
         incumbent = self.incumbent
         try_state(incumbent, incumbent.best)
         may_move, is_strict = self._handle_old_violations(scope, may_correct)
@@ -168,25 +118,21 @@ class LocalSearch:
         violation = best.violation if incumbent.best_rank[VIOLATION] else 0.0
         best = best._replace(violation=violation, operations=int(incumbent.evaluator.tally["operations"][0]))
         loss = best.loss
-        if start is not incumbent.best:
+        if start is not None:
             try_state(incumbent, start)
             loss = max(loss, self._build_forest(start, may_move, is_strict).loss)
-        work = min(_MAX_RUN_WORK, work_per_branch * (_SPARE_BRANCHES + int(np.count_nonzero(may_move))))
-        anneal(
-            self.forest,
-            incumbent,
-            best,
-            schedule_for(max(loss, 1e-4), work),
-            self.seen,
-            self.random,
-            stop_flag,
+        work = min(_MAX_RUN_WORK, aim.work_per_branch * (_SPARE_BRANCHES + int(np.count_nonzero(may_move))))
+        hot = aim.hot * aim.spread ** self.dice.random() if aim.spread > 1 else aim.hot
+        costs = self.weight_worth, aim.operation_cost, 1 / max(loss, 1e-4)
+        schedule = Schedule(
+            hot, aim.cold, *costs, 1 + 0.03 * 10 ** self.dice.random(), aim.seeks_supply, work
         )
+        stop_flag = (Control() if aim is _FIRST else self.control).stop_flag
+        anneal(self.forest, incumbent, best, schedule, self.seen, self.random, stop_flag)
         return work + 10 * len(incumbent.buses)
 
     def _build_forest(self, statuses: Statuses, may_move: Flags, is_strict: Flags) -> Sums:
-        return build_forest(
-            self.forest, self.incumbent, self.outage.forest(statuses), may_move, is_strict, _STANDING_WORTH
-        )
+        return build_forest(self.forest, self.incumbent, self.outage.forest(statuses), may_move, is_strict)
 
     def _handle_old_violations(self, scope: Flags, may_correct: bool) -> tuple[Flags, Flags]:
         """The branches that may move, and the areas that must keep their limits.

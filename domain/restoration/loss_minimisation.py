@@ -1,4 +1,7 @@
-"""Lower the loss of a restoration, by reconfiguring the buses that it supplies."""
+"""Minimise the loss of a restoration: hold the buses that it supplies, and run a reconfiguration method.
+
+Areas with a pre-existing violation are tried both ways: corrected, and left alone under relaxed limits.
+"""
 
 import numpy as np
 
@@ -8,8 +11,9 @@ from domain.loadflow.balanced.state import BalancedState
 from domain.network.terminals import CLOSED, Statuses
 from domain.reconfiguration.methods import METHODS
 from domain.requests import NoOptions
-from domain.restoration.incumbent import LOST, OPERATIONS, VIOLATION, Incumbent, mark_touched, try_state
+from domain.restoration.incumbent import Incumbent, mark_touched, try_state
 from domain.restoration.outage import Outage
+from domain.restoration.rank import LOST, OPERATIONS, VIOLATION
 from domain.restoration.scope import branches_at
 from domain.restoration.search import Search
 from domain.search.costs import IMPOSSIBLE
@@ -44,10 +48,10 @@ def minimise_loss(search: Search) -> None:
             try_state(incumbent, _reconfigure(search, start, frozen, "auto", NoOptions()).statuses)
     if len(starts) > 1:
         at_spare = is_spare[outage.grid.from_bus] | is_spare[outage.grid.to_bus]
-        for branch in np.flatnonzero(at_spare & (outage.branches["start"] != CLOSED)).tolist():
+        for branch in np.flatnonzero(at_spare & (outage.start != CLOSED)).tolist():
             if incumbent.best[branch] == CLOSED:
                 without = incumbent.best.copy()
-                without[branch] = outage.branches["start"][branch]
+                without[branch] = outage.start[branch]
                 try_state(incumbent, without)
 
 
@@ -87,7 +91,7 @@ def _spanning(outage: Outage, statuses: Statuses, supplied: Flags) -> Statuses:
     from_bus, to_bus = outage.grid.from_bus, outage.grid.to_bus
     among = supplied[from_bus] & supplied[to_bus] & outage.choices["is_movable"]
     is_new = ~live_buses(outage.grid, statuses)
-    may_close = (outage.branches["start"] == CLOSED) | is_new[from_bus] | is_new[to_bus]
+    may_close = (outage.start == CLOSED) | is_new[from_bus] | is_new[to_bus]
     return outage.forest(np.where(among & may_close, np.uint8(CLOSED), statuses))
 
 

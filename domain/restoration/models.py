@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
-from domain.fields import Count, Flag, Id, Model
+from domain.fields import Count, Flag, Id, Model, examples
 from domain.loadflow.models import Violation
 from domain.requests import SearchRequest
 from domain.switching.models import Plan, Step
@@ -27,11 +27,7 @@ class ResupplyRequest(SearchRequest):
 class RestorationRequest(ResupplyRequest):
     """Isolate faults, and bring back as much load as the limits allow."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [{"faulted_branches": ["5"]}, {"faulted_buses": ["14"], "then": "loss"}]
-        }
-    )
+    model_config = examples({"faulted_branches": ["5"]}, {"faulted_buses": ["14"], "then": "loss"})
 
     faulted_branches: list[Id] = Field(default_factory=list)
     """Faulted lines and transformers, besides the network's standing faults."""
@@ -94,7 +90,7 @@ class RestorationResult(Plan):
 class ContingencyRequest(ResupplyRequest):
     """Restore supply after a fault in each zone in turn. `time_limit_s` is for all the cases together."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"branches": ["2", "5"]}]})
+    model_config = examples({}, {"branches": ["2", "5"]})
 
     branches: list[Id] | None = None
     """The branches to fault, one at a time; by default, every zone that switches can isolate."""

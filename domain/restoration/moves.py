@@ -1,4 +1,4 @@
-"""Random changes to a forest, which can be taken back."""
+"""The annealing moves on a forest: exchange, pick up a dead island, shed load. Each can be taken back."""
 
 from domain.compiled import inner_kernel, lean_kernel
 from domain.network.terminals import CLOSED

@@ -1,4 +1,7 @@
-"""Try to supply each dead section by itself, to take up what still fits and to learn what stops the rest."""
+"""Trial pick-up: supply each dead section by itself, to take up what fits and to learn what stops the rest.
+
+Breadth first from the live island, close the way to a section, open all that leads off it, and solve.
+"""
 
 from typing import NamedTuple
 
@@ -8,14 +11,8 @@ from domain.compiled import Records, inner_kernel, kernel, record
 from domain.loadflow.balanced.flow import DEAD
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.terminals import CLOSED
-from domain.restoration.incumbent import (
-    NO_VIOLATION,
-    VIOLATION,
-    WORST,
-    Incumbent,
-    try_state,
-    update_incumbent,
-)
+from domain.restoration.incumbent import NO_VIOLATION, WORST, Incumbent, try_state, update_incumbent
+from domain.restoration.rank import VIOLATION
 from domain.restoration.sections import Sections
 from domain.search.evaluator import Evaluator, adopt, switch_branch
 

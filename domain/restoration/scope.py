@@ -40,9 +40,9 @@ def window_on(outage: Outage, incumbent: Incumbent, dice: np.random.Generator) -
     from_bus, to_bus = ends["from_bus"], ends["to_bus"]
     one = region[np.where(is_source[from_bus], to_bus, from_bus)]
     other = region[np.where(is_source[to_bus], from_bus, to_bus)]
-    is_movable = incumbent.evaluator.choices["is_movable"] & outage.is_reachable[from_bus]
+    is_movable = outage.choices["is_movable"] & outage.is_reachable[from_bus]
     is_inside = np.zeros(len(incumbent.evaluator.flow.regions) + 1, np.bool_)
-    ways = np.flatnonzero(is_movable & (incumbent.best != incumbent.branches["start"]))
+    ways = np.flatnonzero(is_movable & (incumbent.best != outage.start))
     for _ in range(dice.integers(2, 4)):
         if len(ways) == 0:
             break

@@ -1,4 +1,10 @@
-"""How much of which search an outage gets. Effort is counted in work, never in time."""
+"""The search for one outage: how much of which method it gets. Effort is counted in work, never in time.
+
+1. Branch and bound for a plan that serves everything, with ever more operations.
+2. Failing that, switch off the feeders that break a limit, so that there is a safe plan.
+3. Anneal for the most supply, then for the fewest operations, picking up after each what still fits.
+4. Branch and bound again, for a proof; first, where the switches are few.
+"""
 
 import numpy as np
 
@@ -7,18 +13,11 @@ from domain.control import Control
 from domain.loadflow.balanced.flow import DEAD
 from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
-from domain.restoration.incumbent import (
-    FIRST_OPERATIONS,
-    LOST,
-    RANK_SIZE,
-    SOURCE_CAPACITY,
-    VIOLATION,
-    make_incumbent,
-    try_state,
-)
+from domain.restoration.incumbent import SOURCE_CAPACITY, make_incumbent, try_state
 from domain.restoration.local_search import LocalSearch
 from domain.restoration.outage import Outage
 from domain.restoration.pickup import Pickups, try_pickups
+from domain.restoration.rank import FIRST_OPERATIONS, LOST, RANK_SIZE, VIOLATION
 from domain.restoration.sections import ROOT, make_sections
 from domain.search.costs import IMPOSSIBLE
 

@@ -1,4 +1,8 @@
-"""Lay a switch state out as a forest."""
+"""Build the spanning forest of a switch state.
+
+Copy the branches and buses with the limits in force, grow a tree breadth first from each source and in each
+dead island, and sweep until the voltages settle.
+"""
 
 import math
 
@@ -16,6 +20,9 @@ from domain.restoration.forest import (
     update_demand,
 )
 from domain.restoration.incumbent import Incumbent
+
+# What is healthy counts for this much more, which only settles ties.
+_STANDING_WORTH = 1e-6
 
 
 @inner_kernel
@@ -45,20 +52,16 @@ def _fill_spans(
 
 
 @inner_kernel
-def _fill_sites(forest: Forest, incumbent: Incumbent, is_strict: Flags, standing_worth: float) -> None:
+def _fill_sites(forest: Forest, incumbent: Incumbent, is_strict: Flags) -> None:
     circuit, counts = forest.circuit, forest.counts[0]
     counts.sources = counts.move = 0
     for index in range(len(forest.sites)):
-        site, node, terms, bus = (
-            forest.sites[index],
-            forest.nodes[index],
-            incumbent.buses[index],
-            circuit.buses[index],
-        )
+        site, node = forest.sites[index], forest.nodes[index]
+        terms, bus = incumbent.buses[index], circuit.buses[index]
         node.parent, node.branch, node.bus, node.move, node.drop = NO_PARENT, -1, index, -1, 0.0
         site.v2_min = (bus.v_min if is_strict[terms.area] else terms.relaxed_v_min) ** 2
         site.v2_max = (bus.v_max if is_strict[terms.area] else terms.relaxed_v_max) ** 2
-        site.weight = terms.weight + standing_worth * terms.standing
+        site.weight = terms.weight + _STANDING_WORTH * terms.standing
         site.v2 = max(min(1.0, (1 + site.v2_min) / 2), site.v2_min)
         site.is_source, site.is_active = bus.source >= 0, False
         if site.is_source:
@@ -127,19 +130,14 @@ def _mark_active(forest: Forest) -> None:
 
 @lean_kernel
 def build_forest(
-    forest: Forest,
-    incumbent: Incumbent,
-    statuses: Statuses,
-    may_move: Flags,
-    is_strict: Flags,
-    standing_worth: float,
+    forest: Forest, incumbent: Incumbent, statuses: Statuses, may_move: Flags, is_strict: Flags
 ) -> Sums:
     """Take a state with no movable branch on a loop, whose live part the evaluator has just solved.
 
     The areas that are not `is_strict` get their relaxed limits.
     """
     _fill_spans(forest, incumbent, statuses, may_move, is_strict)
-    _fill_sites(forest, incumbent, is_strict, standing_worth)
+    _fill_sites(forest, incumbent, is_strict)
     _grow_trees(forest)
     sum_up_queue(forest, len(forest.queue))
     refresh(forest)

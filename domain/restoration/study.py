@@ -6,25 +6,25 @@ import numpy as np
 
 from domain.compiled import Indexes
 from domain.control import Control
-from domain.errors import Defect, InvalidInputError, NoSolutionError
+from domain.errors import InvalidInputError, NoSolutionError, invalid
 from domain.fields import Model
 from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up
 from domain.reconfiguration.methods import METHODS
 from domain.requests import read_request
-from domain.restoration.baseline import make_baseline
-from domain.restoration.incumbent import VALUE, VIOLATION
+from domain.restoration.baseline import Baseline
 from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.normal import normal_state, state_before_fault
-from domain.restoration.outage import Outage, make_outage
+from domain.restoration.outage import Outage
+from domain.restoration.rank import VALUE, VIOLATION
 from domain.restoration.reasons import explain_unserved
 from domain.restoration.resupply import Resupply, find_resupply
 from domain.switching.models import Step
 from domain.switching.plans import CUT_SHORT, plan_fields
-from domain.switching.resupply import Supply
 from domain.switching.sequencer import order_steps
 from domain.switching.steps import take_step
+from domain.switching.supply import Supply
 from domain.topology.zones import isolate
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
@@ -51,18 +51,14 @@ def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
 def check_restoration(network: Network, request: RestorationRequest) -> tuple[Outage, Model]:
     """The search problem and the method's options."""
     options = read_request(METHODS[request.method].options_model, request.options, "options")
-    baseline = make_baseline(network, request)
-    outage = make_outage(baseline, isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request)))
+    baseline = Baseline(network, request)
+    outage = Outage(baseline, isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request)))
     if request.max_operations is not None and request.max_operations < outage.least_operations:
-        task = "isolate the fault"
-        if outage.least_operations > outage.isolating_operations:
-            task = (
-                f"{task} and open the network's loops"
-                if outage.isolating_operations
-                else "open the network's loops"
-            )
+        tasks = ["isolate the fault"] * (outage.isolating_operations > 0)
+        tasks += ["open the network's loops"] * (outage.least_operations > outage.isolating_operations)
+        task = " and ".join(tasks)
         message = f"It takes {outage.least_operations} operations to {task}; allow at least that many."
-        raise InvalidInputError([Defect(field="max_operations", message=message)])
+        raise invalid("max_operations", message)
     return outage, options
 
 
@@ -110,29 +106,26 @@ def _plan(resupply: Resupply, control: Control) -> dict[str, Any]:
     # On the way out of a voltage collapse, most states have no solution, and proving that is slow.
     state = present.fork(present.closed, outage.grid, hurried=not present.totals.is_solved)
     fields = plan_fields(present, final, _isolating_steps(outage, state) + order_steps(state, final, supply))
+    warnings = fields["warnings"]
     if fields["after"].violations and resupply.search.incumbent.best_rank[VIOLATION] == 0:
-        fields["warnings"][-1] = (
+        warnings[-1] = (
             "Limits were already broken on feeders that the plan does not touch; nobody is shed for them."
         )
     sources = zip(present.grid.network.sources, present.grid.source_bus.tolist(), strict=True)
     if off := [source.id for source, bus in sources if outage.isolation.buses[bus]]:
-        fields["warnings"].append(
+        warnings.append(
             f"The faulted zone holds the source {', '.join(off)}, which must be off until the repair."
         )
         state = present.fork(final.closed)
 
     normal = normal_state(outage, state_before_fault(outage), final)
     if not normal.totals.is_solved:
-        fields["warnings"].append(
-            "There are no steps back to normal, as that state has no load flow solution."
-        )
+        warnings.append("There are no steps back to normal, as that state has no load flow solution.")
         return fields | {"return_steps": []}
     is_radial = normal.totals.loop_count == state.totals.loop_count
     return_steps = order_steps(state, normal, supply._replace(is_radial=is_radial))
     if left_open := state.grid.ids("switches", normal.closed & ~state.closed):
-        fields["warnings"].append(
-            f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase."
-        )
+        warnings.append(f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase.")
     return fields | {"return_steps": return_steps}
 
 
@@ -142,9 +135,8 @@ def _isolating_steps(outage: Outage, state: SolvedState) -> list[Step]:
 
     def urgency(switch: int) -> tuple[bool, bool]:
         branch = switches["branch"][switch]
-        return not (healthy[grid.from_bus[branch]] or healthy[grid.to_bus[branch]]), not switches["remote"][
-            switch
-        ]
+        is_fed = healthy[grid.from_bus[branch]] or healthy[grid.to_bus[branch]]
+        return not is_fed, not switches["remote"][switch]
 
     border = np.flatnonzero(state.closed != switches["closed"]).tolist()
     return [take_step(state, switch, False, "isolate") for switch in sorted(border, key=urgency)]

@@ -55,14 +55,9 @@ class Evaluator(NamedTuple):
 
 
 def make_evaluator(
-    circuit: Circuit,
-    choices: Records,
-    start: Statuses,
-    fixed_loop_count: int,
-    goal: Records,
-    feeders: Indexes,
+    circuit: Circuit, choices: Records, start: Statuses, loop_count: int, goal: Records, feeders: Indexes
 ) -> Evaluator:
-    tally, flow = np.zeros(1, TALLY), make_flow(circuit, start, min(fixed_loop_count, _MAX_FIXED_LOOPS))
+    tally, flow = np.zeros(1, TALLY), make_flow(circuit, start, min(loop_count, _MAX_FIXED_LOOPS))
     tally["operations"] = choices["operations"][np.arange(len(start)), start].sum()
     return Evaluator(circuit, flow, choices, feeders, goal, tally)
 
@@ -72,6 +67,12 @@ def switch_branch(evaluator: Evaluator, branch: int, status: int) -> None:
     operations = evaluator.choices[branch].operations
     evaluator.tally[0].operations += operations[status] - operations[evaluator.flow.statuses[branch]]
     set_status(evaluator.circuit, evaluator.flow, branch, status)
+
+
+@inner_kernel
+def swap_branches(evaluator: Evaluator, closing: int, opening: int, status: int) -> None:
+    switch_branch(evaluator, closing, CLOSED)
+    switch_branch(evaluator, opening, status)
 
 
 @lean_kernel
@@ -98,23 +99,17 @@ def score(evaluator: Evaluator) -> Score:
     """Solve the feeders that changed since the last call. The live buses must be fed radially."""
     circuit, flow, goal, tally = evaluator.circuit, evaluator.flow, evaluator.goal[0], evaluator.tally[0]
     tally.load_flows += flow.stale[0] > 0
-    for place in range(1, flow.stale[0] + 1):
-        tally.work += flow.regions[flow.stale[place]].bus_count * (
-            flow.regions[flow.stale[place]].owner != DEAD
-        )
+    for region in flow.stale[1 : flow.stale[0] + 1]:
+        tally.work += flow.regions[region].bus_count * (flow.regions[region].owner != DEAD)
     totals = solve(circuit, flow, True)
     loss_kw, is_fuzzy = totals.loss_kw, goal.objective == FUZZY
     imbalance = _feeder_imbalance(circuit, flow, evaluator.feeders) if is_fuzzy else 0.0
     guide = objective_guide(evaluator.goal, totals, imbalance, tally.operations)
-    return Score(
-        max(0, tally.operations - goal.max_operations),
-        totals.violation,
-        min(0.0, guide) if is_fuzzy else guide,
-        loss_kw + goal.operation_cost_kw * tally.operations if is_fuzzy else 0.0,
-        tally.operations,
-        loss_kw,
-        guide,
-    )
+    value, tie_break = guide, 0.0
+    if is_fuzzy:
+        value, tie_break = min(0.0, guide), loss_kw + goal.operation_cost_kw * tally.operations
+    excess_operations = max(0, tally.operations - goal.max_operations)
+    return Score(excess_operations, totals.violation, value, tie_break, tally.operations, loss_kw, guide)
 
 
 @inner_kernel

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from domain.compiled import Flags, Indexes, Records
-from domain.errors import Defect, InvalidInputError, NoSolutionError
+from domain.compiled import Flags, Indexes, Records, places
+from domain.errors import Defect, InvalidInputError, NoSolutionError, invalid
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.solvers import solve_grid
@@ -19,9 +19,9 @@ from domain.search.evaluator import Evaluator, Score, adopt, make_evaluator, sco
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 from domain.search.spanning import by_current, without_loops
-from domain.topology.faults import live_faults
 from domain.topology.groups import group_buses
 from domain.topology.substations import feeder_heads, substation_branches
+from domain.topology.zones import live_faults
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,13 @@ class Problem:
     @property
     def ties(self) -> Indexes:
         """The movable branches that are open at the start; every allowed state has as many."""
-        return np.flatnonzero(self.choices["is_movable"] & (self.start != CLOSED)).astype(np.int32)
+        return places(self.choices["is_movable"] & (self.start != CLOSED))
 
     def operations(self, statuses: Statuses) -> int:
         return int(self.choices["operations"][np.arange(len(statuses)), statuses].sum())
+
+    def positions(self, statuses: Statuses) -> Flags:
+        return positions_for(self.grid, self.operable, statuses)
 
     def evaluator(self, circuit: Circuit | None = None) -> Evaluator:
         """A new evaluator at `start`, on the problem's circuit or on a copy of it with other demand."""
@@ -104,7 +107,7 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     surplus = int(np.count_nonzero(start != present.statuses))
     if request.max_operations is not None and surplus > request.max_operations:
         message = f"The network is meshed, and it takes {surplus} operations to make it radial; allow more."
-        raise InvalidInputError([Defect(field="max_operations", message=message)])
+        raise invalid("max_operations", message)
     fixed_loop_count, feeders = present.totals.loop_count - surplus, feeder_heads(grid, present.statuses)
     # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
     goal = make_goal(request, present.totals.loss_kw)
@@ -126,7 +129,7 @@ def _frozen_branches(present: SolvedState, allow_interruptions: bool) -> Flags:
 
 def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> SolvedState:
     """Solve a method's answer afresh, so that a plan that breaks the rules never reaches an operator."""
-    final = present.fork(positions_for(problem.grid, problem.operable, statuses))
+    final = present.fork(problem.positions(statuses))
     moved = final.closed != present.closed
     if not (
         np.array_equal(final.live_buses, present.live_buses)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from domain.compiled import Flags, Indexes, Records
+from domain.compiled import Flags, Indexes, Records, places
 from domain.loadflow.state import SolvedState
 from domain.network.terminals import Statuses
 from domain.network.wiring import Wiring
@@ -11,7 +11,7 @@ from domain.topology.groups import closes_loop
 
 def by_current(state: SolvedState, branches: Flags) -> Indexes:
     """The chosen branches, most loaded first, so that loops are opened where they carry least."""
-    chosen = np.flatnonzero(branches).astype(np.int32)
+    chosen = places(branches)
     return chosen[np.argsort(-state.branch_flows(chosen)["through_pu"], kind="stable")]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Indexes, Records, inner_kernel, lean_kernel, record, squared, unsigned
+from domain.compiled import Indexes, Records, dot, inner_kernel, lean_kernel, record, squared, unsigned
 from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.balanced.flow import DEAD
 from domain.network.terminals import CLOSED, Statuses
@@ -113,17 +113,9 @@ def freeze(evaluator: Evaluator, tree: Tree) -> None:
             tree.nodes[bus].parent = root
             continue
         branch = evaluator.circuit.branches[solved.up_branch]
-        current = _in_phase(
-            flow.branches[solved.up_branch].current, flow.buses[branch.to_bus].no_load_voltage
-        )
-        _hang(
-            evaluator,
-            tree,
-            bus,
-            solved.up_bus,
-            solved.up_branch,
-            current if branch.to_bus == bus else -current,
-        )
+        current = flow.branches[solved.up_branch].current * (1 if branch.to_bus == bus else -1)
+        current = _in_phase(current, flow.buses[branch.to_bus].no_load_voltage)
+        _hang(evaluator, tree, bus, solved.up_bus, solved.up_branch, current)
         if abs(branch.impedance.imag) < _MAX_LINE_X_PER_R * branch.impedance.real:
             line_loss += branch.impedance * squared(current)
     for region in range(len(evaluator.circuit.heads)):
@@ -186,8 +178,7 @@ def estimate_near_exchanges(evaluator: Evaluator, tree: Tree, slot: int, cutoff_
             node = tree.nodes[unsigned(side[place])]
             if node.is_movable:
                 cut, current = tree.cuts[unsigned(count)], node.current
-                along_drop = current.real * drop.real + current.imag * drop.imag
-                cut.loss_change_kw = resistance * squared(current) + sign * along_drop
+                cut.loss_change_kw = resistance * squared(current) + sign * dot(current, drop)
                 if cut.loss_change_kw > cutoff_kw:
                     break
                 cut.node, cut.branch = side[place], node.branch

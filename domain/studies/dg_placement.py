@@ -6,7 +6,8 @@ from domain.studies.form import SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
-from domain.studies.summary import Row, StudySummary, counted, figure, listing
+from domain.studies.summary import Row, StudySummary, listing
+from domain.studies.words import counted, figure
 
 
 def _unit_row(unit: Data) -> Row:

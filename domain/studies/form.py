@@ -22,6 +22,7 @@ class FormField(Model):
     name: str
     """The request's field; `limits.NAME` is one of its limits."""
     label: str
+    description: str
     type: Literal["number", "integer", "boolean", "string", "array"]
     default: Any
     minimum: float | None
@@ -43,6 +44,7 @@ def describe_input(model: type[StudyRequest], given: Input) -> FormField:
         **{name: getattr(given, name) for name in ("name", "label", "picks", "is_folded")},
         **{name: schema.get(name) for name in ("type", "minimum", "maximum")},
         default=field.get("default"),
+        description=field.get("description", given.label),
         choices={**labels, **given.choice_labels},
     )
 

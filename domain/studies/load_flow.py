@@ -4,28 +4,26 @@ from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
 from domain.loadflow.study import check_load_flow, run_load_flow
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
-from domain.studies.summary import (
-    Row,
-    StudySummary,
-    Table,
-    figure,
-    limits_in_words,
-    listing,
-    states_table,
-    violations_table,
-)
+from domain.studies.summary import Row, StudySummary, Table, listing, states_table, violations_table
+from domain.studies.words import figure, limits_in_words
 
 _MOST_ROWS = 80
 _LOADING = {"Loading, %": ("loading_percent", 1)}
+_COLUMNS = {
+    "source": {"kW": ("p_kw", 1), "kvar": ("q_kvar", 1), **_LOADING},
+    "bus": {"Voltage, p.u.": ("v_pu", 4), "Angle, °": ("angle_deg", 2)},
+    "branch": {"kW": ("p_from_kw", 1), "kvar": ("q_from_kvar", 1), "A": ("current_a", 1), **_LOADING}
+    | {"Loss, kW": ("loss_kw", 3)},
+}
 
 
-def _table(title: str, element: str, items: list[Data], columns: dict[str, tuple[str, int]]) -> list[Table]:
+def _table(title: str, element: str, items: list[Data]) -> list[Table]:
     def row(item: Data) -> Row:
         name = item["id"] if item.get("energized", True) else f"{item['id']} (dead)"
-        cells = [figure(item[field], decimals) for field, decimals in columns.values()]
+        cells = [figure(item[field], decimals) for field, decimals in _COLUMNS[element].values()]
         return Row([name, *cells], element=(element, item["id"]))
 
-    return listing(title, [element.capitalize()], list(columns), items, row, _MOST_ROWS)
+    return listing(title, [element.capitalize()], list(_COLUMNS[element]), items, row, _MOST_ROWS)
 
 
 def _summarise(outcome: Outcome) -> StudySummary:
@@ -34,7 +32,6 @@ def _summarise(outcome: Outcome) -> StudySummary:
     branches = sorted(
         flow["branches"], key=lambda one: (-(one["loading_percent"] or 0), -(one["current_a"] or 0))
     )
-    flows = {"kW": ("p_from_kw", 1), "kvar": ("q_from_kvar", 1), "A": ("current_a", 1)}
     shape = "radial" if flow["radial"] else "meshed"
     return StudySummary(
         title="Load flow",
@@ -45,21 +42,9 @@ def _summarise(outcome: Outcome) -> StudySummary:
         tables=[
             states_table("Summary", {"": summary}),
             *violations_table("Limits broken", summary),
-            *_table(
-                "Sources", "source", flow["sources"], {"kW": ("p_kw", 1), "kvar": ("q_kvar", 1)} | _LOADING
-            ),
-            *_table(
-                "Buses, lowest voltage first",
-                "bus",
-                buses,
-                {"Voltage, p.u.": ("v_pu", 4), "Angle, °": ("angle_deg", 2)},
-            ),
-            *_table(
-                "Branches, most loaded first",
-                "branch",
-                branches,
-                flows | _LOADING | {"Loss, kW": ("loss_kw", 3)},
-            ),
+            *_table("Sources", "source", flow["sources"]),
+            *_table("Buses, lowest voltage first", "bus", buses),
+            *_table("Branches, most loaded first", "branch", branches),
         ],
         warnings=flow["warnings"],
     )
@@ -77,5 +62,5 @@ KIND = StudyKind(
     summarise=_summarise,
     action="Load flow",
     hint="The network as it stands",
-    exercises=[{}, {"load_scale": 3.6}],
+    exercises=[{}, {"load_scale": 3.62}],  # so near collapse that only Newton-Raphson solves it
 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from domain.errors import Defect, InvalidInputError
+from domain.errors import invalid
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import SolvedState
 from domain.loadflow.study import positions_asked
@@ -43,12 +43,9 @@ class Outcome:
         """
         steps = [*self.steps, *self.result.get("return_steps", ())]
         if step is not None and step > len(steps):
-            message = f"The study has {len(steps)} steps; give a number from 0 to {len(steps)}."
-            raise InvalidInputError([Defect(field="step", message=message)])
-        network, is_repaired = (
-            self.network if step == 0 else self.with_units(self.network),
-            (step or 0) > len(self.steps),
-        )
+            raise invalid("step", f"The study has {len(steps)} steps; give a number from 0 to {len(steps)}.")
+        network = self.network if step == 0 else self.with_units(self.network)
+        is_repaired = step is not None and step > len(self.steps)
         faults = {name: [] if is_repaired else self.result[name] for name in _FAULTS if name in self.result}
         conditions = {name: self.request[name] for name in StudyRequest.model_fields if name in self.request}
         grid = make_grid(network.model_copy(update=faults), read_request(StudyRequest, conditions))
@@ -70,9 +67,5 @@ class Outcome:
     def change(self) -> StateChange:
         """The plan's switching. The faults that it isolates become standing, so no plan energises them."""
         moved = {step["switch"]: SwitchChange(closed=step["action"] == "close") for step in self.steps}
-        faults = {
-            name: [*getattr(self.network, name), *self.request[name]]
-            for name in _FAULTS
-            if self.request.get(name)
-        }
+        faults = {name: self.result[name] for name in _FAULTS if self.request.get(name)}
         return StateChange(switches=moved, **faults)

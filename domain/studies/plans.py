@@ -6,18 +6,8 @@ from collections.abc import Sequence
 from domain.network.document import Network
 from domain.network.elements import Element, Transformer
 from domain.studies.outcome import Data, Outcome
-from domain.studies.summary import (
-    Row,
-    StudySummary,
-    Table,
-    counted,
-    figure,
-    limits_in_words,
-    some_ids,
-    states_table,
-    violation_in_words,
-    violations_table,
-)
+from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
+from domain.studies.words import counted, figure, limits_in_words, some_ids, violation_in_words
 
 _VIOLATIONS_PER_STEP = 3
 _PURPOSES = {"isolate": "Isolates the fault.", "shed": "Sheds load to keep the limits."}

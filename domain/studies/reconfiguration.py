@@ -6,7 +6,8 @@ from domain.studies.form import SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Outcome
 from domain.studies.plans import loss_in_words, plan_summary
-from domain.studies.summary import StudySummary, figure
+from domain.studies.summary import StudySummary
+from domain.studies.words import figure
 
 
 def _summarise(outcome: Outcome) -> StudySummary:

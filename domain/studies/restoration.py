@@ -6,7 +6,8 @@ from domain.studies.form import SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import plan_summary, steps_table
-from domain.studies.summary import Row, StudySummary, figure, listing, some_ids
+from domain.studies.summary import Row, StudySummary, listing
+from domain.studies.words import figure, some_ids
 
 THEN = Input("then", "Serve the most load, then minimise")
 _ZONE = {
@@ -70,8 +71,8 @@ KIND = StudyKind(
     action="Restore",
     hint="Isolate faults and bring load back",
     form=[
-        Input("faulted_branches", "A faulted line or transformer", picks="branch", flag="--faulted-branch"),
-        Input("faulted_buses", "A faulted bus", picks="bus", flag="--faulted-bus"),
+        Input("faulted_branches", "Faulted branches", picks="branch", flag="--faulted-branch"),
+        Input("faulted_buses", "Faulted buses", picks="bus", flag="--faulted-bus"),
         THEN,
         *SEARCH,
     ],

@@ -1,4 +1,4 @@
-"""What is shown of a study, in the console, the report and the terminal, and how its figures are written."""
+"""What is shown of a study, in the console, the report and the terminal."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,18 +6,11 @@ from typing import Literal, TypeVar
 
 from domain.fields import Model
 from domain.studies.outcome import Data
+from domain.studies.words import ABSENT, figure, violation_in_words
 
 ItemT = TypeVar("ItemT")
 
 _MOST_ROWS = 300
-ABSENT = "–"
-_IDS_LISTED = 12
-_VIOLATIONS = {
-    "undervoltage": ("Undervoltage at bus", 4, " p.u."),
-    "overvoltage": ("Overvoltage at bus", 4, " p.u."),
-    "overload": ("Overload of branch", 1, "%"),
-    "source_capacity": ("Overload of source", 0, " kVA"),
-}
 
 
 @dataclass(frozen=True)
@@ -80,30 +73,6 @@ def listing(
     """A table of the first items, which should be those that matter most; none if there are no items."""
     rows = [row_of(item) for item in items[:most_rows]]
     return [Table(title, words, figures, rows, len(items) - len(rows), details)] if rows else []
-
-
-def figure(value: float | None, decimals: int = 1) -> str:
-    return ABSENT if value is None else f"{value:z,.{decimals}f}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def some_ids(ids: Sequence[str]) -> str:
-    more = f" and {len(ids) - _IDS_LISTED:,} more" if len(ids) > _IDS_LISTED else ""
-    return ", ".join(ids[:_IDS_LISTED]) + more or ABSENT
-
-
-def limits_in_words(summary: Data) -> str:
-    broken = summary["violation_count"]
-    return f"breaks {counted(broken, 'limit')}" if broken else "keeps every limit"
-
-
-def violation_in_words(violation: Data) -> str:
-    what, decimals, unit = _VIOLATIONS[violation["kind"]]
-    value, limit = (figure(violation[name], decimals) + unit for name in ("value", "limit"))
-    return f"{what} {violation['id']}: {value}, limit {limit}"
 
 
 def violations_table(title: str, summary: Data) -> list[Table]:

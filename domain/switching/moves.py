@@ -14,6 +14,9 @@ from domain.switching.checks import Operation, check_step
 from domain.switching.models import Purpose
 from domain.topology.groups import reached_over
 
+# The switches that are still to move on each branch, those that open first.
+ByBranch = dict[int, tuple[int, ...]]
+
 
 class Move(NamedTuple):
     """Switches that each go to their target position, in this order, with no other between them."""
@@ -83,7 +86,7 @@ class Stage(ABC):
         cut: Flags = self.state.live_buses & ~reached_over(self.grid, joining)
         return cut
 
-    def loop_openings(self, switches_of: dict[int, tuple[int, ...]]) -> Iterator[list[Move]]:
+    def loop_openings(self, switches_of: ByBranch) -> Iterator[list[Move]]:
         """From a meshed state: those branches that can open and cut nobody off, least loaded first."""
         branches = list(switches_of)
         for place in np.argsort(self.state.branch_flows(branches)["through_pu"], kind="stable").tolist():

@@ -13,8 +13,8 @@ from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.switching.models import Step
 from domain.switching.moves import Move, Stage, Trial
-from domain.switching.resupply import Resupply, Supply
 from domain.switching.steps import take_step
+from domain.switching.supply import Supply, SupplyStage
 from domain.switching.transfers import transfer_stages
 
 
@@ -31,8 +31,8 @@ def order_steps(state: SolvedState, target: SolvedState, supply: Supply | None =
 
 def _stages(state: SolvedState, target: SolvedState, supply: Supply | None) -> Iterator[Stage]:
     if supply is not None:
-        yield (resupply := Resupply(state, target, supply))
-        if not resupply.leaves_many_transfers():
+        yield (stage := SupplyStage(state, target, supply))
+        if not stage.leaves_many_transfers():
             return
     yield from transfer_stages(state, target)
 

@@ -5,12 +5,13 @@ A transfer closes a branch and then opens another on the loop that this makes, s
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from domain.loadflow.state import SolvedState
 from domain.network.terminals import CLOSED
-from domain.switching.moves import Move, Stage, Trial
+from domain.switching.moves import ByBranch, Move, Stage, Trial
 from domain.topology.groups import group_buses
 
 _MAX_TRIALS, _TRIALS_PER_BRANCH = 10_000, 10
@@ -26,30 +27,24 @@ def transfer_stages(state: SolvedState, target: SolvedState) -> Iterator[Stage]:
     in_use = (state.statuses == CLOSED) | (target.statuses == CLOSED)
     in_use[list(switches_of)] = True
     group = group_buses(grid, in_use & ~is_boundary[grid.from_bus] & ~is_boundary[grid.to_bus])
-    inner_bus, v_pu = (
-        np.where(is_boundary[grid.from_bus], grid.to_bus, grid.from_bus),
-        np.abs(state.voltages_pu()),
-    )
+    inner_bus = np.where(is_boundary[grid.from_bus], grid.to_bus, grid.from_bus)
+    v_pu = np.abs(state.voltages_pu())
     across = np.abs(v_pu[grid.from_bus] - v_pu[grid.to_bus])
-    groups = defaultdict[int, dict[int, tuple[int, ...]]](dict)
+    groups = defaultdict[int, ByBranch](dict)
     for branch in sorted(switches_of, key=lambda one: -across[one]):
         # Opening first moves an open point from one end of a line to the other with no loop at all.
         groups[group[inner_bus[branch]]][branch] = tuple(sorted(switches_of[branch], key=target.closed.item))
-    return (_Transfers(state, target, branches) for branches in groups.values())
+    return (_TransferStage(state, target, branches) for branches in groups.values())
 
 
-class _Transfers(Stage):
+class _TransferStage(Stage):
     most_compared = 30
 
-    def __init__(
-        self, state: SolvedState, target: SolvedState, switches_of: dict[int, tuple[int, ...]]
-    ) -> None:
+    def __init__(self, state: SolvedState, target: SolvedState, switches_of: ByBranch) -> None:
         super().__init__(state, target)
         self.switches_of, self.max_trials = switches_of, _MAX_TRIALS + _TRIALS_PER_BRANCH * len(switches_of)
         self.to_open = {branch for branch in switches_of if state.statuses[branch] == CLOSED}
-        self.whole = Move(
-            "transfer", tuple(switch for switches in switches_of.values() for switch in switches)
-        )
+        self.whole = Move("transfer", tuple(chain(*switches_of.values())))
         start_violation = state.totals.violation
         self.make(self.whole)
         self.end_violation, self.end_loops = state.totals.violation, state.totals.loop_count
@@ -61,9 +56,7 @@ class _Transfers(Stage):
 
     def next_moves(self, moved: frozenset[int]) -> Iterator[list[Move]]:
         """For each branch that is to close, its transfers; last, those that interrupt to change the phase."""
-        pending = {
-            branch: switches for branch, switches in self.switches_of.items() if switches[0] not in moved
-        }
+        pending = {one: switches for one, switches in self.switches_of.items() if switches[0] not in moved}
         if self.state.totals.loop_count > self.end_loops:
             yield from self.loop_openings({one: pending[one] for one in pending if one in self.to_open})
             return

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from domain.compiled import Flags, Indexes
+from domain.compiled import Flags, Indexes, places
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, Statuses
 from domain.topology.groups import group_buses, reached_over
@@ -63,7 +63,7 @@ def feeder_heads(grid: Grid, statuses: Statuses) -> Indexes:
     upstream = is_closed & (grid.is_coupler | (np.maximum(from_kv, to_kv) > feeder_kv))
     in_substation = reached_over(grid, upstream)
     leaves = in_substation[grid.from_bus] != in_substation[grid.to_bus]
-    return np.flatnonzero(is_line & is_closed & leaves & (from_kv == feeder_kv)).astype(np.int32)
+    return places(is_line & is_closed & leaves & (from_kv == feeder_kv))
 
 
 def find_feeders(grid: Grid, statuses: Statuses, live_branches: Flags) -> tuple[Indexes, Indexes, Indexes]:

@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 
 from domain.formats.export import table_as_csv
 from domain.loadflow.models import BranchResult, BusResult, Summary
 from domain.loadflow.study import load_flow_result
 from domain.switching.models import LoopClosure, Step
 from service.api import threads
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 from service.api.studies import StudyInContext, StudyInContextDep
 from service.errors import NotFoundError
 
-router = APIRouter(tags=["studies"])
+router = Router(tags=["studies"])
 
 _COLUMNS = {
     "buses": list(BusResult.model_fields),
@@ -47,11 +47,13 @@ def _rows(context: StudyInContext, table: str) -> list[dict[str, Any]]:
 def _add_route_for(table: str) -> None:
     answers = {200: answer("UTF-8 CSV, safe to open in a spreadsheet.", "text/csv")}
 
-    @router.get(
-        f"/v1/studies/{{id}}/{table}.csv",
+    @router.operation(
+        f"GET /v1/studies/{{id}}/{table}.csv",
+        f"export_{table}",
+        f"Download a study's {table}",
+        answers,
+        [404, 409],
         description=_DESCRIPTIONS[table],
-        response_class=Response,
-        **operation(f"export_{table}", f"Download a study's {table}", answers, [404, 409]),
     )
     async def export_table(context: StudyInContextDep) -> Response:
         content = await threads.documents.run(lambda: table_as_csv(_rows(context, table), _COLUMNS[table]))

@@ -52,7 +52,7 @@ class Guard:
             needed = role_needed(scope["method"], scope["path"])
             # What is open to all must not depend on the database.
             if needed is not None or not (self._keys.known_to_be_required or _is_local(headers)):
-                key_name = await threads.keys.run(lambda: self._admit(headers, needed))
+                key_name = await threads.keys.run(self._admit, headers, needed)
                 scope.setdefault("state", {})["key_name"] = key_name
         await self._app(scope, receive, send)
 

@@ -3,7 +3,7 @@
 import asyncio
 from typing import Literal
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from domain.fields import Model
@@ -11,12 +11,12 @@ from domain.version import __version__
 from service.api import threads
 from service.api.answers import json_answer
 from service.api.inputs import RuntimeDep
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 from service.errors import UnavailableError
 from service.storage import workers
 from service.storage.studies import UNFINISHED, count_with_status
 
-router = APIRouter(tags=["operations"])
+router = Router(tags=["operations"])
 
 _PATIENCE_S = 5
 
@@ -30,29 +30,27 @@ class Health(Model):
 _HEALTHY = Health(status="ok", version=__version__)
 
 
-@router.get("/healthz", **operation("get_health", "Is the process alive?", {200: answer("It is.", Health)}))
+@router.operation("GET /healthz", "get_health", "Is the process alive?", {200: answer("It is.", Health)})
 async def get_health() -> Response:
     """Touches neither the database nor a solver."""
     return json_answer(_HEALTHY)
 
 
-@router.get("/readyz", **operation("get_readiness", "Can it serve?", {200: answer("It can.", Health)}, [503]))
+@router.operation("GET /readyz", "get_readiness", "Can it serve?", {200: answer("It can.", Health)}, [503])
 async def get_readiness(runtime: RuntimeDep) -> Response:
     """The database answers. The server listens only once load flows and least-loss plans are compiled."""
     if runtime.is_stopping:
         raise UnavailableError("This server is stopping.")
     try:
         async with asyncio.timeout(_PATIENCE_S):
-            await threads.queries.run(lambda: workers.living(runtime.database))
+            await threads.queries.run(workers.living, runtime.database)
     except TimeoutError:
         raise UnavailableError(f"The database has not answered in {_PATIENCE_S} s.") from None
     return json_answer(_HEALTHY)
 
 
-@router.get(
-    "/metrics",
-    response_class=Response,
-    **operation("get_metrics", "Read metrics", {200: answer("Prometheus text format.", "text/plain")}),
+@router.operation(
+    "GET /metrics", "get_metrics", "Read metrics", {200: answer("Prometheus text format.", "text/plain")}
 )
 async def get_metrics(runtime: RuntimeDep) -> Response:
     """This process's requests and studies, and the queue and workers of all processes."""

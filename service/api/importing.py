@@ -1,25 +1,27 @@
 """Storing a network from the files that operators already have."""
 
 from collections.abc import AsyncGenerator
+from functools import partial
 from typing import Annotated, cast
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from pydantic import Field, WithJsonSchema
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from domain.errors import Defect, InvalidInputError
+from domain.errors import invalid
 from domain.fields import Id, Model, Name
 from domain.formats.importing import UploadedFile, import_network
 from domain.formats.limits import MAX_UPLOAD_BYTES
 from domain.requests import read_request
 from service.api import threads
 from service.api.inputs import CallerDep, RuntimeDep, bounded_stream
-from service.api.networks import CREATED, store_new
-from service.api.openapi import operation
+from service.api.networks import CREATED, receipt, store_new
+from service.api.openapi import Router
+from service.storage.revising import Revised
 
-router = APIRouter(tags=["networks"])
+router = Router(tags=["networks"])
 
 _HOW_TO_SEND = (
     "Send each file as a multipart field named `files`: curl -F files=@buses.csv -F files=@branches.csv"
@@ -47,46 +49,36 @@ class ImportForm(Model):
     """Give a switch to every line that has none, as the papers assume."""
 
 
-@router.post(
-    "/v1/networks/import",
-    **operation(
-        "import_network",
-        "Store a network from files",
-        CREATED,
-        [400, 409],
-        body=ImportForm,
-        media_type="multipart/form-data",
-        example=_EXAMPLE,
-    ),
+@router.operation(
+    "POST /v1/networks/import",
+    "import_network",
+    "Store a network from files",
+    CREATED,
+    [400, 409],
+    body=ImportForm,
+    media_type="multipart/form-data",
+    example=_EXAMPLE,
 )
 async def import_files(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """The format is told from the content. Faults are listed by file, row and column."""
     received = await _receive_form(request)
 
-    def store() -> Response:
+    def store() -> Revised:
         form = _read_form(received)
-        options = form.model_dump_json(exclude={"files"}).encode()
-        return store_new(
-            runtime,
-            caller.origin(options, *(file.content for file in form.files)),
-            lambda: import_network(
-                form.files,
-                network_id=form.id,
-                name=form.name,
-                kv=form.kv,
-                switch_every_line=form.switch_every_line,
-            ),
-        )
+        content = [form.model_dump_json(exclude={"files"}).encode(), *(file.content for file in form.files)]
+        options = {"network_id": form.id, **form.model_dump(exclude={"files", "id"})}
+        read = partial(import_network, form.files, **options)
+        return caller.once(content, Revised, lambda origin: store_new(runtime, origin, *read()))
 
     try:
-        return await threads.uploads.run(store)
+        return receipt(await threads.uploads.run(store), 201)
     finally:
         await received.close()
 
 
 async def _receive_form(request: Request) -> FormData:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise InvalidInputError([Defect(field="files", message=_HOW_TO_SEND)])
+        raise invalid("files", _HOW_TO_SEND)
     stream = cast(AsyncGenerator[bytes, None], bounded_stream(request, MAX_UPLOAD_BYTES))
     try:
         return await MultiPartParser(request.headers, stream).parse()
@@ -103,7 +95,7 @@ def _read_form(received: FormData) -> ImportForm:
         for number, part in enumerate(received.getlist("files"), 1)
     ]
     if not files:
-        raise InvalidInputError([Defect(field="files", message=_HOW_TO_SEND)])
+        raise invalid("files", _HOW_TO_SEND)
     # A browser sends the fields that were left blank.
     fields = {name: value for name, value in received.items() if value != ""}
     return read_request(ImportForm, {**fields, "files": files})

@@ -2,23 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from fastapi import Depends, Header, Path, Query, Request
 
-from domain.errors import Defect, InvalidInputError, TooLargeError
-from domain.fields import MAX_ID_LENGTH, Model
+from domain.errors import TooLargeError, invalid
+from domain.fields import MAX_ID_LENGTH
 from domain.formats.limits import MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.plain_json import parse_json
-from domain.requests import read_request
+from domain.requests import ModelT, read_request
 from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
 from service.runtime import Runtime
-from service.storage.idempotency import Origin
-
-ModelT = TypeVar("ModelT", bound=Model)
+from service.storage.database import Database
+from service.storage.idempotency import Origin, once
 
 MAX_REQUEST_BYTES = 16 * MEBIBYTE
 _PLAIN_TEXT = r"^[^\x00-\x1f\x7f]+$"
@@ -43,6 +42,7 @@ After = Annotated[
         pattern=_CURSOR,
     ),
 ]
+Revision = Annotated[int | None, Query(description="The latest when absent.", ge=0, le=2**62)]
 Limit = Annotated[int, Query(description="The most items to list.", ge=1, le=1000)]
 Wait = Annotated[
     float,
@@ -64,9 +64,16 @@ class Caller:
     key_name: str | None
     idempotency_key: str | None
     target: str
+    database: Database
 
-    def origin(self, *content: bytes) -> Origin:
-        """`content` is what must be the same for a request to count as a repeat."""
+    def once(
+        self, content: Sequence[bytes], model: type[ModelT], action: Callable[[Origin], ModelT]
+    ) -> ModelT:
+        """Run an action that calls `origin.remember`, unless this is a repeat of the same `content`."""
+        origin = self._origin(content)
+        return once(self.database, origin, model, lambda: action(origin))
+
+    def _origin(self, content: Sequence[bytes]) -> Origin:
         if self.idempotency_key is None:
             return Origin(self.key_name)
         request_digest = hashlib.sha256(self.target.encode(errors="replace"))
@@ -88,9 +95,8 @@ async def _caller(
         ),
     ] = None,
 ) -> Caller:
-    return Caller(
-        request.state.key_name, idempotency_key or None, f"{request.method} {request.scope['path']}"
-    )
+    target = f"{request.method} {request.scope['path']}"
+    return Caller(request.state.key_name, idempotency_key or None, target, request.app.state.runtime.database)
 
 
 CallerDep = Annotated[Caller, Depends(_caller)]
@@ -141,5 +147,5 @@ def parse_body(model: type[ModelT], body: bytes) -> ModelT:
 def kind_named(name: str) -> StudyKind:
     if name not in STUDY_KINDS:
         message = f"No kind of study is called {name!r:.60}; choose from {', '.join(STUDY_KINDS)}."
-        raise InvalidInputError([Defect(field="kind", message=message)])
+        raise invalid("kind", message)
     return STUDY_KINDS[name]

@@ -2,16 +2,16 @@
 
 from functools import cache
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 
 from domain.fields import Model
 from domain.studies import STUDY_KINDS, USUAL_KIND
 from domain.studies.form import FormField, describe_input
 from service.api import threads
 from service.api.answers import json_answer
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 
-router = APIRouter(tags=["studies"])
+router = Router(tags=["studies"])
 
 
 class KindOverview(Model):
@@ -43,9 +43,8 @@ def _kinds() -> KindList:
     return KindList.model_validate({"items": items})
 
 
-@router.get(
-    "/v1/study-kinds",
-    **operation("list_study_kinds", "List the kinds of study", {200: answer("All.", KindList)}),
+@router.operation(
+    "GET /v1/study-kinds", "list_study_kinds", "List the kinds of study", {200: answer("All.", KindList)}
 )
 async def list_study_kinds() -> Response:
     """Each with its route, and the form that the console shows for it."""

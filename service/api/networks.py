@@ -1,12 +1,12 @@
 """Networks: storing, reading, replacing and deleting them, and their live state."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Request, Response
 
-from domain.errors import Defect, InvalidInputError
+from domain.errors import invalid
 from domain.fields import Model
 from domain.formats.plain_json import parse_json
 from domain.loadflow.warnings import find_warnings
@@ -22,17 +22,18 @@ from service.api.inputs import (
     Cursor,
     Limit,
     NetworkId,
+    Revision,
     RuntimeDep,
     read_upload,
 )
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 from service.runtime import Runtime
 from service.serialising import dump_json, with_members
-from service.storage.idempotency import Origin, once
+from service.storage.idempotency import Origin
 from service.storage.networks import check_tag, entity_tag
 from service.storage.revising import Draft, Edit, Revised
 
-router = APIRouter(tags=["networks"])
+router = Router(tags=["networks"])
 
 _EXAMPLE = {
     "name": "North 11 kV",
@@ -90,22 +91,16 @@ _REVISED = {200: answer("The new revision.", NetworkReceipt, "ETag")}
 ONE_NETWORK = {200: answer("The network at one revision.", StoredNetwork, "ETag")}
 
 
-def _receipt(revised: Revised, status: int = 200) -> Response:
+def receipt(revised: Revised, status: int = 200) -> Response:
     headers = {"ETag": entity_tag(revised.key, revised.revision)}
     if status == 201:
         headers |= location("networks", revised.id)
-    receipt = NetworkReceipt(id=revised.id, revision=revised.revision, warnings=revised.warnings)
-    return json_answer(receipt, status, headers)
+    body = NetworkReceipt(id=revised.id, revision=revised.revision, warnings=revised.warnings)
+    return json_answer(body, status, headers)
 
 
-def store_new(runtime: Runtime, origin: Origin, read: Callable[[], tuple[Network, list[str]]]) -> Response:
-    def create() -> Revised:
-        network, warnings = read()
-        return runtime.networks.create(
-            network, list(dict.fromkeys([*warnings, *find_warnings(network)])), origin
-        )
-
-    return _receipt(once(runtime.database, origin, Revised, create), 201)
+def store_new(runtime: Runtime, origin: Origin, network: Network, warnings: Sequence[str] = ()) -> Revised:
+    return runtime.networks.create(network, list(dict.fromkeys([*warnings, *find_warnings(network)])), origin)
 
 
 def network_answer(key: int, revision: int, network: Network) -> Response:
@@ -114,34 +109,29 @@ def network_answer(key: int, revision: int, network: Network) -> Response:
     return json_answer(body, headers={"ETag": entity_tag(key, revision)})
 
 
-@router.post(
-    "/v1/networks",
-    **operation("create_network", "Store a network", CREATED, [409], body=Network, example=_EXAMPLE),
+@router.operation(
+    "POST /v1/networks", "create_network", "Store a network", CREATED, [409], body=Network, example=_EXAMPLE
 )
 async def create_network(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """Stores a network document as revision 1. An id that is taken is a 409."""
     body = await read_upload(request)
-    return await threads.uploads.run(
-        lambda: store_new(runtime, caller.origin(body), lambda: (read_network(parse_json(body)), []))
-    )
+
+    def store(origin: Origin) -> Revised:
+        return store_new(runtime, origin, read_network(parse_json(body)))
+
+    return receipt(await threads.uploads.run(caller.once, [body], Revised, store), 201)
 
 
-@router.get(
-    "/v1/networks", **operation("list_networks", "List networks", {200: answer("A page.", NetworkPage)})
-)
+@router.operation("GET /v1/networks", "list_networks", "List networks", {200: answer("A page.", NetworkPage)})
 async def list_networks(runtime: RuntimeDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
     """Newest first, without their documents."""
-    rows, next_cursor = await threads.queries.run(lambda: runtime.networks.page(cursor, limit))
+    rows, next_cursor = await threads.queries.run(runtime.networks.page, cursor, limit)
     items = [NetworkOverview(**{name: row[name] for name in NetworkOverview.model_fields}) for row in rows]
     return json_answer(NetworkPage(items=items, next=next_cursor))
 
 
-@router.get("/v1/networks/{id}", **operation("get_network", "Read a network", ONE_NETWORK, [404]))
-async def get_network(
-    id: NetworkId,
-    runtime: RuntimeDep,
-    revision: Annotated[int | None, Query(description="The latest when absent.", ge=0, le=2**62)] = None,
-) -> Response:
+@router.operation("GET /v1/networks/{id}", "get_network", "Read a network", ONE_NETWORK, [404])
+async def get_network(id: NetworkId, runtime: RuntimeDep, revision: Revision = None) -> Response:
     """The document with its state as it stands, or as it stood at a revision."""
 
     def read() -> Response:
@@ -152,9 +142,14 @@ async def get_network(
     return await threads.documents.run(read)
 
 
-@router.put(
-    "/v1/networks/{id}",
-    **operation("replace_network", "Replace a network", _REVISED, [404, 412], body=Network, example=_EXAMPLE),
+@router.operation(
+    "PUT /v1/networks/{id}",
+    "replace_network",
+    "Replace a network",
+    _REVISED,
+    [404, 412],
+    body=Network,
+    example=_EXAMPLE,
 )
 async def replace_network(
     id: NetworkId, request: Request, runtime: RuntimeDep, tags: AcceptedTags
@@ -166,19 +161,22 @@ async def replace_network(
         check_tag(runtime.networks.head(id), tags)
         network = read_network(parse_json(body))
         if network.id not in (None, id):
-            message = f"The document's id is not the URL's, {id!r}; correct it or leave it out."
-            raise InvalidInputError([Defect(field="id", message=message)])
+            raise invalid("id", f"The document's id is not the URL's, {id!r}; correct it or leave it out.")
         origin = Origin(request.state.key_name)
         return _revise(
             runtime, id, Edit(network, origin.remember, origin.author, find_warnings(network)), tags
         )
 
-    return _receipt(await threads.uploads.run(replace))
+    return receipt(await threads.uploads.run(replace))
 
 
-@router.patch(
-    "/v1/networks/{id}/state",
-    **operation("update_state", "Report switches, powers and faults", _REVISED, [404, 412], body=StateChange),
+@router.operation(
+    "PATCH /v1/networks/{id}/state",
+    "update_state",
+    "Report switches, powers and faults",
+    _REVISED,
+    [404, 412],
+    body=StateChange,
 )
 async def update_state(
     id: NetworkId, request: Request, runtime: RuntimeDep, caller: CallerDep, tags: AcceptedTags
@@ -186,12 +184,11 @@ async def update_state(
     """Makes what SCADA saw the next revision: all of it or, with any fault in it, none."""
     body = await read_upload(request)
 
-    def update() -> Revised:
-        origin = caller.origin(body)
+    def update(origin: Origin) -> Revised:
         edit = Edit(read_state_change(parse_json(body)), origin.remember, origin.author)
-        return once(runtime.database, origin, Revised, lambda: _revise(runtime, id, edit, tags))
+        return _revise(runtime, id, edit, tags)
 
-    return _receipt(await threads.updates.run(update))
+    return receipt(await threads.updates.run(caller.once, [body], Revised, update))
 
 
 def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | None) -> Revised:
@@ -202,21 +199,21 @@ def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | Non
     return runtime.networks.revise(network_id, edit_for)
 
 
-@router.delete(
-    "/v1/networks/{id}",
-    **operation("delete_network", "Delete a network", {204: answer("Deleted.")}, [404, 412]),
+@router.operation(
+    "DELETE /v1/networks/{id}", "delete_network", "Delete a network", {204: answer("Deleted.")}, [404, 412]
 )
 async def delete_network(id: NetworkId, runtime: RuntimeDep, tags: AcceptedTags) -> Response:
     """Its schedules go with it, and its id is free again. Its studies stay readable."""
-    await threads.queries.run(lambda: runtime.networks.delete(id, tags))
+    await threads.queries.run(runtime.networks.delete, id, tags)
     return Response(status_code=204)
 
 
-@router.get(
-    "/v1/networks/{id}/revisions",
-    **operation(
-        "list_revisions", "List a network's revisions", {200: answer("A page.", RevisionPage)}, [404]
-    ),
+@router.operation(
+    "GET /v1/networks/{id}/revisions",
+    "list_revisions",
+    "List a network's revisions",
+    {200: answer("A page.", RevisionPage)},
+    [404],
 )
 async def list_revisions(
     id: NetworkId, runtime: RuntimeDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT

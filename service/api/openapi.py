@@ -4,11 +4,11 @@ Routes parse and serialise for themselves, off the event loop, so they name thei
 and the schemas are built when they are first asked for.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI, Response
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
@@ -28,10 +28,7 @@ _PROBLEMS = {
     429: "Too many studies are waiting; try again after `Retry-After` seconds.",
     503: "The database is away or the server is stopping; try again after `Retry-After` seconds.",
 }
-_HEADERS = {
-    "Location": "Where to read it.",
-    "ETag": "Names this revision; send it as If-Match.",
-}
+_HEADERS = {"Location": "Where to read it.", "ETag": "Names this revision; send it as If-Match."}
 _named_models: dict[str, tuple[type[BaseModel], JsonSchemaMode]] = {}
 
 
@@ -55,36 +52,47 @@ def answer(description: str, content: type[BaseModel] | str | None = None, *head
     return described
 
 
-def operation(
-    operation_id: str,
-    summary: str,
-    answers: Mapping[int, dict[str, Any]],
-    problems: Sequence[int] = (),
-    *,
-    body: type[BaseModel] | None = None,
-    media_type: str = "application/json",
-    example: object = None,
-) -> dict[str, Any]:
-    """Arguments for a route's decorator. Clients are generated from `operation_id`: never change one."""
-    extra = {}
-    if body is not None:
-        model_extra = body.model_config.get("json_schema_extra")
-        own_examples: Any = model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
-        examples = own_examples if example is None else [example]
-        content = {
-            "schema": _placeholder(body, "validation"),
-            "examples": {f"example_{number}": {"value": value} for number, value in enumerate(examples, 1)},
-        }
-        extra["requestBody"] = {"required": {} not in examples, "content": {media_type: content}}
-        problems = (*problems, 413)
-    return {
-        "operation_id": operation_id,
-        "summary": summary,
-        "status_code": min(answers),
-        "response_model": None,
-        "responses": {**answers, **{status: _problem(status) for status in problems}},
-        "openapi_extra": extra,
-    }
+class Router(APIRouter):
+    def operation(
+        self,
+        route: str,
+        operation_id: str,
+        summary: str,
+        answers: Mapping[int, dict[str, Any]],
+        problems: Sequence[int] = (),
+        *,
+        body: type[BaseModel] | None = None,
+        media_type: str = "application/json",
+        example: object = None,
+        description: str | None = None,
+    ) -> Callable[[Callable[..., Any]], Any]:
+        """`route` is a method and a path. Clients are generated from `operation_id`: never change one."""
+        extra = {}
+        if body is not None:
+            model_extra = body.model_config.get("json_schema_extra")
+            own_examples: Any = model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
+            examples = own_examples if example is None else [example]
+            content = {
+                "schema": _placeholder(body, "validation"),
+                "examples": {
+                    f"example_{number}": {"value": value} for number, value in enumerate(examples, 1)
+                },
+            }
+            extra["requestBody"] = {"required": {} not in examples, "content": {media_type: content}}
+            problems = (*problems, 413)
+        method, path = route.split()
+        return self.api_route(
+            path,
+            methods=[method],
+            operation_id=operation_id,
+            summary=summary,
+            description=description,
+            status_code=min(answers),
+            response_model=None,
+            response_class=Response,
+            responses=dict([*answers.items(), *((status, _problem(status)) for status in problems)]),
+            openapi_extra=extra,
+        )
 
 
 def _problem(status: int) -> dict[str, Any]:

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
-from pydantic import ConfigDict, Field
+from fastapi import Request, Response
+from pydantic import Field
 
 from domain.errors import Defect, InvalidInputError
-from domain.fields import Flag, Id, Model, NonNegative
+from domain.fields import Flag, Id, Model, NonNegative, examples
 from domain.requests import read_request
 from domain.studies import STUDY_KINDS
 from domain.switching.models import Plan
@@ -24,16 +24,16 @@ from service.api.inputs import (
     parse_body,
     read_body,
 )
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 from service.errors import NotFoundError
 from service.jobs.cron import find_timing_defects, next_tick
 from service.runtime import Runtime
 from service.storage.database import now
-from service.storage.idempotency import Origin, once
+from service.storage.idempotency import Origin
 from service.storage.revising import Head
 from service.storage.schedules import Schedule, schedule_from
 
-router = APIRouter(tags=["schedules"])
+router = Router(tags=["schedules"])
 
 Text = Annotated[str, Field(max_length=200)]
 _EXAMPLE: dict[str, Any] = {
@@ -47,7 +47,7 @@ _EXAMPLE: dict[str, Any] = {
 
 
 class NewSchedule(Model):
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+    model_config = examples(_EXAMPLE)
 
     network: Id
     """The network's id."""
@@ -68,7 +68,7 @@ class NewSchedule(Model):
 class ScheduleChange(Model):
     """What is absent stays as it is. Null does too, but for `min_saving_kw`, which it clears."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{"paused": True}, {"cron": "0 * * * *"}]})
+    model_config = examples({"paused": True}, {"cron": "0 * * * *"})
 
     request: dict[str, Any] | None = None
     """Replaces the request of each run."""
@@ -142,52 +142,48 @@ def _change(runtime: Runtime, schedule_id: str, change: ScheduleChange) -> Sched
             return changed
 
 
-@router.post(
-    "/v1/schedules",
-    **operation(
-        "create_schedule",
-        "Schedule a study",
-        {201: answer("Stored.", Schedule, "Location")},
-        body=NewSchedule,
-    ),
+@router.operation(
+    "POST /v1/schedules",
+    "create_schedule",
+    "Schedule a study",
+    {201: answer("Stored.", Schedule, "Location")},
+    body=NewSchedule,
 )
 async def create_schedule(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """Each tick makes one study of the network's latest state, however many workers run."""
     body = await read_body(request)
 
-    def create() -> Schedule:
-        origin = caller.origin(body)
-        return once(
-            runtime.database,
-            origin,
-            Schedule,
-            lambda: _create(runtime, parse_body(NewSchedule, body), origin),
-        )
+    def create(origin: Origin) -> Schedule:
+        return _create(runtime, parse_body(NewSchedule, body), origin)
 
-    schedule = await threads.submissions.run(create)
+    schedule = await threads.submissions.run(caller.once, [body], Schedule, create)
     return json_answer(schedule, 201, location("schedules", schedule.id))
 
 
-@router.get(
-    "/v1/schedules", **operation("list_schedules", "List schedules", {200: answer("A page.", SchedulePage)})
+@router.operation(
+    "GET /v1/schedules", "list_schedules", "List schedules", {200: answer("A page.", SchedulePage)}
 )
 async def list_schedules(
     runtime: RuntimeDep, network: NetworkFilter = None, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT
 ) -> Response:
     """Newest first."""
-    items, next_cursor = await threads.queries.run(lambda: runtime.schedules.page(network, cursor, limit))
+    items, next_cursor = await threads.queries.run(runtime.schedules.page, network, cursor, limit)
     return json_answer(SchedulePage(items=items, next=next_cursor))
 
 
-@router.get("/v1/schedules/{id}", **operation("get_schedule", "Read a schedule", _ONE, [404]))
+@router.operation("GET /v1/schedules/{id}", "get_schedule", "Read a schedule", _ONE, [404])
 async def get_schedule(id: ScheduleId, runtime: RuntimeDep) -> Response:
     """With its next and last run."""
-    return json_answer(schedule_from(await threads.queries.run(lambda: runtime.schedules.row(id))))
+    return json_answer(schedule_from(await threads.queries.run(runtime.schedules.row, id)))
 
 
-@router.patch(
-    "/v1/schedules/{id}",
-    **operation("update_schedule", "Change, pause or resume a schedule", _ONE, [404], body=ScheduleChange),
+@router.operation(
+    "PATCH /v1/schedules/{id}",
+    "update_schedule",
+    "Change, pause or resume a schedule",
+    _ONE,
+    [404],
+    body=ScheduleChange,
 )
 async def update_schedule(id: ScheduleId, request: Request, runtime: RuntimeDep) -> Response:
     """Runs that were made already are not affected."""
@@ -197,11 +193,10 @@ async def update_schedule(id: ScheduleId, request: Request, runtime: RuntimeDep)
     )
 
 
-@router.delete(
-    "/v1/schedules/{id}",
-    **operation("delete_schedule", "Delete a schedule", {204: answer("Deleted.")}, [404]),
+@router.operation(
+    "DELETE /v1/schedules/{id}", "delete_schedule", "Delete a schedule", {204: answer("Deleted.")}, [404]
 )
 async def delete_schedule(id: ScheduleId, runtime: RuntimeDep) -> Response:
     """Its runs stay readable."""
-    await threads.queries.run(lambda: runtime.schedules.delete(id))
+    await threads.queries.run(runtime.schedules.delete, id)
     return Response(status_code=204)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request, Response
-from pydantic import ConfigDict, Field, create_model
+from fastapi import Depends, Query, Request, Response
+from pydantic import Field, create_model
 
-from domain.errors import Defect, InvalidInputError
-from domain.fields import Model, Name
+from domain.errors import invalid
+from domain.fields import Model, Name, examples
 from domain.network.document import Network
 from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
@@ -36,16 +36,16 @@ from service.api.inputs import (
     read_body,
 )
 from service.api.networks import ONE_NETWORK, network_answer
-from service.api.openapi import answer, operation
+from service.api.openapi import Router, answer
 from service.applying import AppliedPlan, apply_plan
 from service.errors import ConflictError
 from service.jobs.submission import Accepted
 from service.runtime import Runtime
 from service.serialising import with_members
-from service.storage.idempotency import once
+from service.storage.idempotency import Origin
 from service.storage.studies import UNFINISHED, Status, StoredStudy, StudyFilter, StudyOverview
 
-router = APIRouter(tags=["studies"])
+router = Router(tags=["studies"])
 
 # Another process may be the one to end a study, so waiting also polls, ever more slowly.
 _FIRST_POLL_S, _LAST_POLL_S = 0.05, 0.5
@@ -67,7 +67,7 @@ class StudyPage(Page[StudyOverview]):
 
 
 class ApplyRequest(Model):
-    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"by": "Night shift, desk 2"}]})
+    model_config = examples({}, {"by": "Night shift, desk 2"})
 
     by: Name | None = None
     """Who carried the plan out; the key's name when absent."""
@@ -114,7 +114,7 @@ async def _wait_for(runtime: Runtime, study_id: str, wait_s: float) -> tuple[boo
         while True:
             left_s = 0 if runtime.is_stopping else give_up_s - time.monotonic()
             if should_read or left_s <= 0:
-                has_ended, body = await threads.queries.run(lambda: _read(runtime, study_id))
+                has_ended, body = await threads.queries.run(_read, runtime, study_id)
                 if has_ended or left_s <= 0:
                     return has_ended, body
             with suppress(TimeoutError):
@@ -130,29 +130,26 @@ def _add_route_for(kind: StudyKind) -> None:
         202: answer("The study is stored and goes on; read it at `Location`.", study_model, "Location"),
     }
 
-    @router.post(
-        f"/v1/networks/{{id}}/{kind.route}",
+    @router.operation(
+        f"POST /v1/networks/{{id}}/{kind.route}",
+        f"create_{kind.name}",
+        kind.title,
+        answers,
+        [404, 429],
+        body=kind.request_model,
         description=f"{kind.request_model.__doc__ or kind.title}\n\nRuns on the network's latest revision.",
-        **operation(f"create_{kind.name}", kind.title, answers, [404, 429], body=kind.request_model),
     )
     async def create_study(
         id: NetworkId, request: Request, runtime: RuntimeDep, caller: CallerDep, wait: Wait = 30
     ) -> Response:
         body = await read_body(request)
 
-        def accept() -> Accepted:
-            origin = caller.origin(body)
+        def submit(origin: Origin) -> Accepted:
+            head, asked = runtime.networks.head(id), parse_body(kind.request_model, body)
+            return runtime.submissions.submit(kind, head, runtime.networks.load(head), asked, origin)
 
-            def submit() -> Accepted:
-                head = runtime.networks.head(id)
-                study_request = parse_body(kind.request_model, body)
-                return runtime.submissions.submit(
-                    kind, head, runtime.networks.load(head), study_request, origin
-                )
-
-            return once(runtime.database, origin, Accepted, submit)
-
-        accepted = await (threads.urgent if kind.urgent else threads.submissions).run(accept)
+        pool = threads.urgent if kind.urgent else threads.submissions
+        accepted = await pool.run(caller.once, [body], Accepted, submit)
         has_ended, study = await _wait_for(runtime, accepted.study_id, wait)
         return json_answer(study, 201 if has_ended else 202, location("studies", accepted.study_id))
 
@@ -161,7 +158,7 @@ for _kind in STUDY_KINDS.values():
     _add_route_for(_kind)
 
 
-@router.get("/v1/studies", **operation("list_studies", "List studies", {200: answer("A page.", StudyPage)}))
+@router.operation("GET /v1/studies", "list_studies", "List studies", {200: answer("A page.", StudyPage)})
 async def list_studies(
     runtime: RuntimeDep,
     network: NetworkFilter = None,
@@ -179,7 +176,7 @@ async def list_studies(
     if kind is not None:
         kind_named(kind)
     if cursor is not None and after is not None:
-        raise InvalidInputError([Defect(field="after", message="Give `cursor` or `after`, not both.")])
+        raise invalid("after", "Give `cursor` or `after`, not both.")
     wanted = StudyFilter(network, kind, status, schedule)
 
     def read() -> Response:
@@ -192,28 +189,31 @@ async def list_studies(
     return await threads.queries.run(read)
 
 
-@router.get(
-    "/v1/studies/{id}", **operation("get_study", "Read a study", {200: answer("The study.", Study)}, [404])
+@router.operation(
+    "GET /v1/studies/{id}", "get_study", "Read a study", {200: answer("The study.", Study)}, [404]
 )
 async def get_study(id: StudyId, runtime: RuntimeDep, wait: Wait = 0) -> Response:
     """With `wait`, answers as soon as the study ends."""
     return json_answer((await _wait_for(runtime, id, wait))[1])
 
 
-@router.get(
-    "/v1/studies/{id}/network", **operation("get_study_network", "Read a study's network", ONE_NETWORK, [404])
+@router.operation(
+    "GET /v1/studies/{id}/network", "get_study_network", "Read a study's network", ONE_NETWORK, [404]
 )
 async def get_study_network(context: StudyInContextDep) -> Response:
     """The revision that the study ran on, even if the network has since been deleted."""
     study = context.study
     return await threads.documents.run(
-        lambda: network_answer(study.network_key, study.overview.revision, context.network)
+        network_answer, study.network_key, study.overview.revision, context.network
     )
 
 
-@router.post(
-    "/v1/studies/{id}/cancel",
-    **operation("cancel_study", "Cancel a study", {200: answer("The study, cancelled.", Study)}, [404, 409]),
+@router.operation(
+    "POST /v1/studies/{id}/cancel",
+    "cancel_study",
+    "Cancel a study",
+    {200: answer("The study, cancelled.", Study)},
+    [404, 409],
 )
 async def cancel_study(id: StudyId, runtime: RuntimeDep) -> Response:
     """Stops a queued or running study. A repeat is harmless; a study that ended otherwise is a 409."""
@@ -231,15 +231,13 @@ async def cancel_study(id: StudyId, runtime: RuntimeDep) -> Response:
     return json_answer(await threads.queries.run(cancel))
 
 
-@router.post(
-    "/v1/studies/{id}/apply",
-    **operation(
-        "apply_study",
-        "Record a plan as carried out",
-        {200: answer("Recorded.", AppliedPlan)},
-        [404, 409],
-        body=ApplyRequest,
-    ),
+@router.operation(
+    "POST /v1/studies/{id}/apply",
+    "apply_study",
+    "Record a plan as carried out",
+    {200: answer("Recorded.", AppliedPlan)},
+    [404, 409],
+    body=ApplyRequest,
 )
 async def apply_study(id: StudyId, request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """Makes a revision with the plan's switch positions, the faults that it isolated and its DG units.
@@ -248,13 +246,8 @@ async def apply_study(id: StudyId, request: Request, runtime: RuntimeDep, caller
     """
     body = await read_body(request)
 
-    def apply() -> AppliedPlan:
-        origin, by = caller.origin(body), parse_body(ApplyRequest, body).by
-        return once(
-            runtime.database,
-            origin,
-            AppliedPlan,
-            lambda: apply_plan(runtime.networks, runtime.studies.get(id), by, origin),
-        )
+    def apply(origin: Origin) -> AppliedPlan:
+        by = parse_body(ApplyRequest, body).by
+        return apply_plan(runtime.networks, runtime.studies.get(id), by, origin)
 
-    return json_answer(await threads.updates.run(apply))
+    return json_answer(await threads.updates.run(caller.once, [body], AppliedPlan, apply))

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from domain.loadflow.solvers import solve_grid
 from domain.network.grid import make_grid
@@ -11,8 +11,8 @@ from domain.studies import STUDY_KINDS
 from domain.studies.summary import StudySummary
 from service.api import threads
 from service.api.answers import json_answer
-from service.api.inputs import NetworkId, RuntimeDep
-from service.api.openapi import answer, operation
+from service.api.inputs import NetworkId, Revision, RuntimeDep
+from service.api.openapi import Router, answer
 from service.api.studies import StudyInContext, StudyInContextDep
 from service.console.diagram import Diagram, Layout, lay_out
 from service.console.report.styling import report_policy
@@ -20,9 +20,8 @@ from service.console.snapshot import Snapshot, take_snapshot
 from service.runtime import Runtime
 from service.serialising import dump_json
 
-router = APIRouter(tags=["diagrams and reports"])
+router = Router(tags=["diagrams and reports"])
 
-Revision = Annotated[int | None, Query(description="The latest when absent.", ge=0, le=2**62)]
 LayoutChoice = Annotated[
     Layout, Query(description="`auto` uses the buses' coordinates if it can; `feeders` never does.")
 ]
@@ -54,23 +53,19 @@ def _key_and_revision(runtime: Runtime, network_id: str, revision: int | None) -
     return head.key, head.revision if revision is None else revision
 
 
-@router.get(
-    "/v1/networks/{id}/diagram", **operation("get_network_diagram", "Lay out a network", _DIAGRAM, [404])
+@router.operation(
+    "GET /v1/networks/{id}/diagram", "get_network_diagram", "Lay out a network", _DIAGRAM, [404]
 )
 async def get_network_diagram(
     id: NetworkId, runtime: RuntimeDep, revision: Revision = None, layout: LayoutChoice = "auto"
 ) -> Response:
     """The geometry of the one-line diagram."""
-    return json_answer(
-        await threads.documents.run(
-            lambda: _diagram(runtime, *_key_and_revision(runtime, id, revision), layout)
-        )
-    )
+    key, number = await threads.documents.run(_key_and_revision, runtime, id, revision)
+    return json_answer(await threads.documents.run(_diagram, runtime, key, number, layout))
 
 
-@router.get(
-    "/v1/networks/{id}/snapshot",
-    **operation("get_network_snapshot", "Solve a network as it stands", _SNAPSHOT, [404]),
+@router.operation(
+    "GET /v1/networks/{id}/snapshot", "get_network_snapshot", "Solve a network as it stands", _SNAPSHOT, [404]
 )
 async def get_network_snapshot(id: NetworkId, runtime: RuntimeDep, revision: Revision = None) -> Response:
     """Voltages, loadings and feeders, without storing a study."""
@@ -82,32 +77,31 @@ async def get_network_snapshot(id: NetworkId, runtime: RuntimeDep, revision: Rev
     return await threads.documents.run(solve)
 
 
-@router.get(
-    "/v1/studies/{id}/diagram", **operation("get_study_diagram", "Lay out a study's network", _DIAGRAM, [404])
+@router.operation(
+    "GET /v1/studies/{id}/diagram", "get_study_diagram", "Lay out a study's network", _DIAGRAM, [404]
 )
 async def get_study_diagram(
     context: StudyInContextDep, runtime: RuntimeDep, layout: LayoutChoice = "auto"
 ) -> Response:
     """The diagram of the revision that the study ran on, even if the network has since been deleted."""
-    study = context.study
-    return json_answer(
-        await threads.documents.run(
-            lambda: _diagram(runtime, study.network_key, study.overview.revision, layout)
-        )
-    )
+    key, revision = context.study.network_key, context.study.overview.revision
+    return json_answer(await threads.documents.run(_diagram, runtime, key, revision, layout))
 
 
-@router.get(
-    "/v1/studies/{id}/snapshot",
-    **operation("get_study_snapshot", "Solve a state on a plan's way", _SNAPSHOT, [404, 409]),
+@router.operation(
+    "GET /v1/studies/{id}/snapshot",
+    "get_study_snapshot",
+    "Solve a state on a plan's way",
+    _SNAPSHOT,
+    [404, 409],
 )
 async def get_study_snapshot(context: StudyInContextDep, step: StepNumber = None) -> Response:
     """Under the study's load scale and limits. New DG units run in every state but 0."""
     return await threads.documents.run(lambda: json_answer(take_snapshot(context.outcome.state(step))))
 
 
-@router.get(
-    "/v1/studies/{id}/summary", **operation("get_study_summary", "Summarise a study", _SUMMARY, [404, 409])
+@router.operation(
+    "GET /v1/studies/{id}/summary", "get_study_summary", "Summarise a study", _SUMMARY, [404, 409]
 )
 async def get_study_summary(context: StudyInContextDep) -> Response:
     """What the console and the report show of it."""
@@ -115,21 +109,18 @@ async def get_study_summary(context: StudyInContextDep) -> Response:
     return await threads.documents.run(lambda: json_answer(kind.summarise(context.outcome)))
 
 
-@router.get(
-    "/v1/studies/{id}/report",
-    response_class=Response,
-    **operation(
-        "get_study_report",
-        "Print a study",
-        {200: answer("One HTML file that needs nothing else.", "text/html")},
-        [404, 409],
-    ),
+@router.operation(
+    "GET /v1/studies/{id}/report",
+    "get_study_report",
+    "Print a study",
+    {200: answer("One HTML file that needs nothing else.", "text/html")},
+    [404, 409],
 )
 async def get_study_report(
     context: StudyInContextDep, runtime: RuntimeDep, layout: LayoutChoice = "auto"
 ) -> Response:
     """A plan prints as a switching order. A study that has not succeeded is a 409."""
-    page = await threads.documents.run(lambda: _report(runtime, context, layout))
+    page = await threads.documents.run(_report, runtime, context, layout)
     headers = {
         "Content-Security-Policy": report_policy(),
         "Content-Disposition": f'inline; filename="{context.study.overview.id}-report.html"',

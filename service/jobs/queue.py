@@ -77,13 +77,13 @@ class JobQueue:
         self._client.destroy()
 
     def enqueue(
-        self, connection: sa.Connection, job: Job, priority_class: PriorityClass, *, first: bool = False
+        self, connection: sa.Connection, job: Job, priority: PriorityClass, *, first: bool = False
     ) -> None:
         """In the caller's transaction, so that a study and its job are one commit."""
         options: EnqueueOptions = {
             "workflow_name": _WORKFLOW,
             "workflow_id": job.job_id,
-            "queue_name": _STUDIES_QUEUE if priority_class == "queue" else _EXPRESS_QUEUE,
+            "queue_name": _STUDIES_QUEUE if priority == "queue" else _EXPRESS_QUEUE,
             "app_version": _APPLICATION_VERSION,
             "priority": _FIRST if first else _IN_TURN,
         }

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from domain import warmup
 from domain.control import Control
 from domain.network.document import Network
 from domain.requests import StudyRequest, read_request
 from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
+from domain.warmup import WarmUp, stage_of
 from service.errors import QueueFullError, UnavailableError
 from service.jobs.completions import Completions
 from service.jobs.solving import failure, solve
@@ -35,8 +35,8 @@ _COMPILATION_POLL_S = 0.05
 class Run:
     """One attempt at one study."""
 
-    def __init__(self, job: Job, kind: str, priority_class: PriorityClass) -> None:
-        self.job, self.kind, self.priority_class = job, kind, priority_class
+    def __init__(self, job: Job, kind: str, priority: PriorityClass) -> None:
+        self.job, self.kind, self.priority = job, kind, priority
         self.control = Control(self._note_progress)
         self.progress: float | None = None
         self.stored_progress: float | None = None
@@ -48,9 +48,11 @@ class Run:
 
 
 class Runner:
-    def __init__(self, claims: Claims, revisions: Revisions, metrics: Metrics, deadline_s: float) -> None:
+    def __init__(
+        self, claims: Claims, revisions: Revisions, metrics: Metrics, kernels: WarmUp, deadline_s: float
+    ) -> None:
         self._claims, self._revisions, self._metrics = claims, revisions, metrics
-        self._deadline_s = deadline_s
+        self._kernels, self._deadline_s = kernels, deadline_s
         self.completions = Completions()
         self._runs: dict[str, Run] = {}
         self._changed = threading.Condition()
@@ -69,25 +71,20 @@ class Runner:
 
     @contextmanager
     def starting(
-        self,
-        job: Job,
-        priority_class: PriorityClass,
-        kind: StudyKind,
-        network: Network,
-        request: StudyRequest,
+        self, job: Job, priority: PriorityClass, kind: StudyKind, network: Network, request: StudyRequest
     ) -> Iterator[None]:
         """Solve a study in a thread of its own, once the block has stored it as running here."""
         if self._draining:
             raise UnavailableError("This server is stopping; try again shortly.")
-        if sum(run.priority_class == priority_class for run in self.runs()) >= _MAX_STARTED_PER_CLASS:
+        if sum(run.priority == priority for run in self.runs()) >= _MAX_STARTED_PER_CLASS:
             raise QueueFullError(f"{_MAX_STARTED_PER_CLASS} such studies are under way; try again shortly.")
 
         def work(registration: ExitStack) -> None:
-            with registration, self._turn(priority_class, attempts=0):
+            with registration, self._turn(priority, attempts=0):
                 self._complete(run, lambda: self._solve(run, kind, network, request))
 
         with ExitStack() as stack:
-            run = stack.enter_context(self._registered(Run(job, kind.name, priority_class)))
+            run = stack.enter_context(self._registered(Run(job, kind.name, priority)))
             yield
             context = contextvars.copy_context()
             threading.Thread(target=context.run, args=(work, stack.pop_all()), daemon=True).start()
@@ -121,9 +118,9 @@ class Runner:
         self, run: Run, kind: StudyKind, network: Network, request: StudyRequest
     ) -> dict[str, Any] | None:
         """Waiting for the kernels keeps their compilation out of the study's time limit and deadline."""
-        if not warmup.is_ready(kind, request):
+        if (stage := stage_of(kind, request)) in self._kernels.pending:
             self._claims.report(run.job, waiting_for="compilation")
-            while not (warmup.is_ready(kind, request) or run.control.cancelled):
+            while stage in self._kernels.pending and not run.control.cancelled:
                 run.solving_since_s = time.monotonic()
                 time.sleep(_COMPILATION_POLL_S)
             self._claims.report(run.job, waiting_for=None)
@@ -141,12 +138,12 @@ class Runner:
                 self._changed.notify_all()
 
     @contextmanager
-    def _turn(self, priority_class: PriorityClass, attempts: int) -> Iterator[None]:
+    def _turn(self, priority: PriorityClass, attempts: int) -> Iterator[None]:
         with ExitStack() as stack:
             # A study that kills its process takes its neighbours along; alone, it spares their last try.
-            if attempts == MAX_ATTEMPTS - 1 and priority_class != "urgent":
+            if attempts == MAX_ATTEMPTS - 1 and priority != "urgent":
                 stack.enter_context(self._last_chance)
-            if priority_class == "quick":
+            if priority == "quick":
                 stack.enter_context(self._quick_turns)
             yield
 

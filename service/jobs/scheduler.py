@@ -38,8 +38,8 @@ class Scheduler:
         except NotFoundError:
             return
         job = new_job()
-        priority_class: PriorityClass = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
-        row = queued_row(job, priority_class, schedule["kind"], head, schedule["request"]) | {
+        priority: PriorityClass = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
+        row = queued_row(job, priority, schedule["kind"], head, schedule["request"]) | {
             "schedule_id": schedule["id"],
             "scheduled_for": schedule["next_run_at"],
             "min_saving_kw": schedule["min_saving_kw"],
@@ -57,5 +57,5 @@ class Scheduler:
                 )
                 return
             add_study(self._database, connection, row)
-            self._queue.enqueue(connection, job, priority_class)
+            self._queue.enqueue(connection, job, priority)
             record_run(connection, schedule, job.study_id)

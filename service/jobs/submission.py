@@ -27,13 +27,11 @@ def new_job(study_id: str | None = None) -> Job:
     return Job(study_id or uuid.uuid4().hex, uuid.uuid4().hex)
 
 
-def queued_row(
-    job: Job, priority_class: PriorityClass, kind: str, head: Head, request_json: str
-) -> dict[str, Any]:
+def queued_row(job: Job, priority: PriorityClass, kind: str, head: Head, request_json: str) -> dict[str, Any]:
     return {
         "id": job.study_id,
         "job_id": job.job_id,
-        "priority_class": priority_class,
+        "priority_class": priority,
         "kind": kind,
         "network_key": head.key,
         "revision": head.revision,
@@ -57,28 +55,25 @@ class Submissions:
         self, kind: StudyKind, head: Head, network: Network, request: StudyRequest, origin: Origin
     ) -> Accepted:
         kind.check(network, request)
-        priority_class: PriorityClass = (
-            "urgent" if kind.urgent else "quick" if kind.is_quick(network, request) else "queue"
-        )
+        usual: PriorityClass = "quick" if kind.is_quick(network, request) else "queue"
+        priority: PriorityClass = "urgent" if kind.urgent else usual
         job = new_job()
-        accepted = Accepted(study_id=job.study_id)
-        row = queued_row(job, priority_class, kind.name, head, request.model_dump_json()) | {
-            "created_by": origin.author
-        }
-        if priority_class == "queue":
+        row = queued_row(job, priority, kind.name, head, request.model_dump_json())
+        row["created_by"], accepted = origin.author, Accepted(study_id=job.study_id)
+        if priority == "queue":
             with self._database.write() as connection:
                 add_study(self._database, connection, row)
                 if count_with_status(connection, "queued") > self._max_queued:
                     raise QueueFullError(
                         f"{self._max_queued} studies are waiting already; try again shortly."
                     )
-                self._queue.enqueue(connection, job, priority_class)
+                self._queue.enqueue(connection, job, priority)
                 origin.remember(connection, accepted)
         else:
             # The row alone makes it durable: should this process die, the sweep gives it a job.
             row.update(status="running", worker_id=self._worker_id, attempts=1, started_at=row["created_at"])
             with (
-                self._runner.starting(job, priority_class, kind, network, request),
+                self._runner.starting(job, priority, kind, network, request),
                 self._database.write() as connection,
             ):
                 add_study(self._database, connection, row)

@@ -23,45 +23,44 @@ def _request_options() -> dict[str, Any]:
     from domain.studies.form import describe_input
 
     usual = f"{', '.join(STUDY_KINDS)}. By default {USUAL_KIND}, unless an option belongs to another."
-    options: dict[str, Any] = {"kind": Annotated[str | None, _option(_STUDY, usual, "--kind")]}
-    for kind in STUDY_KINDS.values():
-        for given in kind.form:
-            if given.name not in options:
-                field = describe_input(kind.request_model, given)
-                flag = given.flag or f"--{given.name.removeprefix('limits.').replace('_', '-')}"
-                more = (
-                    f": {', '.join(field.choices)}"
-                    if field.choices
-                    else "; repeat for more" * bool(field.picks)
-                )
-                panel = _STUDY if given in STUDY_KINDS[USUAL_KIND].form else kind.title
-                options[given.name] = Annotated[
-                    _TYPES[field.type] | None, _option(panel, f"{field.label}{more}.", flag)
-                ]
+    options: dict[str, Any] = {"kind": (str, _option(_STUDY, usual, "--kind"))}
+    for kind, given in ((one, given) for one in STUDY_KINDS.values() for given in one.form):
+        if given.name not in options:
+            field, name = describe_input(kind.request_model, given), given.name.removeprefix("limits.")
+            words = field.description + (" Repeat for more." if field.type == "array" else "")
+            words += f" One of: {', '.join(field.choices)}." if field.choices else ""
+            panel = _STUDY if given in STUDY_KINDS[USUAL_KIND].form else kind.title
+            flag = given.flag or f"--{name.replace('_', '-')}"
+            options[given.name] = (
+                _TYPES[field.type],
+                _option(panel, words, flag, metavar=given.picks and "ID"),
+            )
 
+    # Typer makes options only from a function's signature.
     def holder() -> None: ...
 
     parameters = [
-        Parameter(name.replace(".", "_"), Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in options.items()
+        Parameter(name.replace(".", "_"), Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[typed])
+        for name, typed in options.items()
     ]
-    vars(holder)["__signature__"], typed = Signature(parameters), typer.Typer(add_completion=False)
-    typed.command()(holder)
-    return dict(zip(options, typer.main.get_command(typed).params, strict=True))
+    vars(holder)["__signature__"], app = Signature(parameters), typer.Typer(add_completion=False)
+    app.command()(holder)
+    return dict(zip(options, typer.main.get_command(app).params, strict=True))
 
 
 class SolveCommand(TyperCommand):
     @property
     def params(self) -> list[Any]:
-        return [*self._own_params, *_request_options().values()]
+        self._params += [one for one in _request_options().values() if one not in self._params]
+        return self._params
 
     @params.setter
     def params(self, own: list[Any]) -> None:
-        self._own_params = own
+        self._params = own
 
     def invoke(self, ctx: Any) -> Any:
         given = {name: ctx.params.pop(option.name) for name, option in _request_options().items()}
-        ctx.obj = {name: value for name, value in given.items() if value or type(value) in (int, float, str)}
+        ctx.obj = {name: value for name, value in given.items() if value or value == 0}
         return super().invoke(ctx)
 
 

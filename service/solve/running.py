@@ -15,11 +15,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError, NoSolutionError, TooLargeError
 from domain.fields import Model
+from domain.kernel_cache import is_cached
 from domain.network.document import Network
 from domain.requests import StudyRequest
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Outcome
-from domain.warmup import is_compiled, stage_of, warm_up
+from domain.warmup import WarmUp, stage_of
 from service.solve.inputs import Order, read_network_files, read_study, refuse
 from service.solve.printing import print_defects, print_outcome, print_remark
 
@@ -63,9 +64,10 @@ def _run(order: Order, messages: Console, as_json: bool, report: Path | None) ->
     name = network.id or network.name or order.files[0].stem
     study: dict[str, Any] = {"kind": kind.name, "network": name, "request": request.model_dump(mode="json")}
     # Ahead of the study, whose time limit is for the search alone.
-    if not is_compiled(stage := stage_of(kind, request)):
+    if kind.exercises and not is_cached(stage := stage_of(kind, request)):
         print_remark(messages, "Compiling the solver's kernels, once. This can take a minute.")
-        warm_up(stage)
+        (kernels := WarmUp()).run_first()
+        kernels.run(stage)
     started_s = time.perf_counter()
     try:
         result = _solve_showing_progress(kind, network, request, messages).model_dump(mode="json")

@@ -7,7 +7,7 @@ from typing import TypeVar
 import sqlalchemy as sa
 from pydantic import BaseModel
 
-from domain.errors import Defect, InvalidInputError, TiepointError
+from domain.errors import TiepointError, invalid
 from service.storage.database import Database, now
 from service.storage.tables import idempotency_records
 
@@ -53,5 +53,5 @@ def _recall(database: Database, origin: Origin) -> str | None:
         row = connection.execute(query).first()
     if row is not None and row.request_digest != origin.request_digest:
         message = "This key was used for a different request; send a new key with each new request."
-        raise InvalidInputError([Defect(field="Idempotency-Key", message=message)])
+        raise invalid("Idempotency-Key", message)
     return None if row is None else str(row.answer)

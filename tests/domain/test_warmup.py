@@ -1,49 +1,83 @@
-"""No request pays for compilation."""
+"""No request pays for compilation: a stage's exercises run every kernel that its studies need."""
 
 import subprocess
 import sys
 
+import pytest
+
+from domain.studies import STUDY_KINDS
+from domain.warmup import WarmUp
 from tests.support.server import REPOSITORY
 
 # In a process of its own, where no other test has loaded a kernel.
 SCRIPT = """
-from domain import compiled, warmup
+import gc, sys
+from numba.core.dispatcher import Dispatcher
 from domain.errors import NoSolutionError
-from domain.reconfiguration.methods import METHODS
+from domain.loadflow.solvers import solve_grid
+from domain.loadflow.warnings import find_warnings
+from domain.network.grid import make_grid
 from domain.studies import STUDY_KINDS
+from domain.warmup import WarmUp
+from service.console.snapshot import take_snapshot
 from tests.support.random_networks import random_network
+from tests.support.small_networks import line, small_network
+
+KERNELS = [one for one in gc.get_objects() if isinstance(one, Dispatcher) and hasattr(one, "callee")]
+REQUESTS = {
+    "load_flow": [{"open_switches": []}, {"load_scale": 1000}],
+    "reconfiguration": [{}, {"max_operations": 6}, {"objective": "loss", "limits": {"v_min_pu": 0.99}}],
+    "restoration": [{"faulted_buses": ["b3"], "then": "loss_and_voltage"}, {"faulted_branches": ["L1"]}],
+    "contingency": [{"remote_only": True}],
+    "dg_placement": [{"units": 2, "mode": "sequential"}, {"units": 1}],
+}
 
 def loaded():
-    return {(one, types) for one in compiled._DISPATCHERS for types in one.signatures}
+    return {(one, types) for one in KERNELS for types in one.signatures}
 
-warmup._compile_everything()
-before = loaded()
-requests = [
-    ("load_flow", {"open_switches": []}),
-    ("load_flow", {"load_scale": 1000}),
-    ("reconfiguration", {"objective": "load_balance", "max_operations": 6}),
-    *(("reconfiguration", {"method": method}) for method in METHODS),
-    ("restoration", {"faulted_buses": ["b3"], "then": "loss_and_voltage", "method": "fireworks"}),
-    ("contingency", {"remote_only": True}),
-    ("dg_placement", {"units": 2, "mode": "sequential"}),
-    ("dg_placement", {"units": 1, "method": "harmony_search"}),
-]
+name, method = sys.argv[1].split("-")
+kernels = WarmUp()
+kernels.pending = list(kernels._stages)
+kernels.run_first()
+kernels.run(sys.argv[1])
+before, kind = loaded(), STUDY_KINDS[name]
 for seed, buses in enumerate([6, 30]):
     network = random_network(
         seed, buses=buses, ties=buses // 5, ratings=True, dg=1, charging=True, one_ended=True, manual=True,
         couplers=True, transformers=True,
     )
-    for name, fields in requests:
-        kind = STUDY_KINDS[name]
-        limit = {} if name == "load_flow" else {"time_limit_s": 1}
+    find_warnings(network), take_snapshot(solve_grid(make_grid(network)))
+    for other in STUDY_KINDS.values():
+        other.check(network, other.request_model(**REQUESTS[other.name][-1]))
+    for fields in REQUESTS[name]:
+        fields = fields | {"time_limit_s": 1, "method": method}
         try:
-            kind.run(network, kind.request_model(**fields, **limit), None)
+            known = kind.request_model.model_fields
+            request = kind.request_model(**{key: fields[key] for key in fields if key in known})
+            kind.run(network, request, None)
         except NoSolutionError:
             pass
-print(sorted(one.__name__ for one, _ in loaded() - before))
+# Only Newton-Raphson solves this one.
+heavy = {"id": "a", "bus": "a", "p_kw": 300_000, "q_kvar": 0, "impedance_share": 1}
+solve_grid(make_grid(small_network([line("L", "s-a")], {}, loads=[heavy]))).summary()
+print(len(before) > 20, sorted(one.__name__ for one, _ in loaded() - before))
 """
 
 
-def test_studies_of_every_kind_need_no_kernel_that_the_warm_up_missed():
-    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=REPOSITORY, capture_output=True, text=True)
-    assert done.stdout.strip() == "[]", done.stderr
+@pytest.mark.parametrize("stage", WarmUp()._stages)
+def test_a_stage_leaves_its_studies_no_kernel_to_compile(stage):
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, stage], cwd=REPOSITORY, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "True []", done.stderr
+
+
+def test_every_method_of_every_kind_has_a_stage():
+    methods = {
+        f"{kind.name}-{method}"
+        for kind in STUDY_KINDS.values()
+        for method in kind.request_model.model_json_schema()["properties"]
+        .get("method", {})
+        .get("enum", ["auto"])
+    }
+    assert set(WarmUp()._stages) == methods

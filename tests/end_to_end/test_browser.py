@@ -142,7 +142,7 @@ def test_the_other_kinds_of_study(console, network):
     console.sees(".headline", "202.7 kW loss")
 
     console.run("Contingencies")
-    console.sees(".headline", "The worst leaves 3,715 kW unserved")
+    console.sees(".headline", "The worst, on branch 1, leaves 3,715.0 kW unserved")
     page.get_by_role("row").filter(has_text="branch 17").get_by_role("button", name="Plan").click()
     console.sees(".headline", "Fault on branch 17")
 

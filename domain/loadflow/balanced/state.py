@@ -11,9 +11,9 @@ from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
 from domain.loadflow.balanced.flow import DEAD, SWEEP_LOOPS, Flow, make_flow
 from domain.loadflow.balanced.measuring import branch_terminals, source_power
 from domain.loadflow.balanced.newton import solve_by_newton
-from domain.loadflow.balanced.paths import path_between
 from domain.loadflow.balanced.per_unit import make_circuit
 from domain.loadflow.balanced.solving import set_status, solve, touch_bus
+from domain.loadflow.balanced.tracing import path_between
 from domain.loadflow.models import Violation
 from domain.loadflow.state import BRANCH_FLOW, SolvedState, violation_of
 from domain.loadflow.totals import LIMIT_SLACK, Totals
@@ -62,8 +62,10 @@ class BalancedState(SolvedState):
 
     def fork(self, closed: Flags, grid: Grid | None = None, *, hurried: bool = False) -> Self:
         grid, own = grid or self.grid, self.grid
-        is_alike = all(
-            getattr(grid, name) is getattr(own, name) for name in ("injections", "is_source", "limits")
+        is_alike = (
+            grid.injections is own.injections
+            and grid.is_source is own.is_source
+            and grid.limits is own.limits
         )
         max_loops = min(max(SWEEP_LOOPS, self.totals.loop_count + 1), _MOST_SWEPT_LOOPS)
         state = type(self)(grid, closed, self.circuit if is_alike else None, max_loops)

@@ -1,1 +1,1 @@
-"""Tiepoint's own placement: sites ranked on a model of the loss, sized and judged by load flow."""
+"""Tiepoint's own placement: sites ranked on a model of the loss, sized and checked by load flow."""

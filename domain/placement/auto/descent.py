@@ -4,17 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from domain.compiled import Floats, Records, copy_into, inner_kernel, lean_kernel, should_stop
+from domain.compiled import Floats, Records, StopFlag, copy_into, inner_kernel, lean_kernel, should_stop
 from domain.control import Control
 from domain.loadflow.totals import LIMIT_SLACK
-from domain.network.terminals import CLOSED
 from domain.placement.auto.siting import Sites, best_site, make_sites, model_sites, rank_sites
 from domain.placement.auto.sizing import Sizer, make_sizer, resize, set_sizes
 from domain.placement.auto.violation_sensitivity import SENSITIVITY, rank_by_violation
 from domain.placement.problem import PlacementProblem
-from domain.search.evaluator import Evaluator, Score, switch_branch
+from domain.search.evaluator import Evaluator, Score, swap_branches
 from domain.search.tree import Tree, estimate_exchanges, freeze, make_tree
 from domain.search.units import Units, score_units, set_unit, surplus
 
@@ -37,7 +35,7 @@ class Bench(NamedTuple):
     tie_losses: Floats
     # By branch: its feeders' loss when moving it last failed.
     failed_at: Floats
-    stop_flag: NDArray[np.int32]
+    stop_flag: StopFlag
 
 
 def make_bench(problem: PlacementProblem, evaluator: Evaluator, unit_count: int, control: Control) -> Bench:
@@ -153,12 +151,10 @@ def _exchange(
             break
         cut = bench.tree.cuts[index]
         cut.loss_change_kw = math.inf
-        switch_branch(evaluator, tie, CLOSED)
-        switch_branch(evaluator, cut.branch, evaluator.choices[cut.branch].open_status)
+        swap_branches(evaluator, tie, cut.branch, evaluator.choices[cut.branch].open_status)
         if beats(resize(evaluator, units, bench.sizer, standing, bench.stop_flag), standing):
             return True
-        switch_branch(evaluator, cut.branch, CLOSED)
-        switch_branch(evaluator, tie, tie_status)
+        swap_branches(evaluator, cut.branch, tie, tie_status)
         set_sizes(evaluator, units, bench.standing_sizes)
     bench.failed_at[tie] = bench.tie_losses[slot]
     return False

@@ -1,11 +1,16 @@
-"""The `auto` method: iterated descent over sites and open points. Effort is counted in work, not in time."""
+"""The `auto` method of placement, an iterated local search. Effort is counted in work, not in time.
+
+1. Place the units greedily, on today's switch state and on the reconfigured one.
+2. Descend: move a unit or an open point and size all units again, until nothing helps.
+3. Move a few at random and descend again, while that gains; then reconfigure around the best units.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from domain.control import Control
-from domain.loadflow.balanced.paths import path_between
+from domain.loadflow.balanced.tracing import path_between
 from domain.network.terminals import CLOSED, Statuses
 from domain.placement.auto.descent import Breadth, beats, descend, make_bench, place_greedily
 from domain.placement.problem import Layout, Placement, PlacementProblem

@@ -1,6 +1,7 @@
 """The best sizes for units at given sites, by sequential quadratic programming.
 
-Slopes come from one load flow for each unit, so they hold for any network. Curvature comes from the tree.
+Take the slopes from one load flow for each unit, and the curvature from the tree. Solve the quadratic program
+within a trust region, take its step, and repeat until the loss and the violation settle.
 """
 
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Floats, copy_into, inner_kernel, lean_kernel, should_stop
+from domain.compiled import Flags, Floats, StopFlag, copy_into, inner_kernel, lean_kernel, should_stop
 from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.placement.auto.curvature import Paths, bend_at_ratings, fill_hessian, make_paths
@@ -165,9 +166,7 @@ def set_sizes(evaluator: Evaluator, units: Units, sizes: Floats) -> None:
 
 
 @lean_kernel
-def resize(
-    evaluator: Evaluator, units: Units, sizer: Sizer, rival: Score, stop_flag: NDArray[np.int32]
-) -> Score:
+def resize(evaluator: Evaluator, units: Units, sizer: Sizer, rival: Score, stop_flag: StopFlag) -> Score:
     """Give the units their best sizes, or give up once these clearly cannot beat `rival`.
 
     The evaluator is left unsolved.

@@ -8,7 +8,7 @@ import numpy as np
 from domain.control import Control
 from domain.network.terminals import Statuses
 from domain.randomness import make_random, uniform
-from domain.reconfiguration.auto.annealing import NOISE, anneal_frozen
+from domain.reconfiguration.auto.annealing import Run, anneal_frozen
 from domain.reconfiguration.auto.clusters import pick_clusters
 from domain.reconfiguration.auto.descent import descend
 from domain.reconfiguration.auto.recombination import recombine
@@ -24,7 +24,6 @@ _SOLVED_HOT = (0.1, 4)
 _SOLVED_COLD = 0.02
 # The first penalty weight of a unit of violation, in temperatures: low enough to walk through broken limits.
 _VIOLATION_WEIGHT = (3, 40)
-_WEIGHT_RANGE = 200.0
 _CLUSTER_TIES = (70, 400)
 _LEAST_SCALE = 1e-9
 
@@ -54,10 +53,8 @@ class Chain:
         scale_kw = max(self.best_score.loss_kw, _LEAST_SCALE) / len(self._tree.ties)
         for first, stop in pairwise([0, *self._cluster_stops()]):
             hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
-            anneal_frozen(
-                self.evaluator, self._tree, first, stop, NOISE, hot_kw, cold_kw, sweeps, self._random,
-                self._stop_flag,
-            )  # fmt: skip
+            run = Run(hot_kw, cold_kw, sweeps, self._random, self._stop_flag)
+            anneal_frozen(self.evaluator, self._tree, first, stop, run)
         write_statuses(self.evaluator, self._tree, self._trial)
         adopt(self.evaluator, self._trial)
         if (annealed := score(self.evaluator)).violation > 0:
@@ -70,11 +67,8 @@ class Chain:
         scale = 1.0 if is_fuzzy else max(self.best_score.value, _LEAST_SCALE)
         per_tie = scale / len(self._tree.ties)
         hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
-        weight = hot * self._draw(*_VIOLATION_WEIGHT)
-        anneal_solved(
-            self.evaluator, self._tree, self._trial, weight, _WEIGHT_RANGE, hot, cold, sweeps, self._random,
-            self._stop_flag,
-        )  # fmt: skip
+        run = Run(hot, cold, sweeps, self._random, self._stop_flag)
+        anneal_solved(self.evaluator, self._tree, self._trial, hot * self._draw(*_VIOLATION_WEIGHT), run)
         self._improve(self._trial)
 
     def take_from(self, other: Statuses) -> None:

@@ -1,15 +1,17 @@
-"""Steepest exchanges by full load flow, until none helps."""
+"""Branch exchange by full load flow, until none helps (Baran and Wu, 1989).
+
+For each tie in turn, estimate every exchange on its loop, solve those that may gain, and make the best.
+"""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from domain.compiled import inner_kernel, kernel, lean_kernel, should_stop, squared
+from domain.compiled import StopFlag, inner_kernel, kernel, lean_kernel, should_stop, squared
 from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, Statuses
 from domain.search.costs import IMPOSSIBLE
-from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
+from domain.search.evaluator import Evaluator, Score, is_better, score, swap_branches, switch_branch
 from domain.search.objectives import LOSS
 from domain.search.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 
@@ -18,19 +20,6 @@ _ESTIMATE_DOUBT = 0.05
 _NOTHING_KW = 1e-7
 # Where estimates are no guide, cuts are tried outward from the tie until this many have made things worse.
 _MAX_SETBACKS = 2
-
-
-@inner_kernel
-def try_exchange(evaluator: Evaluator, tie: int, branch: int, status: int) -> Score:
-    switch_branch(evaluator, tie, CLOSED)
-    switch_branch(evaluator, branch, status)
-    return score(evaluator)
-
-
-@inner_kernel
-def undo_exchange(evaluator: Evaluator, tie: int, tie_status: int, branch: int) -> None:
-    switch_branch(evaluator, branch, CLOSED)
-    switch_branch(evaluator, tie, tie_status)
 
 
 @inner_kernel
@@ -96,18 +85,18 @@ def _improve_loop(
                 continue
             if setbacks >= _MAX_SETBACKS and cut.operations_change >= 0:
                 continue
-            tried = try_exchange(evaluator, tie, cut.branch, evaluator.choices[cut.branch].open_status)
+            swap_branches(evaluator, tie, cut.branch, evaluator.choices[cut.branch].open_status)
+            tried = score(evaluator)
             if evaluator.choices[cut.branch].has_variants:
                 tried = _improve_status(evaluator, cut.branch, tried)
             status = evaluator.flow.statuses[cut.branch]
-            undo_exchange(evaluator, tie, tie_status, cut.branch)
+            swap_branches(evaluator, cut.branch, tie, tie_status)
             setbacks += not is_estimated and is_better(nearer, tried)
             nearer = tried
             if is_better(tried, best):
                 best, best_index, best_status = tried, index, status
     if best_index >= 0:
-        switch_branch(evaluator, tie, CLOSED)
-        switch_branch(evaluator, tree.cuts[best_index].branch, best_status)
+        swap_branches(evaluator, tie, tree.cuts[best_index].branch, best_status)
         exchange(evaluator, tree, slot, loop, tree.cuts[best_index].node)
     return best
 
@@ -127,7 +116,7 @@ def _improve_status(evaluator: Evaluator, tie: int, standing: Score) -> Score:
 
 
 @kernel
-def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: NDArray[np.int32]) -> Score:
+def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: StopFlag) -> Score:
     """Exchange until nothing helps, and leave the evaluator solved.
 
     A tie that is also open in `settled`, a state already descended from, has its estimates taken on trust.

@@ -1,4 +1,8 @@
-"""Take from another state whichever of its parts are better."""
+"""Take from another state whichever of its parts are better.
+
+The differences of two radial states fall into parts that can each be swapped while the network stays radial.
+Each part is tried alone, then together with those on the same feeders.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""The `auto` method: how much of which search a problem gets. Effort is counted in work, never in time."""
+"""The `auto` method. Effort is counted in work, never in time. docs/auto.md has the reasons.
+
+1. With few states, solve them all.
+2. Otherwise two annealing chains run on frozen currents; the first takes the better parts of the second.
+3. Where limits bind or the objective is not the loss, they go on with a load flow for each move.
+"""
 
 import math
 from collections.abc import Callable
@@ -36,6 +41,7 @@ class Effort(NamedTuple):
     sweeps: int
     # No further run starts once a chain has solved this many buses.
     max_work: int
+    uses_threads: bool
 
 
 def _frozen_effort(problem: Problem) -> Effort:
@@ -44,13 +50,13 @@ def _frozen_effort(problem: Problem) -> Effort:
     # A limit on operations makes the ties compete, which takes more tries to settle.
     repeats = 1 if problem.request.max_operations is None else 6
     if tie_count <= 8:
-        return Effort(repeats, 4, 40, max_work)
+        return Effort(repeats, 4, 40, max_work, False)
     if tie_count <= 30:
-        return Effort(2 * repeats, 8, 50, max_work)
+        return Effort(2 * repeats, 8, 50, max_work, tie_count >= _TIES_WORTH_THREADS)
     if tie_count <= 100:
-        return Effort(4, 16, 100, max_work)
+        return Effort(4, 16, 100, max_work, True)
     # Beyond a few hundred ties, further runs gain a few thousandths of a percent for a long wait.
-    return Effort(10, min(11, max(1, 3000 // tie_count)), 160, max_work)
+    return Effort(10, min(11, max(1, 3000 // tie_count)), 160, max_work, True)
 
 
 def _solved_effort(problem: Problem, chain: Chain) -> Effort:
@@ -60,7 +66,7 @@ def _solved_effort(problem: Problem, chain: Chain) -> Effort:
     sweep_work = tie_count * max(1, chain.evaluator.work // max(1, chain.evaluator.load_flows))
     sweeps = min(_SOLVED_SWEEPS, max(30, budget // sweep_work // 4))
     runs = min(_SOLVED_RUNS, 2 + tie_count // 2)
-    return Effort(4, runs, sweeps, budget)
+    return Effort(4, runs, sweeps, budget, True)
 
 
 def search_auto(problem: Problem, control: Control) -> Answer:
@@ -68,13 +74,7 @@ def search_auto(problem: Problem, control: Control) -> Answer:
     if tie_count == 0 or count_states(problem, _ENUMERATION_WORK // bus_count):
         return enumerate_states(problem, control)
     chains = [Chain(problem, stream, control) for stream in range(_CHAIN_COUNT)]
-    _run(
-        chains,
-        Chain.run_frozen,
-        _frozen_effort(problem),
-        tie_count >= _TIES_WORTH_THREADS,
-        control.stage(0, 0.5),
-    )
+    _run(chains, Chain.run_frozen, _frozen_effort(problem), control.stage(0, 0.5))
     if _needs_load_flows(problem, chains) and not control.stopped:
         if count_states(problem, _HARD_ENUMERATION_WORK // bus_count):
             answer = enumerate_states(problem, control)
@@ -89,7 +89,7 @@ def _anneal_by_load_flow(problem: Problem, chains: list[Chain], control: Control
     effort = _solved_effort(problem, chains[0])
     rounds = _MAX_SOLVED_ROUNDS if len(problem.ties) <= _TIES_THAT_CAN_AGREE else 1
     for done in range(rounds):
-        _run(chains, Chain.run_solved, effort, True, control.stage(done / rounds, (done + 1) / rounds))
+        _run(chains, Chain.run_solved, effort, control.stage(done / rounds, (done + 1) / rounds))
         leader, other = (chain.best_score for chain in chains)
         # Where limits cost much, few states keep them, and both chains may well miss the best of those.
         extra = leader.value - chains[0].least_violating_value
@@ -111,13 +111,7 @@ def _needs_load_flows(problem: Problem, chains: list[Chain]) -> bool:
     )
 
 
-def _run(
-    chains: list[Chain],
-    run: Callable[[Chain, int], None],
-    effort: Effort,
-    use_threads: bool,
-    control: Control,
-) -> None:
+def _run(chains: list[Chain], run: Callable[[Chain, int], None], effort: Effort, control: Control) -> None:
     leader, *others = chains
     work_before = [chain.evaluator.work for chain in chains]
 
@@ -129,7 +123,7 @@ def _run(
     with ThreadPoolExecutor(len(others)) as pool:
         for epoch in range(effort.epochs):
             limits = [work + effort.max_work * (epoch + 1) // effort.epochs for work in work_before]
-            elsewhere = (pool.map if use_threads else map)(run_epoch, others, limits[1:])
+            elsewhere = (pool.map if effort.uses_threads else map)(run_epoch, others, limits[1:])
             run_epoch(leader, limits[0])
             list(elsewhere)
             for chain in others:

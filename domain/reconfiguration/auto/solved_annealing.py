@@ -1,40 +1,34 @@
-"""Annealing with a load flow for each move, for when limits bind or the objective is not the loss."""
+"""Annealing with a load flow for each move, for when limits bind or the objective is not the loss.
+
+An exchange is kept with the chance exp(-change of E / T), as the temperature T falls. E is the objective plus
+the weighted violation and excess of operations (Kirkpatrick, Gelatt and Vecchi, 1983).
+"""
 
 import math
-
-import numpy as np
-from numpy.typing import NDArray
 
 from domain.compiled import copy_into, inner_kernel, lean_kernel, should_stop
 from domain.loadflow.totals import UNSOLVED_VIOLATION
 from domain.network.terminals import OPEN_AT_FROM, Statuses
 from domain.randomness import Random, below, uniform
-from domain.reconfiguration.auto.descent import (
-    estimate_doubt,
-    least_change_kw,
-    try_exchange,
-    undo_exchange,
-    violation_near,
-)
+from domain.reconfiguration.auto.annealing import Run
+from domain.reconfiguration.auto.descent import estimate_doubt, least_change_kw, violation_near
 from domain.search.costs import IMPOSSIBLE
-from domain.search.evaluator import Evaluator, Score, is_better, score
+from domain.search.evaluator import Evaluator, Score, is_better, score, swap_branches
 from domain.search.objectives import LOSS
 from domain.search.tree import Loop, Tree, estimate_exchanges, exchange, freeze
 
 # How much the loss, as a share of the loss before, steers `fuzzy` across its plateaus.
 _TIE_BREAK_WEIGHT = 0.02
 _SWEEPS_BETWEEN_FREEZES = 8
+# Over a run, a penalty weight can rise this many times.
+_WEIGHT_RANGE = 200.0
 
 
 @inner_kernel
 def _energy(evaluator: Evaluator, state: Score, violation_weight: float, operation_weight: float) -> float:
     steering: float = _TIE_BREAK_WEIGHT * state.tie_break / evaluator.goal[0].loss_before_kw
-    return (
-        state.guide
-        + steering
-        + violation_weight * state.violation
-        + operation_weight * state.excess_operations
-    )
+    energy = state.guide + steering + violation_weight * state.violation
+    return energy + operation_weight * state.excess_operations
 
 
 @inner_kernel
@@ -60,26 +54,18 @@ def _propose_status(evaluator: Evaluator, branch: int, random: Random) -> int:
 
 @lean_kernel
 def anneal_solved(
-    evaluator: Evaluator,
-    tree: Tree,
-    best: Statuses,
-    violation_weight: float,
-    weight_range: float,
-    hot: float,
-    cold: float,
-    sweeps: int,
-    random: Random,
-    stop_flag: NDArray[np.int32],
+    evaluator: Evaluator, tree: Tree, best: Statuses, violation_weight: float, run: Run
 ) -> None:
     """Cool from the evaluator's state, and leave in `best` the best state passed in the run's second half.
 
     The penalty weights of violations and excess operations rise while these last and fall otherwise, so the
-    walk keeps crossing the edge of what is allowed. Over the run they can rise `weight_range` times.
+    walk keeps crossing the edge of what is allowed.
     """
+    hot, cold, sweeps, random, stop_flag = run
     goal, statuses = evaluator.goal[0], evaluator.flow.statuses
     standing = best_score = score(evaluator)
     temperature, cooling = hot, math.pow(cold / hot, 1 / max(1, sweeps - 1))
-    weight_step = math.pow(weight_range, 1 / sweeps)
+    weight_step = math.pow(_WEIGHT_RANGE, 1 / sweeps)
     least_violation_weight, operation_weight = violation_weight, hot
     for sweep in range(sweeps):
         if sweep % _SWEEPS_BETWEEN_FREEZES == 0:
@@ -98,11 +84,12 @@ def anneal_solved(
                 hope += operation_weight * (excess - standing.excess_operations)
                 if hope - violation_weight * violation_near(evaluator, tie, standing) > allowance:
                     continue
-            tried = try_exchange(evaluator, tie, cut.branch, _propose_status(evaluator, cut.branch, random))
+            swap_branches(evaluator, tie, cut.branch, _propose_status(evaluator, cut.branch, random))
+            tried = score(evaluator)
             rise = _energy(evaluator, tried, violation_weight, operation_weight)
             rise -= _energy(evaluator, standing, violation_weight, operation_weight)
             if rise > allowance:
-                undo_exchange(evaluator, tie, tie_status, cut.branch)
+                swap_branches(evaluator, cut.branch, tie, tie_status)
                 continue
             exchange(evaluator, tree, slot, loop, cut.node)
             standing = tried

@@ -1,4 +1,8 @@
-"""Depth-first branch and bound over one group's radial states."""
+"""Depth-first branch and bound over one group's radial states (Land and Doig, 1960; see docs/exact.md).
+
+At each node: close the bridges, bound the voltages, settle the multipliers for a bound on the loss, and drop
+the node if that reaches the target. Otherwise branch on where one loop is opened.
+"""
 
 import math
 from typing import NamedTuple

@@ -14,9 +14,9 @@ That is so for any multipliers at all: poor ones make the bound weak, never wron
 import math
 from typing import Any
 
-from domain.compiled import Records, inner_kernel, lean_kernel, scaled, squared
+from domain.compiled import Records, dot, inner_kernel, lean_kernel, scaled, squared
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH
-from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
+from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 
 # Of the size of the terms that were added up: a hundred thousand times the rounding of one.
 _ROUNDING = 1e-11

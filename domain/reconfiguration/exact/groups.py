@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Indexes, Records
+from domain.compiled import Indexes, Records, places
 from domain.loadflow.balanced.flow import DEAD, Flow
-from domain.loadflow.balanced.paths import path_between
+from domain.loadflow.balanced.tracing import path_between
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO
 from domain.reconfiguration.exact.equivalence import close_equivalent_cuts
 from domain.reconfiguration.exact.mesh import EDGE, ISLAND, MAY_CLOSE, MESH_NODE, SHAPE, Mesh
@@ -46,18 +46,15 @@ def split_into_groups(problem: Problem, flow: Flow) -> list[Group]:
     region_labels = np.concatenate([head_labels, np.full(len(circuit.sources), -1)])
     source_labels = bus_labels[circuit.sources["bus"]]
 
-    def members(of_group: Flags) -> Indexes:
-        return np.flatnonzero(of_group).astype(np.int32)
-
     groups = [
-        Group(None, members(~np.isin(region_labels, labels)), members(~np.isin(source_labels, labels)), 0)
+        Group(None, places(~np.isin(region_labels, labels)), places(~np.isin(source_labels, labels)), 0)
     ]
     for label in labels:
         # Feeder groups share their sources, so each gets nodes of its own.
         mesh = _make_mesh(*_take_nodes(nodes, edges[edge_labels == label]), circuit.branches["ratio"])
         loop_count = np.count_nonzero(mesh.edges["modes"] & MAY_CLOSE) - np.sum(~mesh.nodes["is_source"])
         groups.append(
-            Group(mesh, members(region_labels == label), members(source_labels == label), int(loop_count))
+            Group(mesh, places(region_labels == label), places(source_labels == label), int(loop_count))
         )
     return groups
 

@@ -55,8 +55,7 @@ def worth_beating(bests: Records, operations: int) -> float:
 def switch_to(evaluator: Evaluator, mesh: Mesh) -> int:
     """Give the evaluator the one state that the mesh has left, and return its operations."""
     operations = 0
-    for index in range(len(mesh.edges)):
-        edge = mesh.edges[index]
+    for edge in mesh.edges:
         for status in range(OPEN_AT_BOTH + 1):
             if edge.modes == 1 << status:
                 operations += edge.operations[status]

@@ -7,8 +7,8 @@ The upper bound is the best that any path allows, plus what the island's generat
 import math
 from typing import Any
 
-from domain.compiled import inner_kernel, lean_kernel
-from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
+from domain.compiled import dot, inner_kernel, lean_kernel
+from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 from domain.topology.groups import find, join
 
 # Room for rounding, far below the margin on the limits.
@@ -120,8 +120,7 @@ def bound_islands(mesh: Mesh, count: int) -> None:
             has_changed |= _feed(mesh, edge, nodes[edge.near], nodes[edge.far])
             has_changed |= _feed(mesh, edge, nodes[edge.far], nodes[edge.near])
         is_outward = not is_outward
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         if is_afloat(node):
             island = mesh.islands[node.island]
             # Across a tap or an irregular edge, loads are not counted on to lower the voltage.

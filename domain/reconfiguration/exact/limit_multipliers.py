@@ -21,8 +21,7 @@ _OVERSHOOT = 2.0
 
 @lean_kernel
 def clear_limit_multipliers(mesh: Mesh) -> None:
-    for index in range(len(mesh.nodes)):
-        node = mesh.nodes[index]
+    for node in mesh.nodes:
         node.limit_multiplier = 0.0
         if node.is_source:
             node.multiplier = node.trial_multiplier = 0j
@@ -65,8 +64,8 @@ def _dualise_rating(mesh: Mesh, loops: Loops, index: int, gap: float) -> None:
     edge = mesh.edges[index]
     sending = mesh.nodes[edge.near].v2 * edge.near_gain
     current = squared(edge.flow) / sending
-    mending = sending * (math.sqrt(current / edge.max_i2) - 1) / max(conductance(mesh, loops, index), 1e-300)
-    edge.rating_multiplier += min(mending, _OVERSHOOT * gap / (current - edge.max_i2))
+    needed = sending * (math.sqrt(current / edge.max_i2) - 1) / max(conductance(mesh, loops, index), 1e-300)
+    edge.rating_multiplier += min(needed, _OVERSHOOT * gap / (current - edge.max_i2))
 
 
 @lean_kernel

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Floats, inner_kernel, lean_kernel, scaled, should_stop
-from domain.reconfiguration.exact.mesh import Mesh, dot
+from domain.compiled import Floats, StopFlag, dot, inner_kernel, lean_kernel, scaled, should_stop
+from domain.reconfiguration.exact.mesh import Mesh
 
 # Keeps a loop of couplers invertible.
 _LEAST_LOOP_WEIGHT = 1e-13
@@ -22,10 +22,10 @@ class Loops(NamedTuple):
     push: NDArray[np.complex128]
     shift: NDArray[np.complex128]
     # Cuts a long inversion short, which leaves poor multipliers and so a weak bound.
-    stop_flag: NDArray[np.int32]
+    stop_flag: StopFlag
 
 
-def make_loops(edge_count: int, loop_count: int, stop_flag: NDArray[np.int32]) -> Loops:
+def make_loops(edge_count: int, loop_count: int, stop_flag: StopFlag) -> Loops:
     return Loops(
         np.empty((loop_count, edge_count), np.int16),
         np.empty((loop_count, loop_count)),

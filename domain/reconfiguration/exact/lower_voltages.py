@@ -6,9 +6,9 @@ The mirror of the upper bounds:  far v2 = near v2 - 2 (r P + x Q) - |z|^2 i2.
 import math
 from typing import Any
 
-from domain.compiled import inner_kernel, lean_kernel, scaled, squared
+from domain.compiled import dot, inner_kernel, lean_kernel, scaled, squared
 from domain.reconfiguration.exact.islands import ROUNDING, is_afloat, positive_part
-from domain.reconfiguration.exact.mesh import Mesh, dot
+from domain.reconfiguration.exact.mesh import Mesh
 
 
 @inner_kernel
@@ -29,8 +29,7 @@ def _carry_islands(mesh: Mesh, island_edge_count: int) -> None:
     nodes, islands = mesh.nodes, mesh.islands
     for index in range(len(nodes)):
         islands[index].demand, islands[index].amps = 0j, 0.0
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         if is_afloat(node):
             islands[node.island].demand += positive_part(node.draw)
             islands[node.island].amps += node.amps
@@ -53,8 +52,7 @@ def _carry_islands(mesh: Mesh, island_edge_count: int) -> None:
 def bound_from_below(mesh: Mesh, island_edge_count: int) -> None:
     """Set every node's `v2_lower`, on the spurs and islands that the upper bounds were found on."""
     nodes, edges, tree_count = mesh.nodes, mesh.edges, mesh.shape[0].tree_count
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         node.v2_lower, node.draw, node.amps = node.v2_min, node.most_demand, node.most_amps
     for place in range(tree_count - 1, -1, -1):
         edge = edges[mesh.order[place]]

@@ -123,11 +123,6 @@ class Mesh(NamedTuple):
 
 
 @inner_kernel
-def dot(one: complex, other: complex) -> float:
-    return one.real * other.real + one.imag * other.imag
-
-
-@inner_kernel
 def is_undecided(modes: int) -> bool:
     return modes != MAY_CLOSE and modes & MAY_CLOSE != 0
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from domain.compiled import inner_kernel, lean_kernel, scaled, squared
+from domain.compiled import dot, inner_kernel, lean_kernel, scaled, squared
 from domain.network.terminals import OPEN_AT_BOTH
 from domain.reconfiguration.exact.dual import (
     cheapest_variant,
@@ -20,7 +20,7 @@ from domain.reconfiguration.exact.loops import (
     shift_along,
     yield_to_push,
 )
-from domain.reconfiguration.exact.mesh import MAY_CLOSE, MAY_OPEN, Mesh, dot
+from domain.reconfiguration.exact.mesh import MAY_CLOSE, MAY_OPEN, Mesh
 
 _MAX_SWEEPS = 8
 _SWEEPS_PER_MATRIX = 3
@@ -50,8 +50,7 @@ def _draw_shunts(edge: Any, near: Any, far: Any) -> None:
 def _sweep_inward(mesh: Mesh, reweigh: bool) -> None:
     """The tree's flows and drop multipliers, given the chords' flows."""
     nodes, edges, tree_count = mesh.nodes, mesh.edges, mesh.shape[0].tree_count
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         by_v2 = node.impedance_power
         node.draw = node.power + scaled(by_v2, node.v2)
         if node.current_power != 0:
@@ -118,11 +117,9 @@ def _sweep_outward(mesh: Mesh, loops: Loops) -> float:
 
 @lean_kernel
 def forget_estimates(mesh: Mesh) -> None:
-    for index in range(len(mesh.nodes)):
-        node = mesh.nodes[index]
+    for node in mesh.nodes:
         node.multiplier, node.trial_multiplier, node.limit_multiplier, node.v2 = 0j, 0j, 0.0, node.v2_upper
-    for index in range(len(mesh.edges)):
-        edge = mesh.edges[index]
+    for edge in mesh.edges:
         edge.flow, edge.rating_multiplier = 0j, 0.0
 
 

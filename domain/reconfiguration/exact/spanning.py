@@ -180,8 +180,7 @@ def fewest_operations(mesh: Mesh) -> int:
             else:
                 dearest_left_open = max(dearest_left_open, int(edge.opening_cost))
         total += edge.operations[CLOSED] if edge.is_placed else _cheapest_opening(edge)
-    for index in range(len(edges)):
-        edge = edges[index]
+    for edge in edges:
         if edge.is_placed:
             edge.extra_operations = max(0, edge.opening_cost - dearest_left_open)
         else:

@@ -6,10 +6,10 @@ With r and x not negative, the least P and Q give an upper bound. Any other edge
 
 from typing import Any
 
-from domain.compiled import inner_kernel, lean_kernel, scaled, squared
+from domain.compiled import dot, inner_kernel, lean_kernel, scaled, squared
 from domain.reconfiguration.exact.islands import ROUNDING, bound_islands, find_islands, positive_part
 from domain.reconfiguration.exact.lower_voltages import bound_from_below
-from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh, dot
+from domain.reconfiguration.exact.mesh import MAY_CLOSE, Mesh
 
 
 @inner_kernel
@@ -36,8 +36,7 @@ def _bound_from_above(edge: Any, near: Any, far: Any) -> bool:
 def _sort_nodes(mesh: Mesh) -> None:
     """Mark the rooted nodes and the spurs, and add each spur's demand to the node that it hangs from."""
     nodes, edges, shape = mesh.nodes, mesh.edges, mesh.shape[0]
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         node.is_rooted, node.is_spur = node.is_source, not node.is_source
         node.v2_upper, node.draw, node.stiffness = node.v2_max, node.least_demand, 0j
     for place in range(shape.tree_count):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from domain.compiled import Floats, Indexes, Records, kernel, should_stop
+from domain.compiled import Floats, Indexes, Records, StopFlag, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move_towards, show
@@ -167,7 +167,7 @@ def _score_sparks(
     scores: Records,
     best: Best,
     best_location: Indexes,
-    stop_flag: NDArray[np.int32],
+    stop_flag: StopFlag,
 ) -> None:
     for spark in range(len(sparks)):
         if should_stop(stop_flag):

@@ -8,22 +8,14 @@ Steps and equations have the paper's numbers.
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from domain.compiled import Floats, Indexes, Records, inner_kernel, kernel, should_stop
+from domain.compiled import Floats, Indexes, Records, StopFlag, inner_kernel, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model, Share
 from domain.randomness import Random, below, make_random, uniform
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move_towards, show
-from domain.reconfiguration.published.scores import (
-    SCORE,
-    Best,
-    answer_with,
-    keep,
-    keep_if_best,
-    recall,
-)
+from domain.reconfiguration.published.scores import SCORE, Best, answer_with, keep, keep_if_best, recall
 from domain.search.evaluator import Evaluator, is_better
 from domain.search.problem import Answer, Problem
 from domain.search.units import Rating, Units, equip, score_units, set_unit
@@ -145,7 +137,7 @@ def _improvise(
     memory: _Memory,
     best: Best,
     random: Random,
-    stop_flag: NDArray[np.int32],
+    stop_flag: StopFlag,
     rates: _Rates,
     count: int,
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from domain.compiled import Floats, Indexes, Records, kernel, should_stop
+from domain.compiled import Floats, Indexes, Records, StopFlag, kernel, should_stop
 from domain.control import Control
 from domain.fields import Model
 from domain.reconfiguration.published.loops import Loops, go_to, make_loops, move, show
@@ -106,7 +106,7 @@ def _find_nodes(
     is_node: NDArray[np.bool_],
     scores: Records,
     best: Best,
-    stop_flag: NDArray[np.int32],
+    stop_flag: StopFlag,
 ) -> None:
     """Try each switch of each loop in place of the base's, skipping those that are temporarily closed."""
     go_to(loops, base)

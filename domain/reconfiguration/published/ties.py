@@ -8,7 +8,7 @@ from pydantic import Field
 
 from domain.control import Control
 from domain.fields import Model
-from domain.loadflow.balanced.paths import path_between
+from domain.loadflow.balanced.tracing import path_between
 from domain.network.terminals import CLOSED, Statuses
 from domain.search.evaluator import Evaluator, Score, adopt, score
 from domain.search.problem import Problem

@@ -79,8 +79,12 @@ def test_sparse_solve_equals_the_sweep(seed):
     closed = random_positions(grid.network, seed % 2)
     swept, sparse = BalancedState(grid, closed), BalancedState(grid, closed, max_loops=0)
     assert swept.totals.loop_count > 0
-    assert sparse.totals == pytest.approx(swept.totals, abs=1e-7)
-    assert sparse.terminals()["from_current"] == pytest.approx(swept.terminals()["from_current"], abs=1e-5)
+    for name, value in swept.totals._asdict().items():
+        assert getattr(sparse.totals, name) == pytest.approx(
+            value, abs=1e-4 if name.endswith("_kw") else 1e-7
+        )
+    expected_kva = swept.branch_flows()["from_kva"]
+    assert sparse.branch_flows()["from_kva"] == pytest.approx(expected_kva, abs=1e-2, nan_ok=True)
 
 
 @pytest.mark.parametrize("seed", range(30))

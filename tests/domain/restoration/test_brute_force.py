@@ -54,7 +54,8 @@ def test_plans_equal_brute_force(first_seed, monkeypatch):
         with monkeypatch.context() as starved:
             for name, work in (("_FIRST_WORK", 40), ("_FIRST_WORK_PER_BUS", 0), ("_EXHAUSTIVE_WORK", 40)):
                 starved.setattr(search, name, work)
-            starved.setattr(local_search, "_SUPPLY_EFFORT", local_search.Effort(200, 6, 0, 10**6))
+            starved.setattr(local_search, "_SUPPLY_EFFORT", local_search.Effort(6, 0, 10**6))
+            starved.setattr(local_search, "_SUPPLY", local_search._SUPPLY._replace(work_per_branch=200))
             result = run_restoration(network, request)
         if result.proven_optimal:
             assert outcome(case, result) == pytest.approx(best, abs=1e-5), seed

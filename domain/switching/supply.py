@@ -16,7 +16,7 @@ from domain.control import Control
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import CLOSED
-from domain.switching.moves import Move, Stage, Trial
+from domain.switching.moves import ByBranch, Move, Stage, Trial
 from domain.topology.groups import group_buses
 
 _MAX_RETRIES = 400
@@ -33,7 +33,7 @@ class Supply(NamedTuple):
     is_radial: bool = True
 
 
-class Resupply(Stage):
+class SupplyStage(Stage):
     def __init__(self, state: SolvedState, target: SolvedState, supply: Supply) -> None:
         super().__init__(state, target)
         self.worth, self.control, self.is_radial = supply
@@ -121,9 +121,7 @@ class Resupply(Stage):
         yield from (Move("resupply", pending[branch]) for branch in joining)
         yield from interrupting
 
-    def _pickups(
-        self, branches: list[int], opening: list[int], pending: dict[int, tuple[int, ...]], live: Flags
-    ) -> list[Move]:
+    def _pickups(self, branches: list[int], opening: list[int], pending: ByBranch, live: Flags) -> list[Move]:
         """Each opens what bounds a dead part, and closes onto it: remote switches and most value first."""
         from_bus, to_bus, ranked = self.grid.from_bus, self.grid.to_bus, []
         part = group_buses(self.grid, self.ends_closed & (self.state.statuses == CLOSED))
