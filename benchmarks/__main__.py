@@ -8,7 +8,7 @@ import sys
 from benchmarks.common import make_parser
 
 _ON_CASES = ("load_flow", "auto", "exact", "restoration")
-_ON_GENERATED_NETWORKS = ("growth", "service")
+_ON_GENERATED_NETWORKS = ("growth", "service", "first_start")
 
 
 def main() -> None:

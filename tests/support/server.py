@@ -89,14 +89,14 @@ class Process:
 
     ready_line = ""
 
-    def __init__(self, database_url, *arguments, command=TIEPOINT, cwd=REPOSITORY, **settings):
+    def __init__(self, database_url, *arguments, command=TIEPOINT, cwd=REPOSITORY, variables=(), **settings):
         self.database_url = database_url
         self._folder = tempfile.TemporaryDirectory(prefix="tiepoint-log-")
         self._output, self._log = Path(self._folder.name, "output"), Path(self._folder.name, "log")
         with self._output.open("w") as output, self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*command, *arguments],
-                env=environment(database_url, **settings),
+                env=environment(database_url, **settings) | dict(variables),
                 cwd=cwd,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
