@@ -16,5 +16,5 @@ def test_the_manual_lists_exactly_the_public_names_and_each_exists():
 
 
 def test_the_manuals_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
+    exec(re.search(r"## From Python.*?```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
     assert capsys.readouterr().out.split()[-1] == "144.5"
