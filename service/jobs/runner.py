@@ -120,9 +120,13 @@ class Runner:
         """Waiting for the kernels keeps their compilation out of the study's time limit and deadline."""
         if (stage := stage_of(kind, request)) in self._kernels.pending:
             self._claims.report(run.job, waiting_for="compilation")
+            if lends_its_turn := run.priority == "quick":
+                self._quick_turns.release()
             while stage in self._kernels.pending and not run.control.cancelled:
                 run.solving_since_s = time.monotonic()
                 time.sleep(_COMPILATION_POLL_S)
+            if lends_its_turn:
+                self._quick_turns.acquire()
             self._claims.report(run.job, waiting_for=None)
         return None if run.control.cancelled else solve(kind, network, request, run.control)
 

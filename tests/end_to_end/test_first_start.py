@@ -30,7 +30,10 @@ def test_the_server_plans_while_the_rest_compiles(tmp_path):
         answered(client.get("/readyz"), 200)
         restoration = started(client, f"{EXAMPLE}/restorations", faulted_branches=["29"], time_limit_s=5)
         unwanted, proof = (started(client, f"{EXAMPLE}/reconfigurations", method="exact") for _ in range(2))
-        wait_until(lambda: reread(client, proof)["waiting_for"] == "compilation")
+        # More than may be solved at once: they must not hold up a study that is ready.
+        placements = [started(client, f"{EXAMPLE}/dg-placements", mode="fixed") for _ in range(5)]
+        waiting = [proof, *placements]
+        wait_until(lambda: all(reread(client, one)["waiting_for"] == "compilation" for one in waiting))
         assert solved(client, f"{EXAMPLE}/reconfigurations")["result"]["open_switches"] == LEAST_LOSS_OPEN
         assert reread(client, restoration)["waiting_for"] == "compilation"
         assert answered(client.post(f"/v1/studies/{unwanted['id']}/cancel"), 200)["waiting_for"] is None

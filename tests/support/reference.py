@@ -169,7 +169,7 @@ def switch_states(network, *, remote_only=False, max_operations=None):
 def radial_states(network, *, load_scale=1.0, **restrictions):
     """(open switches, operations, solution) for each reconfiguration of a radial network that has a solution.
 
-    The same buses stay live, nothing dead is left hanging live, and only transformers stay in parallel.
+    The same buses stay live, no dead line is made live at one end, and only transformers stay in parallel.
     A branch that cannot be closed is left alone.
     """
     live, loop_count = live_and_loops(network, open_now(network))

@@ -168,7 +168,7 @@ class _Best:
         self._cost = math.inf
         self._choices: list[tuple[list[int], int]] = []
 
-    def offer(self, cost: float) -> None:
+    def update(self, cost: float) -> None:
         if cost < self._cost:
             children, straight = self._arrangement.children, self._arrangement.straight
             self._cost, self._choices = cost, [(children[fork][:], straight[fork]) for fork in self._forks]
@@ -184,7 +184,7 @@ def _follow_ties(arrangement: Arrangement, tangle: _Tangle, rounds: int) -> None
     best = _Best(arrangement, forks)
     for _ in range(rounds + 1):
         rows = arrangement.rows()
-        best.offer(tangle(rows))
+        best.update(tangle(rows))
         pull, weight = [0] * (arrangement.top + 1), [1] * (arrangement.top + 1)
         for one, other in tangle.ties.tolist():
             for near, far in ((one, other), (other, one)):
@@ -207,7 +207,7 @@ def _anneal(arrangement: Arrangement, tangle: _Tangle) -> None:
     chance = random.Random(0)
     weights = [(len(arrangement.children[fork]) - 1) ** 1.5 for fork in forks]
     best, cost = _Best(arrangement, forks), tangle(arrangement.rows())
-    best.offer(cost)
+    best.update(cost)
     for trial, fork in enumerate(chance.choices(forks, weights, k=trials) if forks else []):
         children = arrangement.children[fork]
         before = children[:], arrangement.straight[fork]
@@ -222,7 +222,7 @@ def _anneal(arrangement: Arrangement, tangle: _Tangle) -> None:
         new_cost = tangle(arrangement.rows())
         if new_cost <= cost + 3 * (1 - trial / trials) * chance.expovariate(1):
             cost = new_cost
-            best.offer(cost)
+            best.update(cost)
         elif mirrored != NONE:
             arrangement.mirror(mirrored)
         else:
