@@ -47,13 +47,13 @@ class Stage(ABC):
 
     def __init__(self, state: SolvedState, target: SolvedState) -> None:
         self.state, self.target, self.grid = state, target, state.grid
+        self.moved: set[int] = set()  # the switches that this stage has operated
 
     @abstractmethod
-    def is_done(self, moved: frozenset[int]) -> bool:
-        """`moved` are the switches that this stage has operated."""
+    def is_done(self) -> bool: ...
 
     @abstractmethod
-    def next_moves(self, moved: frozenset[int]) -> Iterator[list[Move]]:
+    def next_moves(self) -> Iterator[list[Move]]:
         """Sets of equally wanted moves, the most wanted first. It is only resumed in the same state."""
 
     @abstractmethod
@@ -67,6 +67,7 @@ class Stage(ABC):
     def make(self, move: Move, onward: bool = True) -> None:
         for switch in move.switches:
             self.state.set_switch(switch, bool(self.target.closed[switch]) == onward)
+        (self.moved.update if onward else self.moved.difference_update)(move.switches)
 
     def try_move(self, move: Move, allowed: float = math.inf) -> Trial:
         """Check its steps, up to the first that is worse than `allowed`, and take it back."""

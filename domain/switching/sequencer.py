@@ -48,31 +48,28 @@ def _search(stage: Stage, tolerance: float | None) -> list[Move] | None:
     dead_ends: set[frozenset[int]] = set()
     trial_count = retries = 0
 
-    def ways_on(moved: frozenset[int]) -> Iterator[Move]:
+    def ways_on() -> Iterator[Move]:
         nonlocal trial_count, retries
         allowed = _allowed(stage, tolerance)
-        for moves in stage.next_moves(moved):
+        for moves in stage.next_moves():
             if dead_ends and not stage.may_backtrack(retries := retries + len(moves)):
                 return
-            trials = [
-                stage.try_move(one, allowed) for one in moves if moved.union(one.switches) not in dead_ends
-            ]
+            new = (one for one in moves if not dead_ends or stage.moved.union(one.switches) not in dead_ends)
+            trials = [stage.try_move(one, allowed) for one in new]
             trial_count += len(trials)
             yield from (trial.move for trial in sorted(trials, key=Trial.rank) if trial.severity <= allowed)
 
-    moved = frozenset[int]()
-    stack = [ways_on(moved)]
-    while not (is_done := stage.is_done(moved)) and stack and trial_count < stage.max_trials:
+    stack = [ways_on()]
+    while not (is_done := stage.is_done()) and stack and trial_count < stage.max_trials:
         if (move := next(stack[-1], None)) is not None:
             stage.make(move)
             taken.append(move)
-            stack.append(ways_on(moved := moved.union(move.switches)))
+            stack.append(ways_on())
             continue
-        dead_ends.add(moved)
+        dead_ends.add(frozenset(stage.moved))
         stack.pop()
         if taken:
-            stage.make(taken[-1], onward=False)
-            moved = moved.difference(taken.pop().switches)
+            stage.make(taken.pop(), onward=False)
     for move in reversed(taken):
         stage.make(move, onward=False)
     return taken if is_done else None
@@ -80,10 +77,10 @@ def _search(stage: Stage, tolerance: float | None) -> list[Move] | None:
 
 def _least_harmful(stage: Stage) -> list[Move]:
     """It ends early if no move is left to make; the state is left as it was."""
-    taken, moved = [], frozenset[int]()
-    while not stage.is_done(moved):
+    taken = []
+    while not stage.is_done():
         allowed, trials = _allowed(stage, None), list[Trial]()
-        for moves in stage.next_moves(moved):
+        for moves in stage.next_moves():
             trials += (latest := [stage.try_move(move) for move in moves])
             if len(trials) >= stage.most_compared or any(trial.severity <= allowed for trial in latest):
                 break
@@ -91,7 +88,6 @@ def _least_harmful(stage: Stage) -> list[Move]:
             break
         taken.append(move := stage.mildest(trials, allowed))
         stage.make(move)
-        moved = moved.union(move.switches)
     for move in reversed(taken):
         stage.make(move, onward=False)
     return taken

@@ -40,7 +40,7 @@ class SupplyStage(Stage):
         self.target_live, self.ends_closed = target.live_buses, target.statuses == CLOSED
         self.end_violation = target.totals.violation
 
-    def is_done(self, moved: frozenset[int]) -> bool:
+    def is_done(self) -> bool:
         return np.array_equal(self.state.closed, self.target.closed) or self.leaves_many_transfers()
 
     def leaves_many_transfers(self) -> bool:
@@ -66,7 +66,7 @@ class SupplyStage(Stage):
                 )
         return min(options, key=lambda trial: trial.severity).move
 
-    def next_moves(self, moved: frozenset[int]) -> Iterator[list[Move]]:
+    def next_moves(self) -> Iterator[list[Move]]:
         moves, violation = self._usual_moves(), self.state.totals.violation
         if violation > self.end_violation + LIMIT_SLACK and not self.control.stopped:
             compared = sorted(

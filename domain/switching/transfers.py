@@ -51,23 +51,29 @@ class _TransferStage(Stage):
         self.make(self.whole, onward=False)
         self.tolerances = sorted({self.end_violation, max(start_violation, self.end_violation)})
 
-    def is_done(self, moved: frozenset[int]) -> bool:
-        return len(moved) == len(self.whole.switches)
+    def is_done(self) -> bool:
+        return len(self.moved) == len(self.whole.switches)
 
-    def next_moves(self, moved: frozenset[int]) -> Iterator[list[Move]]:
+    def _is_pending(self, branch: int) -> bool:
+        return branch in self.switches_of and self.switches_of[branch][0] not in self.moved
+
+    def next_moves(self) -> Iterator[list[Move]]:
         """For each branch that is to close, its transfers; last, those that interrupt to change the phase."""
-        pending = {one: switches for one, switches in self.switches_of.items() if switches[0] not in moved}
+        # Lazily: a search keeps one of these generators for each move, and a plan may have thousands.
+        pending = ((one, switches) for one, switches in self.switches_of.items() if self._is_pending(one))
         if self.state.totals.loop_count > self.end_loops:
-            yield from self.loop_openings({one: pending[one] for one in pending if one in self.to_open})
+            yield from self.loop_openings({one: opens for one, opens in pending if one in self.to_open})
             return
         interrupting = []
-        for branch, switches in pending.items():
+        for branch, switches in pending:
             if branch in self.to_open:
                 continue
             if self.target.statuses[branch] != CLOSED:
                 yield [Move("transfer", switches)]
                 continue
-            partners = [pending[partner] for partner in self.state.loop_through(branch) if partner in pending]
+            partners = [
+                self.switches_of[one] for one in self.state.loop_through(branch) if self._is_pending(one)
+            ]
             if self.state.is_out_of_phase([branch])[0]:
                 interrupting.append([Move("transfer", opens + switches) for opens in partners])
             else:
