@@ -29,7 +29,12 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 
 def places(chosen: Flags) -> Indexes:
-    return np.flatnonzero(chosen).astype(np.int32)
+    return chosen.nonzero()[0].astype(np.int32)
+
+
+def copied(records: Records) -> Records:
+    """records.copy(), which goes field by field and takes ten times as long."""
+    return records.view(np.uint8).copy().view(records.dtype)
 
 
 def kernel(function: FunctionT) -> FunctionT:

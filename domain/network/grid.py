@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from domain.compiled import Flags, Floats, Indexes, Records, places, record
+from domain.compiled import Flags, Floats, Indexes, Records, copied, places, record
 from domain.errors import Defect, InvalidInputError, invalid
 from domain.network.document import Network
 from domain.network.elements import Limits, Load
@@ -59,7 +59,7 @@ class Grid(Wiring):
         return operable
 
     def with_switches(self, closed: Flags, locked: Flags) -> Self:
-        switches = self.switches.copy()
+        switches = copied(self.switches)
         switches["closed"], switches["locked"] = closed, locked
         return replace(self, switches=switches)
 

@@ -49,10 +49,8 @@ class Baseline:
         self.circuit, self.zones = solved.circuit, find_zones(grid, self.operable)
         self.in_substation = substation_branches(grid)
         # Only the fields that no fault changes are filled in.
-        self.buses, self.branches = (
-            np.zeros(len(grid.kv), BUS_TERMS),
-            np.zeros(len(grid.to_bus), BRANCH_TERMS),
-        )
+        self.buses = np.zeros(len(grid.kv), BUS_TERMS)
+        self.branches = np.zeros(len(grid.to_bus), BRANCH_TERMS)
         self.buses["phase"] = solved.flow.buses["no_load_voltage"]
         _weigh(grid, self.buses)
         _name_areas(self.present, self.buses, self.branches)

@@ -58,7 +58,7 @@ class Trail(NamedTuple):
 
 def make_trail(outage: Outage) -> Trail:
     allowed, has_shunts = outage.choices["operations"] < IMPOSSIBLE, outage.circuit.branches["shunt"] != 0
-    adjustable = places(outage.choices["is_movable"] | (has_shunts & (allowed.sum(1) > 1)))
+    adjustable = places(outage.choices["is_movable"] | (has_shunts & (sum(allowed.T) > 1)))
     choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHANGE)
     return Trail(adjustable, np.zeros(len(allowed), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from domain.compiled import Flags, Indexes, places
+from domain.compiled import Flags, Indexes, copied, places
 from domain.loadflow.balanced.per_unit import make_circuit
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
@@ -27,18 +27,15 @@ class Outage:
         is_closed, is_movable = self.start == CLOSED, choices["is_movable"]
         # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
         self.blocks = group_buses(grid, is_closed & ~is_movable, grid.is_source)
-        if len(
-            parallel := _on_loops(grid, self.blocks, places(baseline.in_substation & is_movable & is_closed))
-        ):
+        parallel = _on_loops(grid, self.blocks, places(baseline.in_substation & is_movable & is_closed))
+        if len(parallel):
             choices["operations"][parallel, CLOSED + 1 :], is_movable[parallel] = IMPOSSIBLE, False
             grid.switches["locked"] |= np.isin(grid.switches["branch"], parallel)
             self.blocks = group_buses(grid, is_closed & ~is_movable, grid.is_source)
         # The buses that are live now, and those that some switching can supply.
-        is_healthy, self.is_reachable = (
-            reached_over(grid, is_closed),
-            reached_over(grid, is_closed | is_movable),
-        )
-        self.buses, self.branches = buses, branches = baseline.buses.copy(), baseline.branches.copy()
+        is_healthy = reached_over(grid, is_closed)
+        self.is_reachable = reached_over(grid, is_closed | is_movable)
+        self.buses, self.branches = buses, branches = copied(baseline.buses), copied(baseline.branches)
         branches["start"], buses["is_healthy"] = self.start, is_healthy
         buses["weight"] *= self.is_reachable
         buses["standing"] *= is_healthy

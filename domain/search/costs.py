@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Flags, Records, kernel, record
+from domain.compiled import Flags, Records, kernel, lean_kernel, record
 from domain.loadflow.balanced.circuit import Circuit
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 
 # More operations than any plan has, yet safe to add up.
 IMPOSSIBLE = 1_000_000
+Counts = NDArray[np.int32]  # of operations, by branch and terminal status
 
 # What may be done with a branch.
 CHOICE = record(
@@ -21,7 +22,7 @@ CHOICE = record(
 
 
 @kernel
-def _count_operations(switches: Records, operable: Flags, counts: NDArray[np.int32]) -> None:
+def _count_operations(switches: Records, operable: Flags, counts: Counts) -> None:
     # Both are indexed by branch and by where the switches sit.
     to_close = np.zeros(counts.shape, np.int32)
     to_open = np.full(counts.shape, IMPOSSIBLE, np.int32)
@@ -42,22 +43,35 @@ def _count_operations(switches: Records, operable: Flags, counts: NDArray[np.int
         counts[branch, OPEN_AT_BOTH] = min(status[OPEN_AT_BOTH], status[OPEN_AT_FROM] + status[OPEN_AT_TO])
 
 
-def operation_counts(grid: Grid, operable: Flags) -> NDArray[np.int32]:
+def operation_counts(grid: Grid, operable: Flags) -> Counts:
     """By branch and terminal status: the fewest operations from the present positions, or IMPOSSIBLE."""
     counts = np.empty((len(grid.from_bus), 4), np.int32)
     _count_operations(grid.switches, operable, counts)
     return np.minimum(counts, IMPOSSIBLE, out=counts)
 
 
-def make_choices(grid: Grid, circuit: Circuit, operations: NDArray[np.int32]) -> Records:
+@lean_kernel
+def _fill_choices(choices: Records, counts: Counts, by_remote: Counts, branches: Records) -> None:
+    for branch in range(len(choices)):
+        choice, open_ways = choices[branch], 0
+        least = 4 * IMPOSSIBLE
+        choice.operations[CLOSED] = counts[branch, CLOSED]
+        for status in range(CLOSED + 1, OPEN_AT_BOTH + 1):
+            choice.operations[status] = count = counts[branch, status]
+            open_ways += count < IMPOSSIBLE
+            # Of two ways to open a branch in one operation, take the one with a remote switch.
+            cost = 2 * count + (by_remote[branch, status] > 1)
+            if cost < least:
+                choice.open_status = status
+                least = cost
+        choice.is_movable = counts[branch, CLOSED] < IMPOSSIBLE and open_ways > 0
+        choice.has_variants = choice.is_movable and branches[branch].shunt != 0 and open_ways > 1
+
+
+def make_choices(grid: Grid, circuit: Circuit, counts: Counts) -> Records:
     """A CHOICE for each branch, from the counts of operations that are allowed."""
-    # Of two ways to open a branch in one operation, take the one with a remote switch.
-    manual = 0 if grid.switches["remote"].all() else operation_counts(grid, grid.operable(True))[:, 1:] > 1
-    choices, is_allowed = np.zeros(len(operations), CHOICE), operations < IMPOSSIBLE
-    choices["operations"], open_ways = operations, is_allowed[:, 1:].sum(1)
-    choices["open_status"] = 1 + np.argmin(2 * operations[:, 1:] + manual, axis=1)
-    choices["is_movable"] = is_allowed[:, CLOSED] & (open_ways > 0)
-    choices["has_variants"] = choices["is_movable"] & (circuit.branches["shunt"] != 0) & (open_ways > 1)
+    by_remote = counts if grid.switches["remote"].all() else operation_counts(grid, grid.operable(True))
+    _fill_choices(choices := np.zeros(len(counts), CHOICE), counts, by_remote, circuit.branches)
     return choices
 
 
