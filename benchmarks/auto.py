@@ -2,7 +2,7 @@
 
 import statistics
 
-from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms
+from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms, with_ratio
 from benchmarks.generator import shuffled
 from domain.reconfiguration.models import ReconfigurationRequest
 from domain.reconfiguration.study import run_reconfiguration
@@ -38,8 +38,7 @@ def _row(name: str, case: Case, seed_count: int) -> list[str]:
         f"{max(losses_kw):,.3f}",
         hits(losses_kw),
         hits(shuffled_kw),
-        f"{median_ms:,.1f}",
-        f"{median_ms / unit_ms():.2f}",
+        with_ratio(median_ms),
         str(target),
     ]
 
@@ -59,9 +58,8 @@ def main() -> None:
             "worst seed",
             "seeds within 0.001%",
             "shuffled",
-            "median ms",
-            "units",
-            "target",
+            "median ms (ratio)",
+            "target ratio",
         ],
         (_row(name, case, arguments.seeds) for name, case in load_cases(arguments.cases).items()),
     )

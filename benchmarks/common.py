@@ -68,6 +68,12 @@ def unit_ms() -> float:
     return statistics.median([timed_ms(lambda: pandapower.runpp(net, numba=True))[0] for _ in range(44)][3:])
 
 
+def with_ratio(time_ms: float) -> str:
+    """As "5.2 (0.15)": milliseconds, and their ratio to the unit."""
+    ratio = time_ms / unit_ms()
+    return f"{time_ms:,.{int(time_ms < 100)}f} ({ratio:,.{(ratio < 10) + (ratio < 100)}f})"
+
+
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n### {title}\n\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
     for row in rows:

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms
+from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms, with_ratio
 from domain.example import example_network
 from domain.reconfiguration.models import ReconfigurationRequest
 from domain.reconfiguration.study import run_reconfiguration
@@ -29,8 +29,7 @@ def _rows(cases: dict[str, Case], time_limit_s: float) -> Iterator[list[object]]
             "yes" if result.proven_optimal else "no",
             "none" if result.lower_bound_kw is None else f"{result.lower_bound_kw:.3f}",
             "" if result.gap_percent is None else f"{result.gap_percent:.2f}",
-            f"{time_ms:.1f}",
-            f"{time_ms / unit_ms():.2f}",
+            with_ratio(time_ms),
         ]
 
 
@@ -41,7 +40,7 @@ def main() -> None:
     run_reconfiguration(example_network(), ReconfigurationRequest(method="exact"))
     print_table(
         f"exact, with a time limit of {arguments.time_limit:g} s (one unit is {unit_ms():.1f} ms)",
-        ["network", "buses", "loss, kW", "best known", "proved", "lower bound", "gap, %", "ms", "units"],
+        ["network", "buses", "loss, kW", "best known", "proved", "lower bound", "gap, %", "ms (ratio)"],
         _rows(load_cases(arguments.cases), arguments.time_limit),
     )
 

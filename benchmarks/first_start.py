@@ -30,8 +30,8 @@ def main() -> None:
                 moments.append((label, time.perf_counter() - started_s))
     print_table(
         f"First start (one unit is {unit_ms():.1f} ms)",
-        ["", "s after the start", "units"],
-        ([label, f"{seconds:.1f}", f"{seconds / unit_s:,.0f}"] for label, seconds in moments),
+        ["", "s after the start (ratio)"],
+        ([label, f"{seconds:.1f} ({seconds / unit_s:,.0f})"] for label, seconds in moments),
     )
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import pandapower.networks
 
-from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms
+from benchmarks.common import Case, load_cases, make_parser, print_table, timed_ms, unit_ms, with_ratio
 from domain.example import example_network
 from domain.loadflow.study import run_load_flow
 from domain.network.document import Network
@@ -39,14 +39,14 @@ def _speed_rows(cases: dict[str, Case]) -> Iterator[list[object]]:
     for name, (network, _) in cases.items():
         requests = [RestorationRequest(faulted_branches=[line]) for line in _closed_lines(network)]
         runs = [timed_ms(partial(run_restoration, network, request)) for request in requests]
-        units = [ms / unit_ms() for ms, _ in runs]
+        times_ms = [ms for ms, _ in runs]
         shedding = sum(_sheds(result) for _, result in runs)
         proved = sum(result.proven_optimal for _, result in runs)
         contingency = "not run"
         if len(network.buses) <= _MOST_CONTINGENCY_BUSES:
             ms, result = timed_ms(partial(run_contingency, network))
-            contingency = f"{ms / unit_ms():.0f} for {len(result.cases)} zones"
-        median, worst = f"{statistics.median(units):.2f}", f"{max(units):.1f}"
+            contingency = f"{with_ratio(ms)} for {len(result.cases)} zones"
+        median, worst = with_ratio(statistics.median(times_ms)), with_ratio(max(times_ms))
         yield [name, len(network.buses), len(runs), median, worst, proved, shedding, contingency]
 
 
@@ -72,7 +72,7 @@ def _heavy_load_rows(cases: dict[str, Case]) -> Iterator[list[object]]:
             f"{flow.summary.served_kw:.0f}",
             f"{max(served_kw):.0f}",
             f"{min(served_kw):.0f}",
-            f"{statistics.median(ms for ms, _ in runs) / unit_ms():.0f}",
+            with_ratio(statistics.median(ms for ms, _ in runs)),
             f"{result.after.served_kw:.0f} in {hurried_ms:.0f} of {limit_s * 1000:.0f} ms",
         ]
 
@@ -108,11 +108,11 @@ def main(arguments: argparse.Namespace) -> None:
         "network",
         "buses",
         "faults",
-        "median, units",
-        "worst, units",
+        "median, ms (ratio)",
+        "worst, ms (ratio)",
         "proved",
         "with shedding",
-        "contingency, units",
+        "contingency, ms (ratio)",
     ]
     print_table("Single line faults", headings, _speed_rows(cases))
     headings = [
@@ -120,7 +120,7 @@ def main(arguments: argparse.Namespace) -> None:
         "load, kW",
         "most served, kW",
         "least served, kW",
-        "units",
+        "ms (ratio)",
         "under a time limit, kW",
     ]
     print_table(
