@@ -81,11 +81,7 @@ def _study_case(baseline: Baseline, control: Control, fault: Fault) -> Contingen
     if control.stopped:
         return None
     grid, present, network = baseline.grid, baseline.present, baseline.grid.network
-    branches = np.array(
-        fault.branches + [grid.branch_index[one] for one in network.faulted_branches], np.int32
-    )
-    buses = np.array(fault.buses + [grid.bus_index[one] for one in network.faulted_buses], np.int32)
-    outage = Outage(baseline, isolate(grid, baseline.zones, branches, buses))
+    outage = Outage(baseline, isolate(grid, baseline.zones, *fault))
     resupply = find_resupply(outage, control)
     final = resupply.final
     moved, summary = final.closed != present.closed, final.summary_fields(0)

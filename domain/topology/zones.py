@@ -1,5 +1,6 @@
 """Faulted zones: how far a fault reaches, which switches isolate it, and whether they have."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,12 @@ def find_zones(grid: Grid, operable: Flags) -> Zones:
     return Zones(labels[:bus_count], labels[bus_count:])
 
 
-def isolate(grid: Grid, zones: Zones, faulted_branches: Indexes, faulted_buses: Indexes) -> Isolation:
+def isolate(
+    grid: Grid, zones: Zones, new_branches: Iterable[int] = (), new_buses: Iterable[int] = ()
+) -> Isolation:
+    """The zones of the network's standing faults, and of these new ones."""
+    faulted_branches = [*indexes_of(grid.network.faulted_branches, grid.branch_index), *new_branches]
+    faulted_buses = [*indexes_of(grid.network.faulted_buses, grid.bus_index), *new_buses]
     is_faulted = np.zeros(len(zones.of_bus) + len(zones.of_branch), np.bool_)
     is_faulted[zones.of_branch[faulted_branches]] = is_faulted[zones.of_bus[faulted_buses]] = True
     buses, branches = is_faulted[zones.of_bus], is_faulted[zones.of_branch]
@@ -61,7 +67,5 @@ def without_isolated_sources(grid: Grid, closed: Flags) -> Grid:
     network = grid.network
     if not (network.faulted_branches or network.faulted_buses):
         return grid
-    faulted_branches = indexes_of(network.faulted_branches, grid.branch_index)
-    faulted_buses = indexes_of(network.faulted_buses, grid.bus_index)
-    isolation = isolate(grid, find_zones(grid, grid.operable()), faulted_branches, faulted_buses)
+    isolation = isolate(grid, find_zones(grid, grid.operable()))
     return grid if (isolation.border & closed).any() else grid.without_sources_at(isolation.buses)
