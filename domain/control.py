@@ -3,11 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
 from domain.errors import StudyCancelledError
+
+# Steps may be checked for this long after a study's time limit: a share of it, or seconds if that is more.
+_GRACE_SHARE, _LEAST_GRACE_S = 0.08, 0.12
 
 
 class Control:
@@ -17,6 +20,9 @@ class Control:
         # Kernels poll this through `domain.compiled.should_stop`.
         self.stop_flag = np.zeros(1, np.int32)
         self.cancelled = False
+        # Whether a time limit has ended some part of the study.
+        self.was_cut_short = False
+        self._whole: Control | None = None
         self._deadline_s: float | None = None
         self._on_progress = on_progress
 
@@ -28,6 +34,10 @@ class Control:
         self.stop_flag[0] = 1
 
     @property
+    def _root(self) -> "Control":
+        return self._whole or self
+
+    @property
     def stopped(self) -> bool:
         """Whether the search should return what it has, being cancelled or out of time."""
         return bool(self.stop_flag[0]) or self.remaining_s == 0
@@ -37,7 +47,7 @@ class Control:
         return None if self._deadline_s is None else max(0.0, self._deadline_s - time.monotonic())
 
     def raise_if_cancelled(self) -> None:
-        if self.cancelled:
+        if self._root.cancelled:
             raise StudyCancelledError("The study was cancelled.")
 
     def report(self, fraction_done: float) -> None:
@@ -59,14 +69,28 @@ class Control:
             self.report(first + fraction * (last - first))
 
         part = Control(report)
-        part.stop_flag, part._deadline_s = self.stop_flag, self._deadline_s
+        part.stop_flag, part._deadline_s, part._whole = self.stop_flag, self._deadline_s, self._root
         return part
 
     def quiet(self) -> "Control":
         """A control that stops with this one, and has no progress or time limit of its own."""
-        part = Control(lambda _fraction: self.raise_if_cancelled())
-        part.stop_flag = self.stop_flag
+        part = Control()
+        part.stop_flag, part._whole = self.stop_flag, self._root
         return part
+
+    def study_limit(self, limit_s: float | None) -> AbstractContextManager[None]:
+        """Around a whole study, whose searches end within `limit_s` and whose checks end soon after."""
+        self.was_cut_short = False
+        return self.time_limit(limit_s and limit_s + max(_LEAST_GRACE_S, _GRACE_SHARE * limit_s))
+
+    def share(self, fraction: float) -> AbstractContextManager[None]:
+        """A limit of this much of the time that is left, if there is a limit."""
+        return self.time_limit(None if (remaining_s := self.remaining_s) is None else remaining_s * fraction)
+
+    def countdown(self, fraction: float) -> Callable[[], bool]:
+        """For loops in Python: whether this much of the time that is left now has gone, or all has stopped."""
+        kept_s = (self.remaining_s or 0.0) * (1 - fraction)
+        return lambda: self.stopped or (self.remaining_s or 0.0) < kept_s
 
     @contextmanager
     def time_limit(self, seconds: float | None) -> Iterator[None]:
@@ -74,6 +98,7 @@ class Control:
         outer_deadline_s, remaining_s = self._deadline_s, self.remaining_s
         if seconds is None or (remaining_s is not None and remaining_s <= seconds):
             yield
+            self._root.was_cut_short |= self.stopped
         else:
             self._deadline_s = time.monotonic() + seconds
             timer = threading.Timer(seconds, self._stop)
@@ -84,8 +109,9 @@ class Control:
             finally:
                 timer.cancel()
                 timer.join()
+                self._root.was_cut_short |= self.stopped
                 self._deadline_s = outer_deadline_s
                 self.stop_flag[0] = 0
-                if self.cancelled or self.remaining_s == 0:
+                if self._root.cancelled or self.remaining_s == 0:
                     self._stop()
         self.raise_if_cancelled()

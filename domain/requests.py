@@ -1,11 +1,13 @@
 """What every study request has in common."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from domain.errors import InvalidInputError
 from domain.fields import Model, Positive, VoltageLimit, defect_from
+
+KeepLoops = Literal["high_voltage", "all", "none"]
 
 
 class LimitOverrides(Model):
@@ -20,6 +22,9 @@ class LimitOverrides(Model):
 
 
 class StudyRequest(Model):
+    # Whether the network's `emergency_limits` apply.
+    is_emergency: ClassVar[bool] = False
+
     load_scale: Annotated[float, Field(strict=True, ge=0, le=1e6)] = 1
     """Multiplies every load; generators and capacitors stay as they are."""
     limits: LimitOverrides | None = None

@@ -59,4 +59,6 @@ def pack_network(network: Network) -> bytes:
 def unpack_network(stored: bytes) -> Network:
     """It was consistent when it was stored; checks added since must not make it unreadable."""
     document = with_elements_read(load_json(unpack(stored)))
-    return Network.model_construct(**document | {"limits": Limits.model_validate(document["limits"])})
+    for name in document.keys() & {"limits", "emergency_limits"}:
+        document[name] = Limits.model_validate(document[name])
+    return Network.model_construct(**document)

@@ -5,10 +5,11 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Indexes, Records, record
+from domain.compiled import Complexes, Flags, Floats, Indexes, Records, record
 from domain.errors import NoSolutionError
 from domain.loadflow.models import Summary, Violation
-from domain.loadflow.totals import Totals
+from domain.loadflow.totals import LIMIT_SLACK, Totals
+from domain.network.bounds import excess_over, kind_and_place
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import Statuses
@@ -37,8 +38,8 @@ class SolvedState(Protocol):
     statuses: Statuses
 
     @abstractmethod
-    def fork(self, closed: Flags, grid: Grid | None = None, *, hurried: bool = False) -> Self:
-        """A new state of the same model. A `hurried` one may give up early on a collapsed feeder."""
+    def fork(self, closed: Flags, grid: Grid | None = None) -> Self:
+        """A new state of the same model."""
 
     @abstractmethod
     def set_switch(self, switch: int, closed: bool) -> None: ...
@@ -55,8 +56,8 @@ class SolvedState(Protocol):
     def live_buses(self) -> Flags: ...
 
     @abstractmethod
-    def violations(self, most: int | None = None) -> list[Violation]:
-        """The worst first. The state has a solution."""
+    def readings(self) -> Floats:
+        """The value that each of the grid's `bounds` is on; NaN where it is dead, unrated or unsolved."""
 
     @abstractmethod
     def voltages_pu(self) -> Complexes:
@@ -91,6 +92,17 @@ class SolvedState(Protocol):
     def live_branches(self) -> Flags:
         return self.grid.live_branches(self.statuses, self.live_buses)
 
+    def violations(self, most: int | None = None) -> list[Violation]:
+        """The worst first. The state has a solution."""
+        readings = self.readings()
+        excess = excess_over(self.grid, self.grid.bounds, readings)
+        broken = np.flatnonzero(excess > LIMIT_SLACK)
+        worst = broken[np.argsort(-excess[broken], kind="stable")[:most]]
+        return [
+            violation_of(self.grid, *pair)
+            for pair in zip(worst.tolist(), readings[worst].tolist(), strict=True)
+        ]
+
     def summary(self, max_violations: int | None = None) -> Summary:
         if not self.totals.is_solved:
             raise NoSolutionError(NO_SOLUTION)
@@ -118,15 +130,21 @@ class SolvedState(Protocol):
         }
 
 
-def violation_of(grid: Grid, kind: str, place: int, value: float) -> Violation:
-    """`place` is that of a bus, a branch or a source; `value` is in per unit, percent or kVA."""
+def violation_of(grid: Grid, limit: int, reading: float) -> Violation:
+    """`limit` is a place in the grid's bounds."""
+    kind, place = kind_and_place(grid, limit)
     if kind == "overload":
-        element, id_, unit = "branch", grid.branch_ids[place], "percent"
-        limit = grid.limits.max_loading_percent
+        element, id_, unit, scale = "branch", grid.branch_ids[place], "percent", 100.0
     elif kind == "source_capacity":
         source = grid.network.sources[place]
-        element, id_, limit, unit = "source", source.id, source.max_kva or 0, "kva"
+        element, id_, unit, scale = "source", source.id, "kva", source.max_kva or 0
     else:
-        limits_pu = grid.v_min_pu if kind == "undervoltage" else grid.v_max_pu
-        element, id_, limit, unit = "bus", grid.network.buses[place].id, limits_pu[place], "pu"
-    return Violation(kind=kind, element=element, id=id_, value=value, limit=limit, unit=unit)
+        element, id_, unit, scale = (
+            "bus",
+            grid.network.buses[place].id,
+            "pu",
+            1 - 2 * (kind == "undervoltage"),
+        )
+    # Rounded, so that a limit reads as it was given.
+    bound = round(float(grid.bounds[limit]) * scale, 10)
+    return Violation(kind=kind, element=element, id=id_, value=reading * scale, limit=bound, unit=unit)

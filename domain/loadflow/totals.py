@@ -9,12 +9,13 @@ UNSOLVED_VIOLATION = 1e9
 
 
 class Totals(NamedTuple):
-    """Without a solution, only the counts and `violation` hold, and the loss is that at no-load voltages."""
+    """Without a solution, only counts, `violation` and `harm` hold, and the loss is at no-load voltages."""
 
     is_solved: bool
     loss_kw: float
     served_kw: float
     violation: float  # summed excess: per unit of voltage, and fractions of a loading or capacity limit
+    harm: float  # the part of it that is beyond what the grid tolerates
     violation_count: int
     v_min_pu: float
     v_min_bus: int

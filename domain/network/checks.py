@@ -140,13 +140,15 @@ def _load_shares_fit(network: Network) -> Iterator[Defect]:
 
 
 def _voltage_limits_leave_room(network: Network) -> Iterator[Defect]:
-    limits = network.limits
     message = "v_min_pu is above v_max_pu, so no voltage can meet both; correct one."
-    if limits.v_min_pu > limits.v_max_pu:
-        yield Defect(field="limits.v_min_pu", message=message)
+    given = {name: limits for name in ("limits", "emergency_limits") if (limits := getattr(network, name))}
+    if crossed := [name for name, limits in given.items() if limits.v_min_pu > limits.v_max_pu]:
+        yield from (Defect(field=f"{name}.v_min_pu", message=message) for name in crossed)
         return
+    least_pu = max(limits.v_min_pu for limits in given.values())
+    most_pu = min(limits.v_max_pu for limits in given.values())
     for bus in network.buses:
-        low_pu = limits.v_min_pu if bus.v_min_pu is None else bus.v_min_pu
-        high_pu = limits.v_max_pu if bus.v_max_pu is None else bus.v_max_pu
-        if low_pu > high_pu:
-            yield Defect(element="buses", id=bus.id, field="v_min_pu", message=message)
+        if bus.v_min_pu is not None or bus.v_max_pu is not None:
+            low_pu = least_pu if bus.v_min_pu is None else bus.v_min_pu
+            if low_pu > (most_pu if bus.v_max_pu is None else bus.v_max_pu):
+                yield Defect(element="buses", id=bus.id, field="v_min_pu", message=message)

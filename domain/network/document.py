@@ -17,6 +17,8 @@ class Network(Model):
     """The network's name in URLs; made up when absent."""
     name: Name | None = None
     limits: Limits = Limits()
+    emergency_limits: Limits | None = None
+    """What restorations and contingencies use in place of `limits`."""
     buses: Annotated[list[Bus], Field(min_length=1)]
     sources: list[Source]
     lines: list[Line] = Field(default_factory=list)

@@ -9,6 +9,7 @@ import numpy as np
 
 from domain.compiled import Flags, Floats, Indexes, Records, copied, places, record
 from domain.errors import Defect, InvalidInputError, invalid
+from domain.network.bounds import make_bounds
 from domain.network.document import Network
 from domain.network.elements import Limits, Load
 from domain.network.injections import Injections, read_injections
@@ -31,8 +32,9 @@ class Grid(Wiring):
     is_source: Flags  # by bus: it has a source in service
     injections: Injections
     limits: Limits
-    v_min_pu: Floats  # by bus
-    v_max_pu: Floats
+    # The limits by element, laid out as in bounds.py; and how far each may be broken without doing harm.
+    bounds: Floats
+    tolerated: Floats
 
     @cached_property
     def switch_index(self) -> dict[str, int]:
@@ -62,6 +64,12 @@ class Grid(Wiring):
         switches = copied(self.switches)
         switches["closed"], switches["locked"] = closed, locked
         return replace(self, switches=switches)
+
+    def held_to(self, bounds: Floats) -> Self:
+        return self if bounds is self.bounds else replace(self, bounds=bounds, tolerated=bounds)
+
+    def tolerating(self, tolerated: Floats) -> Self:
+        return self if tolerated is self.tolerated else replace(self, tolerated=tolerated)
 
     def without_sources_at(self, buses: Flags) -> Self:
         return replace(self, is_source=self.is_source & ~buses) if (self.is_source & buses).any() else self
@@ -93,9 +101,10 @@ def look_up(ids: Iterable[str], index: Mapping[str, int], field: str, kind: str)
 
 
 def limits_for(network: Network, request: StudyRequest) -> Limits:
+    limits = (request.is_emergency and network.emergency_limits) or network.limits
     if request.limits is None:
-        return network.limits
-    limits = network.limits.model_copy(update=request.limits.model_dump(exclude_none=True))
+        return limits
+    limits = limits.model_copy(update=request.limits.model_dump(exclude_none=True))
     if limits.v_min_pu > limits.v_max_pu:
         message = f"v_min_pu ({limits.v_min_pu:g}) is above v_max_pu ({limits.v_max_pu:g}); correct one."
         raise invalid("limits.v_min_pu", message)
@@ -122,6 +131,6 @@ def make_grid(network: Network, request: StudyRequest | None = None) -> Grid:
         is_source=is_source,
         injections=read_injections(network, wiring.bus_index, request.load_scale),
         limits=limits,
-        v_min_pu=np.where(np.isnan(wiring.own_v_min_pu), limits.v_min_pu, wiring.own_v_min_pu),
-        v_max_pu=np.where(np.isnan(wiring.own_v_max_pu), limits.v_max_pu, wiring.own_v_max_pu),
+        bounds=(bounds := make_bounds(wiring, limits)),
+        tolerated=bounds,
     )

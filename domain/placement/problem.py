@@ -11,11 +11,13 @@ from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.state import SolvedState
 from domain.network.grid import look_up
+from domain.network.injections import INJECTION
 from domain.network.terminals import CLOSED, Statuses
 from domain.placement.models import DgPlacementRequest
+from domain.search.evaluator import Score
 from domain.search.models import SwitchingGoal, SwitchingRules
 from domain.search.problem import Problem, make_problem
-from domain.search.units import Rating, with_units
+from domain.search.units import Rating, equip, score_units, set_unit, with_units
 from domain.topology.groups import group_buses
 
 # With new units, loads that follow the voltage draw more, and the loss may rise; but not by this factor.
@@ -52,7 +54,13 @@ class PlacementProblem:
     def switching_with(self, layout: Layout) -> Problem:
         """The choice of switch positions alone, from the layout's, with its units running."""
         circuit = with_units(self.switching.circuit, layout.sites, layout.sizes, self.rating)
-        return replace(self.switching, circuit=circuit, start=layout.statuses)
+        return replace(self.switching, circuit=circuit, start=layout.statuses, known=None)
+
+    def score_of(self, layout: Layout) -> Score:
+        evaluator, units = equip(replace(self.switching, start=layout.statuses), layout.sites, self.rating)
+        for unit, (site, size) in enumerate(zip(layout.sites.tolist(), layout.sizes.tolist(), strict=True)):
+            set_unit(evaluator, units, unit, site, size)
+        return score_units(evaluator, units)
 
     def held_at(self, statuses: Statuses) -> "PlacementProblem":
         """The same problem with no switch left to move."""
@@ -73,11 +81,23 @@ def make_placement_problem(present: SolvedState, request: DgPlacementRequest) ->
     return PlacementProblem(switching, request.units, rating, candidates, int(is_fed.sum()))
 
 
+def with_units_running(
+    present: SolvedState, problem: PlacementProblem, request: DgPlacementRequest, layout: Layout
+) -> SolvedState:
+    """Today's switch positions, with the layout's units after the network's own generators."""
+    sizes_kw = np.clip(layout.sizes * BASE_KVA, request.min_kw, request.max_kw)
+    units, equipped = np.zeros(len(sizes_kw), INJECTION), present.fork(present.closed)
+    units["bus"], units["kva"] = layout.sites, sizes_kw * complex(1, problem.rating.reactive_share)
+    injections = present.grid.injections
+    equipped.set_injections(injections._replace(generators=np.append(injections.generators, units)))
+    return equipped
+
+
 def _held_at(problem: Problem, statuses: Statuses) -> Problem:
     choices = problem.choices.copy()
     choices["is_movable"] = choices["has_variants"] = False
     blocks = group_buses(problem.grid, statuses == CLOSED, problem.grid.is_source)
-    return replace(problem, choices=choices, blocks=blocks, start=statuses)
+    return replace(problem, choices=choices, blocks=blocks, start=statuses, known=None)
 
 
 def _candidates(present: SolvedState, request: DgPlacementRequest, fed_buses: Indexes) -> Indexes:

@@ -1,32 +1,54 @@
 """Switching steps for a network whose new units may or may not be running."""
 
+import numpy as np
+
+from domain.control import Control
+from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.state import SolvedState
+from domain.search.planning import Way, find_way, order_within_rules
+from domain.search.problem import Problem
+from domain.switching.checks import WORSE_ON_THE_WAY
 from domain.switching.models import Step
-from domain.switching.sequencer import order_steps
 from domain.switching.steps import take_step
 
+# Of the time that is left, the rest is for checking an order's steps in the other state too.
+_ORDERING_SHARE = 0.6
 
-def steps_with_units(bare: SolvedState, equipped: SolvedState, final: SolvedState) -> list[Step]:
+
+def way_with_units(
+    problem: Problem, bare: SolvedState, equipped: SolvedState, final: SolvedState, control: Control
+) -> Way:
     """Steps with the figures of the `equipped` state, and a warning on each that only the units make safe."""
-    steps = order_steps(equipped.fork(equipped.closed), final)
-    marked = _marked(steps, _replay(bare, steps))
-    if marked == steps:
-        return steps
+    with control.share(_ORDERING_SHARE):
+        way = find_way(problem, equipped, final, control)
+    marked = _marked(way.steps, _replay(bare, way.steps, control))
+    if marked == way.steps or way.shortfall:
+        return way._replace(steps=marked)
     # The order that suits today's network may be safe both ways.
-    bare_steps = order_steps(bare.fork(bare.closed), bare.fork(final.closed))
-    other_steps = _replay(equipped, bare_steps)
+    with control.share(_ORDERING_SHARE / 2):
+        reached, bare_steps = order_within_rules(problem, bare, bare.fork(final.closed), control)
+    if not np.array_equal(reached.closed, final.closed):
+        return way._replace(steps=marked)
+    tolerant = equipped.fork(equipped.closed, equipped.grid.tolerating(no_worse_than(equipped, final)))
+    other_steps = _replay(tolerant, bare_steps, control)
     other_marked = _marked(other_steps, bare_steps)
-    is_safer = (_doubtful(other_steps), _doubtful(other_marked)) < (_doubtful(steps), _doubtful(marked))
-    return other_marked if is_safer else marked
+    is_safer = _doubts(other_steps, other_marked) < _doubts(way.steps, marked)
+    return way._replace(steps=other_marked if is_safer else marked)
 
 
-def _replay(start: SolvedState, steps: list[Step]) -> list[Step]:
-    state, grid = start.fork(start.closed), start.grid
-    return [take_step(state, grid.switch_index[step.switch], step.action == "close") for step in steps]
+def _replay(start: SolvedState, steps: list[Step], control: Control) -> list[Step]:
+    state, grid, replayed = start.fork(start.closed), start.grid, []
+    for step in steps:
+        control.raise_if_cancelled()
+        replayed.append(take_step(state, grid.switch_index[step.switch], step.action == "close"))
+    return replayed
 
 
-def _doubtful(steps: list[Step]) -> int:
-    return sum(bool(step.warnings) for step in steps)
+def _doubts(steps: list[Step], marked: list[Step]) -> tuple[int, ...]:
+    """Interruptions first; then the steps that make a limit worse, and those that break any."""
+    interrupting = sum(bool(step.interrupted_loads) for step in steps)
+    worsening = sum(WORSE_ON_THE_WAY in warning for step in steps for warning in step.warnings)
+    return interrupting, worsening, *(sum(bool(step.warnings) for step in some) for some in (steps, marked))
 
 
 def _marked(steps: list[Step], bare_steps: list[Step]) -> list[Step]:

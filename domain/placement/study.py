@@ -1,36 +1,29 @@
 """The DG placement study: check the request, search, and turn the layout into a checked plan."""
 
+import time
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from domain.compiled import Indexes
 from domain.control import Control
 from domain.fields import Model
-from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
-from domain.network.injections import INJECTION
-from domain.network.terminals import Statuses
-from domain.placement.auto.search import place_auto
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
 from domain.placement.problem import (
-    Layout,
-    Placement,
     PlacementProblem,
     make_placement_problem,
     net_demand_kw,
+    with_units_running,
 )
-from domain.placement.sensitivity import rank_by_sensitivity
-from domain.placement.steps import steps_with_units
-from domain.reconfiguration.methods import METHODS, HarmonyOptions, search_with_units
+from domain.placement.search import Placed, search_placement
+from domain.placement.steps import way_with_units
+from domain.reconfiguration.methods import METHODS
 from domain.requests import read_request
-from domain.search.problem import Answer, present_state, solve_answer
+from domain.search.planning import higher_loss_in_words, incurable_in_words, search_time_s
+from domain.search.problem import present_state, solve_answer
 from domain.switching.plans import CUT_SHORT, plan_fields, steps_with_warnings
 
 _DEFAULT_TIME_LIMIT_S = 300
-# Shares of the time limit: for the whole search, and of that, for reconfiguring ahead of the units.
-_SEARCH_SHARE, _RECONFIGURATION_SHARE = 0.9, 0.4
 _SURPLUS_SLACK_KW = 1e-4
 
 
@@ -47,67 +40,45 @@ def run_dg_placement(
     network: Network, request: DgPlacementRequest | None = None, control: Control | None = None
 ) -> DgPlacementResult:
     """Choose sites and sizes for new units, with switch positions and the checked steps that lead there."""
-    request, control = request or DgPlacementRequest(), control or Control()
-    search_s = (request.time_limit_s or _DEFAULT_TIME_LIMIT_S) * _SEARCH_SHARE
-    with control.time_limit(search_s):
+    request, control, started_s = request or DgPlacementRequest(), control or Control(), time.monotonic()
+    limit_s = request.time_limit_s or _DEFAULT_TIME_LIMIT_S
+    with control.study_limit(limit_s):
         present, problem, options = check_dg_placement(network, request)
-        with control.time_limit(search_s * _RECONFIGURATION_SHARE):
-            first = _reconfigure(problem, request, options, control.stage(0, 0.2))
-            was_cut_short = control.stopped
-        ranked_state = present
-        if request.mode == "sequential":
-            ranked_state = present.fork(problem.switching.positions(first.statuses))
-        ranked, factors = rank_by_sensitivity(ranked_state, problem.candidates)
-        searched = problem if request.mode == "joint" else problem.held_at(first.statuses)
-        placement = _place(searched, first.statuses, ranked, options, control.stage(0.2, 1))
-        was_cut_short |= control.stopped
+        with control.time_limit(search_time_s(problem.switching, limit_s, time.monotonic() - started_s)):
+            placed = search_placement(problem, request, options, present, control)
+        was_cut_short = control.was_cut_short
+        fields = _plan_with_units(present, placed, request, control)
 
-    fields = _plan_with_units(present, problem, request, placement.layout)
     fields["warnings"] += [CUT_SHORT] * was_cut_short
     return DgPlacementResult(
         **fields,
         sensitivity=[
             BusSensitivity(bus=network.buses[bus].id, factor=factor)
-            for bus, factor in zip(ranked.tolist(), factors.tolist(), strict=True)
+            for bus, factor in zip(placed.ranked.tolist(), placed.factors.tolist(), strict=True)
         ],
-        load_flows=first.load_flows + placement.load_flows,
-        convergence=placement.convergence,
+        load_flows=placed.placement.load_flows,
+        convergence=placed.placement.convergence,
     )
 
 
-def _reconfigure(
-    problem: PlacementProblem, request: DgPlacementRequest, options: Model, control: Control
-) -> Answer:
-    """The switch state that `sequential` places on, and that `auto` starts `joint` from."""
-    if request.mode == "sequential" or (request.mode, request.method) == ("joint", "auto"):
-        return METHODS[request.method].search(problem.switching, options, control)
-    return Answer(problem.switching.start, 0)
-
-
-def _place(
-    problem: PlacementProblem, start: Statuses, ranked: Indexes, options: Model, control: Control
-) -> Placement:
-    sites = ranked[: problem.unit_count]
-    if isinstance(options, HarmonyOptions):
-        answer, sizes = search_with_units(problem.switching, sites, problem.rating, options, control)
-        return Placement(Layout(answer.statuses, sites, sizes), answer.load_flows, answer.convergence or [])
-    if problem.rating.most == 0:
-        return Placement(Layout(start, sites, np.zeros(len(sites))), 0, [])
-    return place_auto(problem, start, control)
-
-
 def _plan_with_units(
-    present: SolvedState, problem: PlacementProblem, request: DgPlacementRequest, layout: Layout
+    present: SolvedState, placed: Placed, request: DgPlacementRequest, control: Control
 ) -> dict[str, Any]:
     """Solve the layout afresh, from the very sizes that the result shows."""
-    sizes_kw = np.clip(layout.sizes * BASE_KVA, request.min_kw, request.max_kw)
-    units, equipped = np.zeros(len(sizes_kw), INJECTION), present.fork(present.closed)
-    units["bus"], units["kva"] = layout.sites, sizes_kw * complex(1, problem.rating.reactive_share)
-    injections = present.grid.injections
-    equipped.set_injections(injections._replace(generators=np.append(injections.generators, units)))
-    final = solve_answer(problem.switching, equipped, layout.statuses)
-    fields = plan_fields(present, final, steps_with_units(present, equipped, final), doubts=False)
-    fields["total_kw"] = float(sizes_kw.sum())
+    problem, layout = placed.problem, placed.placement.layout
+    equipped = with_units_running(present, problem, request, layout)
+    units = equipped.grid.injections.generators[-len(layout.sites) :]
+    switching = problem.switching_with(replace(layout, statuses=problem.switching.start))
+    answer = solve_answer(switching, equipped, layout.statuses)
+    final, steps, shortfall = way_with_units(switching, present, equipped, answer, control)
+    fields = plan_fields(present, final, steps, doubts=False)
+    fields["warnings"] = [
+        *filter(None, [shortfall]),
+        *incurable_in_words(present, final, "placement", is_proven=False),
+        *higher_loss_in_words(present, final, "the units may be no smaller than min_kw"),
+        *fields["warnings"],
+    ]
+    fields["total_kw"] = float(units["kva"].real.sum())
     fields["units"] = [
         PlacedUnit(bus=present.grid.network.buses[bus].id, p_kw=kva.real, q_kvar=kva.imag + 0.0)
         for bus, kva in sorted(units[["bus", "kva"]].tolist())

@@ -11,17 +11,24 @@ from domain.control import Control
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, Statuses
 from domain.search.costs import IMPOSSIBLE
 from domain.search.evaluator import Evaluator, Score, is_better, score, swap_branches, switch_branch
-from domain.search.problem import Answer, Problem
+from domain.search.problem import Answer, CircuitProblem
 from domain.search.tree import Tree, estimate_exchanges, exchange, freeze, make_tree
 
 
-def count_states(problem: Problem, most: int) -> int | None:
-    """How many states `enumerate_states` would solve at most, or None if more than `most`."""
-    count = _enumerate(problem, problem.evaluator(), np.empty(0, np.uint8), most, Control())
-    return count if count <= most else None
+def count_states(problem: CircuitProblem, most: int, control: Control | None = None) -> int | None:
+    """How many states `enumerate_states` would solve at most; None if more than `most`, or if stopped."""
+    control = control or Control()
+    count = _enumerate(problem, problem.evaluator(), np.empty(0, np.uint8), most, control)
+    return count if count <= most and not control.stopped else None
 
 
-def enumerate_states(problem: Problem, control: Control) -> Answer:
+def has_few_states(problem: CircuitProblem, work: int, control: Control) -> bool:
+    """Whether states times buses is at most `work`."""
+    most = work // len(problem.circuit.buses)
+    return len(problem.ties) == 0 or (most > 0 and count_states(problem, most, control) is not None)
+
+
+def enumerate_states(problem: CircuitProblem, control: Control) -> Answer:
     """The best state of all, with its proof unless the control stopped the search."""
     evaluator, best = problem.evaluator(), problem.start.copy()
     _enumerate(problem, evaluator, best, np.iinfo(np.int64).max, control)
@@ -39,7 +46,9 @@ def enumerate_states(problem: Problem, control: Control) -> Answer:
     )
 
 
-def _enumerate(problem: Problem, evaluator: Evaluator, best: Statuses, most: int, control: Control) -> int:
+def _enumerate(
+    problem: CircuitProblem, evaluator: Evaluator, best: Statuses, most: int, control: Control
+) -> int:
     tree = make_tree(evaluator, len(problem.ties))
     return _walk_states(evaluator, tree, best, most, control.stop_flag)
 

@@ -1,11 +1,14 @@
 """The table of reconfiguration methods: all that the studies above this one use of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, get_args
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, get_args
 
 from domain.control import Control
 from domain.fields import Model
+from domain.loadflow.state import SolvedState
+from domain.loadflow.totals import UNSOLVED_VIOLATION
+from domain.network.terminals import Statuses
 from domain.reconfiguration.auto.search import search_auto
 from domain.reconfiguration.exact.search import search_exact
 from domain.reconfiguration.published.fireworks import FireworksOptions, search_fireworks
@@ -15,6 +18,7 @@ from domain.reconfiguration.published.plant_growth import PlantGrowthOptions, se
 from domain.reconfiguration.published.ties import ThresholdOptions
 from domain.reconfiguration.published.voltage_difference import search_voltage_difference
 from domain.requests import NoOptions
+from domain.search.limits import guarded, relaxed
 from domain.search.models import Objective
 from domain.search.problem import Answer, Problem
 
@@ -29,11 +33,15 @@ class Method:
     objectives: tuple[Objective, ...] = EVERY_OBJECTIVE
     # The limit when the request sets none.
     time_limit_s: float | None = None
+    # Of the time, what its first search may take where no state may keep the limits.
+    first_share: float = 0.7
 
 
 METHODS: dict[str, Method] = {
     "auto": Method(lambda problem, _options, control: search_auto(problem, control)),
-    "exact": Method(lambda problem, _options, control: search_exact(problem, control), time_limit_s=60),
+    "exact": Method(
+        lambda problem, _options, control: search_exact(problem, control), time_limit_s=60, first_share=1
+    ),
     "voltage_difference": Method(
         search_voltage_difference, ThresholdOptions, ("loss", "loss_and_voltage"), time_limit_s=60
     ),
@@ -44,4 +52,44 @@ METHODS: dict[str, Method] = {
 }
 
 
-__all__ = ["METHODS", "HarmonyOptions", "search_with_units"]
+class Found(NamedTuple):
+    answer: Answer
+    # With the limits that the answer was held to.
+    problem: Problem
+    # The answer itself, unless the limits had to be moved.
+    least_breaking: Statuses
+
+
+def search_by_the_rules(
+    method: Method, options: Model, problem: Problem, present: SolvedState, control: Control
+) -> Found:
+    """The best state within the limits; if none is found, the best near the one that breaks them least."""
+    may_fail = present.totals.violation > 0 or present.totals.loop_count > problem.fixed_loop_count
+    problem = guarded(problem, present)
+    with control.share(method.first_share if may_fail else 1):
+        first = method.search(problem, options, control.stage(0, 0.7 if may_fail else 1))
+        was_stopped = control.stopped
+    violation = problem.score_of(first.statuses).violation if may_fail else 0
+    if 0 < violation < UNSOLVED_VIOLATION:
+        problem = relaxed(problem, present, present.fork(problem.positions(first.statuses)))
+    elif control.stopped or not was_stopped:
+        return Found(first, problem, first.statuses)
+    if control.stopped:
+        return Found(
+            replace(first, statuses=problem.better_of(problem.start, first.statuses)), problem, first.statuses
+        )
+    second = method.search(replace(problem, known=first.statuses), options, control.stage(0.7, 1))
+    note = first.proof_note
+    if first.proven_infeasible and second.proven_optimal:
+        note = f"{note} No allowed state within the limits as moved is better."
+    answer = Answer(
+        problem.better_of(second.statuses, first.statuses),
+        first.load_flows + second.load_flows,
+        proven_infeasible=first.proven_infeasible,
+        proof_note=note,
+        convergence=first.convergence and first.convergence + (second.convergence or []),
+    )
+    return Found(answer, problem, first.statuses)
+
+
+__all__ = ["METHODS", "HarmonyOptions", "search_by_the_rules", "search_with_units"]

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from domain.fields import Model, examples
+from domain.fields import Flag, Model, examples
 from domain.search.models import SwitchingGoal
 from domain.switching.models import Plan
 
@@ -22,6 +22,8 @@ class ReconfigurationRequest(SwitchingGoal):
     """`auto` is the quickest and best; `exact` adds a proof or a bound; the others are published methods."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
+    alternatives: Flag = False
+    """Also give the best state for each smaller count of operations."""
 
 
 class Memberships(Model):
@@ -54,6 +56,18 @@ class ObjectiveParts(Model):
     memberships: Memberships
 
 
+class Alternative(Model):
+    """The best state found with so many operations."""
+
+    operations: int
+    loss_kw: float
+    """Real loss, kW."""
+    objective_value: float
+    feasible: bool
+    """Whether it keeps every limit."""
+    open_switches: list[str]
+
+
 class ReconfigurationResult(Plan):
     objective_value: float
     """The objective in the final state, with the cost of the operations; kW for `loss`."""
@@ -75,3 +89,5 @@ class ReconfigurationResult(Plan):
     """How many states the method solved."""
     convergence: list[float] | None
     """From iterative methods: the best objective value after each iteration."""
+    alternatives: list[Alternative] | None = None
+    """If asked for: from the fewest operations up to the plan's, each better than the one before."""

@@ -1,5 +1,8 @@
 """The reconfiguration study: check the request, search, and turn the answer into a checked plan."""
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from domain.control import Control
@@ -7,9 +10,11 @@ from domain.errors import invalid
 from domain.fields import Model
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
-from domain.network.terminals import CLOSED
-from domain.reconfiguration.methods import METHODS
+from domain.network.terminals import CLOSED, Statuses
+from domain.reconfiguration.alternatives import search_shorter, worthwhile
+from domain.reconfiguration.methods import METHODS, Found, search_by_the_rules
 from domain.reconfiguration.models import (
+    Alternative,
     FeederCurrent,
     Memberships,
     ObjectiveParts,
@@ -18,12 +23,12 @@ from domain.reconfiguration.models import (
 )
 from domain.requests import read_request
 from domain.search.objectives import memberships, objective_guide
+from domain.search.planning import find_way, higher_loss_in_words, incurable_in_words, search_time_s
 from domain.search.problem import Problem, make_problem, present_state, solve_answer
 from domain.switching.plans import CUT_SHORT, plan_fields
-from domain.switching.sequencer import order_steps
 
-# The share of a time limit that is kept back for ordering and checking the steps.
-_SEQUENCING_SHARE = 0.1
+# Of the time and the progress, the rest is for the alternatives.
+_PLAN_SHARE = 0.4
 
 
 def check_reconfiguration(
@@ -52,18 +57,27 @@ def run_reconfiguration(
     network: Network, request: ReconfigurationRequest | None = None, control: Control | None = None
 ) -> ReconfigurationResult:
     """Find the best radial switch positions, and the checked steps that lead there."""
-    request, control = request or ReconfigurationRequest(), control or Control()
-    method = METHODS[request.method]
-    time_limit_s = request.time_limit_s or method.time_limit_s
-    with control.time_limit(time_limit_s and time_limit_s * (1 - _SEQUENCING_SHARE)):
+    request, control, started_s = request or ReconfigurationRequest(), control or Control(), time.monotonic()
+    limit_s = request.time_limit_s or METHODS[request.method].time_limit_s
+    with control.study_limit(limit_s):
         present, problem, options = check_reconfiguration(network, request)
-        answer = method.search(problem, options, control)
-        was_cut_short = control.stopped and not answer.proven_optimal
+        with control.time_limit(search_time_s(problem, limit_s, time.monotonic() - started_s)):
+            (answer, problem, _), shorter = _search(request, options, problem, present, control)
+        was_cut_short = control.was_cut_short and (request.alternatives or not answer.proven_optimal)
+        final, steps, shortfall = find_way(
+            problem, present, solve_answer(problem, present, answer.statuses), control
+        )
 
-    final = solve_answer(problem, present, answer.statuses)
-    fields = plan_fields(present, final, order_steps(present.fork(present.closed), final))
-    fields["warnings"] += [CUT_SHORT] * was_cut_short
-    parts, bound_kw, gap_percent = _parts(problem, final, fields["operations"]), answer.lower_bound_kw, None
+    fields = plan_fields(present, final, steps)
+    is_infeasible = answer.proven_infeasible and not fields["feasible"]
+    fields["warnings"] = [
+        *filter(None, [shortfall]),
+        *incurable_in_words(present, final, "switching", is_infeasible),
+        *higher_loss_in_words(present, final, f"the objective is {request.objective}"),
+        *fields["warnings"],
+        *[CUT_SHORT] * was_cut_short,
+    ]
+    parts, bound_kw, gap_percent = _parts(problem, final), answer.lower_bound_kw, None
     if bound_kw is not None and fields["feasible"]:
         bound_kw = min(bound_kw, parts.objective_value)
         gap_percent = 100 * (1 - bound_kw / parts.objective_value) if parts.objective_value > 0 else 0.0
@@ -71,18 +85,65 @@ def run_reconfiguration(
         **fields,
         objective_value=parts.objective_value,
         parts=parts,
-        parts_before=_parts(problem, present, 0) if fields["before"] else None,
-        proven_optimal=answer.proven_optimal,
-        proven_infeasible=answer.proven_infeasible,
+        parts_before=_parts(problem, present) if fields["before"] else None,
+        proven_optimal=answer.proven_optimal and shortfall is None,
+        proven_infeasible=is_infeasible,
         lower_bound_kw=bound_kw,
         gap_percent=gap_percent,
         proof_note=answer.proof_note,
         load_flows=answer.load_flows,
         convergence=answer.convergence,
+        alternatives=_alternatives(problem, present, final, shorter) if request.alternatives else None,
     )
 
 
-def _parts(problem: Problem, state: SolvedState, operations: int) -> ObjectiveParts:
+def _search(
+    request: ReconfigurationRequest, options: Model, problem: Problem, present: SolvedState, control: Control
+) -> tuple[Found, list[Statuses]]:
+    """The answer, and if asked for, the worthwhile states with fewer operations."""
+
+    def search(posed: Problem, stage: Control) -> Found:
+        return search_by_the_rules(METHODS[request.method], options, posed, present, stage)
+
+    if not request.alternatives:
+        return search(problem, control), []
+    with control.share(_PLAN_SHARE):
+        found = search(problem, control.stage(0, _PLAN_SHARE))
+    operations, stage = problem.operations(found.answer.statuses), control.stage(_PLAN_SHARE, 1)
+    answers = [
+        found.answer,
+        *search_shorter(lambda *given: search(*given).answer, problem, operations, stage),
+    ]
+    # A shorter search may have had more luck than the plan's own.
+    *shorter, best = worthwhile(found.problem, [answer.statuses for answer in answers])
+    load_flows = sum(answer.load_flows for answer in answers)
+    return found._replace(answer=replace(found.answer, statuses=best, load_flows=load_flows)), shorter
+
+
+def _alternatives(
+    problem: Problem, present: SolvedState, final: SolvedState, shorter: list[Statuses]
+) -> list[Alternative]:
+    states = [present.fork(problem.positions(statuses)) for statuses in shorter]
+    most = _operations(problem, final)
+    return [
+        Alternative(
+            operations=_operations(problem, state),
+            loss_kw=state.totals.loss_kw,
+            objective_value=_parts(problem, state).objective_value,
+            feasible=state.totals.violation == 0,
+            open_switches=problem.grid.ids("switches", ~state.closed),
+        )
+        for state in [*(one for one in states if _operations(problem, one) < most), final]
+        if state.totals.is_solved
+    ]
+
+
+def _operations(problem: Problem, state: SolvedState) -> int:
+    return int(np.count_nonzero(state.closed != problem.grid.switches["closed"]))
+
+
+def _parts(problem: Problem, state: SolvedState) -> ObjectiveParts:
+    operations = _operations(problem, state)
     totals, flows = state.totals, state.branch_flows(problem.feeders)
     currents_a = np.where(
         state.statuses[problem.feeders] == CLOSED, np.maximum(flows["from_a"], flows["to_a"]), 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domain.compiled import Flags
 from domain.control import Control
 from domain.network.document import Network
 from domain.network.grid import look_up
@@ -15,7 +16,9 @@ from domain.restoration.baseline import Baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
 from domain.restoration.outage import Outage
 from domain.restoration.resupply import find_resupply
+from domain.switching.plans import some_violations
 from domain.topology.zones import isolate
+from domain.words import counted
 
 
 class Fault(NamedTuple):
@@ -50,7 +53,9 @@ def run_contingency(
     cases = []
     with control.time_limit(request.time_limit_s):
         baseline, faults = check_contingency(network, request)
-        study_case = partial(_study_case, baseline, control.quiet())
+        study_case = partial(
+            _study_case, baseline, isolate(baseline.grid, baseline.zones).branches, control.quiet()
+        )
         pool = ThreadPoolExecutor(_core_count(), "contingency")
         try:
             for done, case in enumerate(pool.map(study_case, faults), 1):
@@ -64,6 +69,12 @@ def run_contingency(
         warnings.append(
             f"The time limit left {skipped_count} of {len(faults)} cases unstudied; allow more time."
         )
+    if shedding := sum(case.shed_kw != 0 for case in cases):
+        warnings.append(
+            f"In {counted(shedding, 'case')}, load is shed that the fault did not touch: see shed_kw."
+        )
+    if baseline.present.totals.is_solved and (old := baseline.present.violations()):
+        warnings.append(f"Broken with no new fault: {some_violations(old)}.")
     limit = request.max_operations
     if limit is not None and (beyond := sum(case.operations > limit for case in cases)):
         warnings.append(f"In {beyond} cases it takes more than max_operations just to isolate the fault.")
@@ -77,11 +88,11 @@ def _core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _study_case(baseline: Baseline, control: Control, fault: Fault) -> ContingencyCase | None:
+def _study_case(baseline: Baseline, tripped: Flags, control: Control, fault: Fault) -> ContingencyCase | None:
     if control.stopped:
         return None
     grid, present, network = baseline.grid, baseline.present, baseline.grid.network
-    outage = Outage(baseline, isolate(grid, baseline.zones, *fault))
+    outage = Outage(baseline, isolate(grid, baseline.zones, *fault), tripped)
     resupply = find_resupply(outage, control)
     final = resupply.final
     moved, summary = final.closed != present.closed, final.summary_fields(0)
@@ -92,6 +103,7 @@ def _study_case(baseline: Baseline, control: Control, fault: Fault) -> Contingen
         interrupted_kw=grid.load_kw(present.live_buses & ~outage.buses["is_healthy"]),
         restored_kw=grid.load_kw(resupply.is_restored),
         unserved_customers=grid.customers(~final.live_buses),
+        shed_kw=grid.load_kw(resupply.is_shed),
         operations=int(np.count_nonzero(moved)),
         switches_to_open=grid.ids("switches", moved & ~final.closed),
         switches_to_close=grid.ids("switches", moved & final.closed),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Floats, Records, copy_into, inner_kernel, lean_kernel, record, squared
-from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
+from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow
 from domain.loadflow.balanced.measuring import source_power
 from domain.loadflow.balanced.state import MAX_PHASE_MISMATCH_DEG
@@ -29,12 +29,13 @@ from domain.search.evaluator import Evaluator, adopt, make_evaluator, score, swi
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 
-NO_VIOLATION, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE = range(6)
+NO_VIOLATION, VOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE = range(5)
 
 _IN_PHASE_COSINE = math.cos(math.radians(MAX_PHASE_MISMATCH_DEG))
 
-# A state's worst violation: `place` is a bus, branch or source, and `value` is in per unit, percent or kVA.
-WORST = record(kind=np.int64, place=np.int64, region=np.int64, excess=np.float64, value=np.float64)
+# A state's worst violation: the limit's place in the grid's bounds, and the state's reading on it; for a source,
+# as a fraction of that bound.
+WORST = record(kind=np.int64, limit=np.int64, region=np.int64, excess=np.float64, reading=np.float64)
 
 
 class Incumbent(NamedTuple):
@@ -79,11 +80,12 @@ def mark_touched(incumbent: Incumbent) -> None:
 
 
 @inner_kernel
-def _note(worst: Any, kind: int, place: int, region: int, value: float, excess: float) -> float:
+def _note(worst: Any, kind: int, limit: int, region: int, reading: float, excess: float) -> float:
     if not excess > LIMIT_SLACK:
         return 0.0
     if excess > worst.excess:
-        worst.kind, worst.place, worst.region, worst.value, worst.excess = kind, place, region, value, excess
+        worst.kind, worst.limit, worst.region = kind, limit, region
+        worst.reading, worst.excess = reading, excess
     return excess
 
 
@@ -102,8 +104,8 @@ def _voltage_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> fl
             is_touched, v_pu = incumbent.is_touched[terms.area], math.sqrt(squared(solved.voltage))
             v_min = bus.v_min if is_touched else terms.relaxed_v_min
             v_max = bus.v_max if is_touched else terms.relaxed_v_max
-            total += _note(worst, UNDERVOLTAGE, index, solved.region, v_pu, v_min - v_pu)
-            total += _note(worst, OVERVOLTAGE, index, solved.region, v_pu, v_pu - v_max)
+            total += _note(worst, VOLTAGE, index, solved.region, -v_pu, v_min - v_pu)
+            total += _note(worst, VOLTAGE, len(circuit.buses) + index, solved.region, v_pu, v_pu - v_max)
     return total
 
 
@@ -112,7 +114,7 @@ def _loading_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> fl
     total = 0.0
     for index in range(len(incumbent.branches)):
         loading = flow.branches[index].loading
-        if loading <= circuit.max_loading:
+        if loading <= circuit.max_loading[index]:
             continue
         is_live, region, ends = False, DEAD, circuit.branches[index]
         for side, bus in ((OPEN_AT_FROM, ends.from_bus), (OPEN_AT_TO, ends.to_bus)):
@@ -121,8 +123,9 @@ def _loading_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> fl
                 region = flow.buses[bus].region if circuit.buses[bus].source < 0 else region
         if is_live:
             terms = incumbent.branches[index]
-            limit = circuit.max_loading if incumbent.is_touched[terms.area] else terms.relaxed_loading
-            total += _note(incumbent.worst[0], OVERLOAD, index, region, loading * 100, loading / limit - 1)
+            limit = circuit.max_loading[index] if incumbent.is_touched[terms.area] else terms.relaxed_loading
+            number = 2 * len(circuit.buses) + index
+            total += _note(incumbent.worst[0], OVERLOAD, number, region, loading, loading / limit - 1)
     return total
 
 
@@ -134,7 +137,8 @@ def _capacity_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> f
         if source.max_power < math.inf:
             terms, power = incumbent.buses[source.bus], abs(source_power(circuit, flow, index))
             limit = source.max_power if incumbent.is_touched[terms.area] else terms.relaxed_power
-            total += _note(worst, SOURCE_CAPACITY, index, DEAD, power * BASE_KVA, power / limit - 1)
+            number = 2 * len(circuit.buses) + len(circuit.branches) + index
+            total += _note(worst, SOURCE_CAPACITY, number, DEAD, power / source.max_power, power / limit - 1)
     return total
 
 

@@ -64,7 +64,7 @@ class LocalSearch:
         try_state(incumbent, incumbent.best)
         mark_touched(incumbent)
         self.rings = rings_around(outage, incumbent.is_touched)
-        weights = graph.sections["weight"][1:]
+        weights = np.bincount(graph.of_bus, outage.baseline.buses["weight"] * outage.is_reachable)[1:]
         self.weight_worth = 1 / float(np.median(weights[weights > 0])) if weights.any() else 1.0
 
     @property
@@ -137,11 +137,11 @@ class LocalSearch:
     def _handle_old_violations(self, scope: Flags, may_correct: bool) -> tuple[Flags, Flags]:
         """The branches that may move, and the areas that must keep their limits.
 
-        For one run, a feeder that breaks a limit already is either left alone or has to be corrected.
+        Under `strict_limits`, a feeder that breaks a limit already is left alone in a run, or corrected.
         """
         mark_touched(self.incumbent)
         is_strict = self.incumbent.is_touched.copy()
-        violated = self.outage.baseline.has_old_violation & ~is_strict
+        violated = self.outage.baseline.has_relaxed_limits & ~is_strict
         if not violated.any():
             return scope, is_strict
         if may_correct:

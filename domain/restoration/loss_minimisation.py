@@ -1,17 +1,19 @@
 """Minimise the loss of a restoration: hold the buses that it supplies, and run a reconfiguration method.
 
-Areas with a pre-existing violation are tried both ways: corrected, and left alone under relaxed limits.
+Under `strict_limits`, areas with an old violation are tried both ways: corrected, and left alone.
 """
 
 import numpy as np
 
 from domain.compiled import Flags
 from domain.fields import Model
+from domain.loadflow.balanced.per_unit import with_bounds
 from domain.loadflow.balanced.state import BalancedState
 from domain.network.terminals import CLOSED, Statuses
 from domain.reconfiguration.methods import METHODS
 from domain.requests import NoOptions
 from domain.restoration.incumbent import Incumbent, mark_touched, try_state
+from domain.restoration.limits import areas_by_limit
 from domain.restoration.outage import Outage
 from domain.restoration.rank import LOST, OPERATIONS, VIOLATION
 from domain.restoration.scope import branches_at
@@ -32,7 +34,7 @@ def rank_by_then(search: Search, loss_before_kw: float) -> None:
     asked = make_goal(SwitchingGoal(objective="loss" if then == "operations" else then), loss_before_kw)
     goal[["objective", "loss_before_kw"]] = asked[["objective", "loss_before_kw"]]
     search.incumbent = search.incumbent._replace(counts_operations=then == "operations")
-    _make_best(search.incumbent, search.incumbent.best.copy())
+    make_best(search.incumbent, search.incumbent.best.copy())
 
 
 def minimise_loss(search: Search) -> None:
@@ -68,12 +70,12 @@ def minimise_by_method(search: Search, method: str, options: Model) -> Answer | 
         try_state(incumbent, answer.statuses)
         is_allowed = incumbent.rank[OPERATIONS] <= incumbent.evaluator.goal["max_operations"][0]
         if is_allowed and incumbent.rank[VIOLATION] <= least_violation:
-            _make_best(incumbent, answer.statuses)
+            make_best(incumbent, answer.statuses)
             return answer
     return None
 
 
-def _make_best(incumbent: Incumbent, statuses: Statuses) -> None:
+def make_best(incumbent: Incumbent, statuses: Statuses) -> None:
     incumbent.best_rank[:] = np.inf
     try_state(incumbent, statuses)
 
@@ -82,7 +84,7 @@ def _areas_to_leave(search: Search) -> list[Flags]:
     """The sets of areas to leave alone: none, and then those that break a limit and are untouched."""
     adopt(search.incumbent.evaluator, search.incumbent.best)
     mark_touched(search.incumbent)
-    violated = search.outage.baseline.has_old_violation & ~search.incumbent.is_touched
+    violated = search.outage.baseline.has_relaxed_limits & ~search.incumbent.is_touched
     return [np.zeros_like(violated), violated] if violated.any() else [violated]
 
 
@@ -97,19 +99,11 @@ def _spanning(outage: Outage, statuses: Statuses, supplied: Flags) -> Statuses:
 
 def _with_areas_frozen(outage: Outage, statuses: Statuses, frozen: Flags) -> BalancedState:
     """This state, with the frozen areas locked and given their relaxed limits."""
-    grid, circuit, terms = outage.grid, outage.circuit, outage.buses
+    grid, limits = outage.grid, outage.limits
     locked = grid.switches["locked"] | branches_at(outage, frozen)[grid.switches["branch"]]
-    if frozen.any():
-        buses, branches, sources = circuit.buses.copy(), circuit.branches.copy(), circuit.sources.copy()
-        inside, relaxed_loading = frozen[terms["area"]], outage.branches["relaxed_loading"]
-        for name in ("v_min", "v_max"):
-            buses[name][inside] = terms[f"relaxed_{name}"][inside]
-        for name in ("from_loading", "to_loading"):
-            branches[name] *= np.where(
-                frozen[outage.branches["area"]], circuit.max_loading / relaxed_loading, 1
-            )
-        np.copyto(sources["max_power"], terms["relaxed_power"][sources["bus"]], where=inside[sources["bus"]])
-        circuit = circuit._replace(buses=buses, branches=branches, sources=sources)
+    is_frozen = frozen[areas_by_limit(grid, outage.buses, outage.branches)]
+    grid = grid.held_to(np.where(is_frozen, limits.relaxed, limits.bounds))
+    circuit = with_bounds(outage.circuit, grid)
     return BalancedState(grid.with_switches(outage.positions(statuses), locked), circuit=circuit)
 
 
@@ -120,6 +114,7 @@ def _reconfigure(search: Search, start: Statuses, frozen: Flags, method: str, op
         objective="loss" if asked.then == "operations" else asked.then,
         operation_cost_kw=_DECISIVE_COST_KW if asked.then == "operations" else 0,
         max_operations=None if asked.max_operations is None else int(evaluator.goal["max_operations"][0]),
+        keep_loops=asked.keep_loops,
         seed=asked.seed,
     )
     problem = make_problem(_with_areas_frozen(outage, start, frozen), request)

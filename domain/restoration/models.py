@@ -1,12 +1,12 @@
 """The requests and results of the restoration and contingency studies."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
 from domain.fields import Count, Flag, Id, Model, examples
 from domain.loadflow.models import Violation
-from domain.requests import SearchRequest
+from domain.requests import KeepLoops, SearchRequest
 from domain.switching.models import Plan, Step
 
 Then = Literal["operations", "loss", "loss_and_voltage"]
@@ -16,12 +16,18 @@ Reason = Literal["faulted_zone", "no_path", "limit", "max_operations", "no_prior
 class ResupplyRequest(SearchRequest):
     """What a restoration and a contingency have in common."""
 
+    is_emergency: ClassVar[bool] = True
+
     remote_only: Flag = False
     """Operate only remote switches; the faulted zone grows to the nearest ones."""
     max_operations: Count | None = None
     """The most switches whose position may change, those that isolate the fault included."""
     then: Then = "operations"
     """What to minimise among the plans that serve the most priority-weighted load."""
+    strict_limits: Flag = False
+    """Bring every feeder that the plan touches within the limits, even if it broke them before the fault."""
+    keep_loops: KeepLoops = "high_voltage"
+    """The loops that stay closed, if the fault leaves them whole: those above 52 kV, `all`, or `none`."""
 
 
 class RestorationRequest(ResupplyRequest):
@@ -52,7 +58,7 @@ class UnservedLoad(Model):
     """`faulted_zone`: no switch isolates it from the fault. `no_path`: no switching reaches it.
     `limit`: supplying it breaks `limit`. `max_operations`: it takes more operations than allowed.
     `no_priority`: nothing there is worth an operation.
-    `search_ended`: it fits, but the search was cut short."""
+    `search_ended`: it may fit, but the search was cut short."""
     limit: Violation | None = None
     """The limit and element that keep it off, with the value that supplying it would give."""
     message: str
@@ -74,6 +80,8 @@ class RestorationResult(Plan):
     """The load that is dead once the fault is isolated, and live at the end, kW."""
     restored_customers: int
     """The customers of that load."""
+    shed_kw: float = 0
+    """The load that is live once the fault is isolated, and dead at the end, kW."""
     unserved_loads: list[UnservedLoad]
     objective_value: float
     """The final value of `then`: a count of operations, kW, or loss ratio plus voltage drop."""
@@ -115,6 +123,8 @@ class ContingencyCase(Model):
     """The load that has no supply after the restoration, kW."""
     unserved_customers: int
     """The customers of that load."""
+    shed_kw: float = 0
+    """The part of it that isolating the fault would have left on, kW."""
     operations: int
     """How many switches end in another position."""
     switches_to_open: list[str]

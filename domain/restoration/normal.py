@@ -1,28 +1,30 @@
-"""The state to go back to once the faults are repaired."""
+"""The state before the faults, and the one to go back to once they are repaired."""
 
 import numpy as np
 
-from domain.compiled import Flags
+from domain.compiled import Flags, places
 from domain.loadflow.state import SolvedState
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH
-from domain.restoration.outage import Outage
 from domain.topology.groups import group_buses
+from domain.topology.loops import at_high_voltage
+from domain.topology.zones import Isolation
 
 
-def state_before_fault(outage: Outage) -> SolvedState:
+def state_before_fault(present: SolvedState, isolation: Isolation) -> SolvedState:
     """The present state, with whatever tripped closed again.
 
     A document does not say what tripped. Of the ways to feed each dead island at the fault, this takes the
     faulted branch itself if that is out, and otherwise the one with the least violation and loss.
     """
-    present = outage.baseline.present
-    if present.totals.bus_count == len(present.grid.kv):
+    if (
+        present.totals.bus_count == len(present.grid.kv)
+        or not (wanted := _dead_at_fault(present, isolation)).any()
+    ):
         return present
     grid, state = present.grid, present.fork(present.closed)
     from_bus, to_bus = grid.from_bus, grid.to_bus
-    wanted = _dead_at_fault(outage)
     can_close = grid.statuses(grid.switches["closed"] | grid.operable()) == CLOSED
-    is_out = outage.isolation.branches & (present.statuses == OPEN_AT_BOTH)
+    is_out = isolation.branches & (present.statuses == OPEN_AT_BOTH)
 
     def outcome(branch: int) -> tuple[bool, float, float]:
         switches = _close(state, branch)
@@ -42,7 +44,21 @@ def state_before_fault(outage: Outage) -> SolvedState:
         _close(state, min(ways[island[dead_bus[ways]] == island[dead_bus[first]]].tolist(), key=outcome))
 
 
-def normal_state(outage: Outage, before_fault: SolvedState, final: SolvedState) -> SolvedState:
+def with_parallel_paths(state: SolvedState, tripped: Flags) -> SolvedState:
+    """With the tripped transformers and high-voltage lines closed again, whose loss left nobody dead.
+
+    An open feeder line between live buses is taken for a tie.
+    """
+    grid, closed = state.grid, state.closed.copy()
+    if not (is_out := tripped & (state.statuses != CLOSED)).any():
+        return state
+    is_out &= at_high_voltage(grid) | (np.arange(len(is_out)) >= len(grid.network.lines))
+    branches = places(is_out & state.live_buses[grid.from_bus] & state.live_buses[grid.to_bus])
+    closed[np.isin(grid.switches["branch"], branches[~state.is_out_of_phase(branches)])] = True
+    return state if np.array_equal(closed, state.closed) else state.fork(closed)
+
+
+def normal_state(isolation: Isolation, before_fault: SolvedState, final: SolvedState) -> SolvedState:
     """The state before the fault, except that dead sections which the plan picked up stay supplied."""
     picked_up = final.live_buses & ~before_fault.live_buses
     if not picked_up.any():
@@ -50,7 +66,7 @@ def normal_state(outage: Outage, before_fault: SolvedState, final: SolvedState) 
     grid = before_fault.grid
     from_bus, to_bus = grid.from_bus, grid.to_bus
     changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.statuses != before_fault.statuses)
-    at_changed = changed[grid.switches["branch"]] & ~outage.isolation.border
+    at_changed = changed[grid.switches["branch"]] & ~isolation.border
     state = before_fault.fork(before_fault.closed & ~(at_changed & ~final.closed))
     closing = np.flatnonzero(changed & (final.statuses == CLOSED))
     while True:
@@ -61,9 +77,8 @@ def normal_state(outage: Outage, before_fault: SolvedState, final: SolvedState) 
         _close(state, int(ways[0]))
 
 
-def _dead_at_fault(outage: Outage) -> Flags:
+def _dead_at_fault(present: SolvedState, isolation: Isolation) -> Flags:
     """The buses of the dead islands that hold the faulted zone, or lie at its branches."""
-    present, isolation = outage.baseline.present, outage.isolation
     grid, at_fault = present.grid, isolation.buses.copy()
     at_fault[grid.from_bus[isolation.branches]] = at_fault[grid.to_bus[isolation.branches]] = True
     island = group_buses(present.grid, present.statuses == CLOSED)

@@ -1,33 +1,56 @@
 """One fault case as a search problem: the network once isolated, and what may be switched from there."""
 
+import copy
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
-from domain.compiled import Flags, Indexes, copied, places
+from domain.compiled import Flags, copied, places
 from domain.loadflow.balanced.per_unit import make_circuit
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.baseline import Baseline
+from domain.restoration.limits import fill_relaxed, limits_in_force
+from domain.restoration.normal import state_before_fault, with_parallel_paths
 from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
 from domain.search.spanning import by_current, without_loops
-from domain.topology.groups import closes_loop, group_buses, reached_over
+from domain.topology.groups import group_buses, reached_over
+from domain.topology.loops import on_loops
 from domain.topology.zones import Isolation
+
+# Beyond this, sums of weights would no longer show the smallest loads.
+_MOST_PRECEDENCE = 1e6
 
 
 class Outage:
-    def __init__(self, baseline: Baseline, isolation: Isolation) -> None:
+    def __init__(
+        self, baseline: Baseline, isolation: Isolation, tripped: Flags, keeps_every_loop: bool = False
+    ) -> None:
+        """Any of the `tripped` branches that is open was opened by a fault."""
+        self.tripped, self.keeps_every_loop = tripped, keeps_every_loop
         self.baseline, self.isolation, present, whole = baseline, isolation, baseline.present, baseline.grid
         closed = present.closed & ~(isolation.border & baseline.operable)
         locked = ~baseline.operable | isolation.border | isolation.branches[whole.switches["branch"]]
         # The zone's border is open, its sources are off, and whatever may not be operated is locked.
         self.grid = grid = whole.without_sources_at(isolation.buses).with_switches(closed, locked)
-        self.circuit = baseline.circuit if grid.is_source is whole.is_source else make_circuit(grid)
+        self.buses, self.branches = buses, branches = copied(baseline.buses), copied(baseline.branches)
+        self.before_fault = state_before_fault(present, isolation)
+        self.yardstick = with_parallel_paths(self.before_fault, tripped)
+        self.limits, self.circuit = baseline.limits, baseline.circuit
+        if self.yardstick is not present and not baseline.request.strict_limits:
+            self.limits = limits_in_force(self.yardstick, present, is_strict=False)
+            fill_relaxed(grid, self.limits, buses, branches)
+        if grid.is_source is not whole.is_source or self.limits.bounds is not baseline.limits.bounds:
+            self.circuit = make_circuit(grid.held_to(self.limits.bounds))
         # Operations are counted from `start`, the isolated state.
         self.choices = choices = make_choices(grid, self.circuit, operation_counts(grid, grid.operable()))
         self.start, self.isolating_operations = grid.statuses(), int((closed != present.closed).sum())
         is_closed, is_movable = self.start == CLOSED, choices["is_movable"]
         # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
         self.blocks = group_buses(grid, is_closed & ~is_movable, grid.is_source)
-        parallel = _on_loops(grid, self.blocks, places(baseline.in_substation & is_movable & is_closed))
+        may_stay_looped = baseline.may_stay_looped | keeps_every_loop
+        parallel = on_loops(grid, self.blocks, places(may_stay_looped & is_movable & is_closed))
         if len(parallel):
             choices["operations"][parallel, CLOSED + 1 :], is_movable[parallel] = IMPOSSIBLE, False
             grid.switches["locked"] |= np.isin(grid.switches["branch"], parallel)
@@ -35,7 +58,6 @@ class Outage:
         # The buses that are live now, and those that some switching can supply.
         is_healthy = reached_over(grid, is_closed)
         self.is_reachable = reached_over(grid, is_closed | is_movable)
-        self.buses, self.branches = buses, branches = copied(baseline.buses), copied(baseline.branches)
         branches["start"], buses["is_healthy"] = self.start, is_healthy
         buses["weight"] *= self.is_reachable
         buses["standing"] *= is_healthy
@@ -49,6 +71,19 @@ class Outage:
             self.radial_start = without_loops(grid, choices, self.blocks, self.start, order)
         # What it takes to isolate the fault and leave the network radial.
         self.least_operations = self.isolating_operations + int((self.radial_start != self.start).sum())
+
+    def sparing_the_healthy(self) -> Self:
+        """The same outage, in which no dead load is worth any that the fault left on."""
+        spared, is_healthy = copy.copy(self), self.buses["is_healthy"]
+        spared.buses = buses = copied(self.buses)
+        least = buses["weight"].min(where=is_healthy & (buses["weight"] > 0), initial=np.inf)
+        buses["weight"][is_healthy] *= min(_MOST_PRECEDENCE, 2 + buses["weight"][~is_healthy].sum() / least)
+        return spared
+
+    @cached_property
+    def held_grid(self) -> Grid:
+        """With the limits in force in place of the true ones."""
+        return self.grid.held_to(self.limits.bounds)
 
     def count_fixed_loops(self, live: Flags) -> int:
         """The loops that stay closed among these buses, which are whole blocks and include the sources'."""
@@ -66,11 +101,3 @@ class Outage:
         is_new = self.start[closed] != CLOSED
         order = np.concatenate([closed[~is_new], closed[is_new]])
         return without_loops(self.grid, self.choices, self.blocks, statuses, order)
-
-
-def _on_loops(grid: Grid, blocks: Indexes, candidates: Indexes) -> Indexes:
-    """The candidates that lie on a loop of candidates and blocks."""
-    if len(candidates) == 0 or not closes_loop(grid, blocks, candidates).any():
-        return candidates[:0]
-    as_last = (np.roll(candidates, -place - 1) for place in range(len(candidates)))
-    return candidates[[closes_loop(grid, blocks, order)[-1] for order in as_last]]

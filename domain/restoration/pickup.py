@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Records, inner_kernel, kernel, record
+from domain.compiled import Records, StopFlag, inner_kernel, kernel, record, should_stop
 from domain.loadflow.balanced.flow import DEAD
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.terminals import CLOSED
@@ -52,7 +52,7 @@ def _supply_alone(
 
 
 @kernel
-def try_pickups(incumbent: Incumbent, graph: Sections) -> Pickups:
+def try_pickups(incumbent: Incumbent, graph: Sections, stop_flag: StopFlag) -> Pickups:
     """Go outward from the best state's live island. What stops a section stops those behind it too."""
     base, tolerated = incumbent.best.copy(), incumbent.best_rank[VIOLATION] + LIMIT_SLACK
     pickups, queue, count = np.zeros(len(graph.sections), PICKUP), graph.order, 0
@@ -67,7 +67,7 @@ def try_pickups(incumbent: Incumbent, graph: Sections) -> Pickups:
             pickups[queue[count]].violation = 0.0
             count += 1
     place, found_better = 0, False
-    while place < count:
+    while place < count and not should_stop(stop_flag):
         source, near = queue[place], pickups[queue[place]]
         place += 1
         near.is_done = True

@@ -1,5 +1,6 @@
 """Why each load that a plan leaves off is off."""
 
+import math
 from collections import defaultdict
 from functools import cache, partial
 from typing import Any
@@ -8,7 +9,7 @@ from domain.compiled import Flags, places
 from domain.loadflow.models import Violation
 from domain.loadflow.state import violation_of
 from domain.network.terminals import CLOSED
-from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION
+from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, SOURCE_CAPACITY
 from domain.restoration.models import Reason, UnservedLoad
 from domain.restoration.outage import Outage
 from domain.restoration.pickup import Pickups
@@ -18,13 +19,13 @@ from domain.topology.groups import group_buses
 _SWITCHES_NAMED = 5
 _IN_ZONE = "It is in the faulted zone: no switch that may be opened isolates it from the fault."
 _NO_PATH = "No path from a source reaches it"
-# In the order of the incumbent's kinds of violation, from 1.
-_EFFECTS = (
-    ("undervoltage", "take bus {0.id} to {0.value:.4f} p.u., below {0.limit:g}"),
-    ("overvoltage", "take bus {0.id} to {0.value:.4f} p.u., above {0.limit:g}"),
-    ("overload", "load branch {0.id} to {0.value:.1f}%, above {0.limit:g}%"),
-    ("source_capacity", "load source {0.id} to {0.value:.0f} kVA, above {0.limit:g} kVA"),
-)
+_EFFECTS = {
+    "undervoltage": "take bus {0.id} to {0.value:.4f} p.u., below {0.limit:.4g}",
+    "overvoltage": "take bus {0.id} to {0.value:.4f} p.u., above {0.limit:.5g}",
+    "overload": "load branch {0.id} to {0.value:.1f}%, above {0.limit:.4g}%",
+    "source_capacity": "load source {0.id} to {0.value:.0f} kVA, above {0.limit:.0f} kVA",
+}
+_MOVED = " That limit was broken before the fault, and may get no worse."
 
 
 def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
@@ -76,9 +77,13 @@ def _held_back(search: Search, pickups: Pickups, section: int) -> dict[str, Any]
             "limit", f"Supplying it over branch {way} leaves no load flow solution: the voltage collapses."
         )
     if worst["kind"] != NO_VIOLATION:
-        kind, effect = _EFFECTS[worst["kind"] - 1]
-        limit = violation_of(grid, kind, worst["place"], worst["value"])
-        return _reason("limit", f"Supplying it would {effect.format(limit)}.", limit)
+        number, bounds = int(worst["limit"]), search.outage.limits.bounds
+        reading = worst["reading"] * (bounds[number] if worst["kind"] == SOURCE_CAPACITY else 1)
+        limit = violation_of(search.outage.held_grid, number, reading)
+        moved = _MOVED * bool(bounds[number] != grid.bounds[number])
+        return _reason("limit", f"Supplying it would {_EFFECTS[limit.kind].format(limit)}.{moved}", limit)
+    if pickup["violation"] == math.inf:
+        return _reason("search_ended", "The time limit ended the study before supplying it was tried.")
     if search.graph.sections["weight"][section] == 0:
         return _reason("no_priority", "Its priority or its demand is zero, so no switch is operated for it.")
     if pickup["operations"] > search.incumbent.evaluator.goal["max_operations"][0]:

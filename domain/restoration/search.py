@@ -11,6 +11,7 @@ import numpy as np
 from domain.compiled import Flags
 from domain.control import Control
 from domain.loadflow.balanced.flow import DEAD
+from domain.network.bounds import kind_and_place
 from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
 from domain.restoration.incumbent import SOURCE_CAPACITY, make_incumbent, try_state
@@ -39,7 +40,6 @@ class Search:
         self.outage, self.control = outage, control
         self.incumbent = make_incumbent(outage)
         self.graph = make_sections(outage.circuit, outage.buses, outage.choices, outage.blocks)
-        self.was_hurried = False
         self._trail = make_trail(outage)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
         self._never_stop = np.zeros(1, np.int32)
@@ -54,10 +54,8 @@ class Search:
         local_search.start()
         if self._is_small and self.prove():
             return True
-        remaining_s = self.control.remaining_s
-        with self.control.time_limit(remaining_s and remaining_s * _SUPPLY_SHARE):
+        with self.control.share(_SUPPLY_SHARE):
             local_search.seek_supply()
-            self.was_hurried = self.control.stopped
         self.top_up()
         local_search.seek_economy()
         self.top_up()
@@ -75,7 +73,7 @@ class Search:
         incumbent = self.incumbent._replace(
             best=self.incumbent.best.copy(), best_rank=self.incumbent.best_rank.copy()
         )
-        return try_pickups(incumbent, self.graph)
+        return try_pickups(incumbent, self.graph, self.control.stop_flag)
 
     @property
     def _is_small(self) -> bool:
@@ -110,7 +108,10 @@ class Search:
             worst, region = incumbent.worst[0], incumbent.evaluator.flow.buses["region"][fed_bus]
             is_guilty: Flags = region == worst["region"]
             if worst["kind"] == SOURCE_CAPACITY:
-                is_guilty = circuit.heads["source"][region] == worst["place"]
+                is_guilty = (
+                    circuit.heads["source"][region]
+                    == kind_and_place(self.outage.grid, int(worst["limit"]))[1]
+                )
             guilty = heads[is_guilty & (region != DEAD) & (statuses[heads] == CLOSED)]
             if len(guilty) == 0:
                 return
@@ -122,5 +123,5 @@ class Search:
         for _ in range(_MAX_TOP_UPS):
             if self.incumbent.best_rank[LOST] == 0 or self.control.stopped:
                 return
-            if not try_pickups(self.incumbent, self.graph).found_better:
+            if not try_pickups(self.incumbent, self.graph, self.control.stop_flag).found_better:
                 return

@@ -40,7 +40,7 @@ def _fill_spans(
             forest.statuses[index], choice = statuses[index], incumbent.evaluator.choices[index]
             counts.operations += choice.operations[statuses[index]]
             span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
-            limit = circuit.max_loading if is_strict[terms.area] else terms.relaxed_loading
+            limit = circuit.max_loading[index] if is_strict[terms.area] else terms.relaxed_loading
             span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
             span.status = statuses[index] if is_open else choice.open_status
             span.cost = choice.operations[CLOSED] - choice.operations[span.status]

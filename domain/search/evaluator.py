@@ -10,7 +10,7 @@ from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow, make_flow
 from domain.loadflow.balanced.measuring import branch_terminals
 from domain.loadflow.balanced.solving import set_status, solve
-from domain.loadflow.totals import LIMIT_SLACK
+from domain.loadflow.totals import LIMIT_SLACK, Totals
 from domain.network.terminals import CLOSED, Statuses
 from domain.search.objectives import FUZZY, objective_guide
 
@@ -18,6 +18,10 @@ from domain.search.objectives import FUZZY, objective_guide
 TIE_TOLERANCE = 1e-8
 # Bounds the dense matrix for the loops that must stay closed within one feeder group.
 _MAX_FIXED_LOOPS = 1000
+# More than any switching takes off a violation.
+_HARM_STEP = 1e4
+# Where harm is shunned, it weighs this many times the violation that it is part of.
+HARM_WEIGHT = 30.0
 
 # `work` counts the buses solved: a measure of effort that, unlike time, is the same in every run.
 TALLY = record(operations=np.int64, load_flows=np.int64, work=np.int64)
@@ -94,22 +98,35 @@ def _feeder_imbalance(circuit: Circuit, flow: Flow, feeders: Indexes) -> float:
     return 1 - smallest / largest if largest > 0 else 0.0
 
 
+@inner_kernel
+def score_totals(
+    goals: Records, totals: Totals, imbalance: float, operations: int, harm_step: float
+) -> Score:
+    """A state that does any harm is put back by `harm_step`; without one, a search can walk through it."""
+    goal, loss_kw, violation = goals[0], totals.loss_kw, totals.violation
+    if totals.is_solved and not goal.heeds_limits:
+        violation = 0.0
+    elif totals.is_solved and goal.shuns_harm and violation > 0:
+        harm = totals.harm + max(0.0, loss_kw / goal.max_loss_kw - 1)
+        violation += (HARM_WEIGHT * harm + harm_step) * (harm > 0)
+    guide = objective_guide(goals, totals, imbalance, operations)
+    value, tie_break = guide, 0.0
+    if goal.objective == FUZZY:
+        value, tie_break = min(0.0, guide), loss_kw + goal.operation_cost_kw * operations
+    excess_operations = max(0, operations - goal.max_operations)
+    return Score(excess_operations, violation, value, tie_break, operations, loss_kw, guide)
+
+
 @lean_kernel
 def score(evaluator: Evaluator) -> Score:
     """Solve the feeders that changed since the last call. The live buses must be fed radially."""
-    circuit, flow, goal, tally = evaluator.circuit, evaluator.flow, evaluator.goal[0], evaluator.tally[0]
+    circuit, flow, tally = evaluator.circuit, evaluator.flow, evaluator.tally[0]
     tally.load_flows += flow.stale[0] > 0
     for region in flow.stale[1 : flow.stale[0] + 1]:
         tally.work += flow.regions[region].bus_count * (flow.regions[region].owner != DEAD)
-    totals = solve(circuit, flow, True)
-    loss_kw, is_fuzzy = totals.loss_kw, goal.objective == FUZZY
+    totals, is_fuzzy = solve(circuit, flow, True), evaluator.goal[0].objective == FUZZY
     imbalance = _feeder_imbalance(circuit, flow, evaluator.feeders) if is_fuzzy else 0.0
-    guide = objective_guide(evaluator.goal, totals, imbalance, tally.operations)
-    value, tie_break = guide, 0.0
-    if is_fuzzy:
-        value, tie_break = min(0.0, guide), loss_kw + goal.operation_cost_kw * tally.operations
-    excess_operations = max(0, tally.operations - goal.max_operations)
-    return Score(excess_operations, totals.violation, value, tie_break, tally.operations, loss_kw, guide)
+    return score_totals(evaluator.goal, totals, imbalance, tally.operations, _HARM_STEP)
 
 
 @inner_kernel

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from domain.fields import Count, Flag, Model, NonNegative
-from domain.requests import SearchRequest
+from domain.fields import Count, Flag, Id, Model, NonNegative
+from domain.requests import KeepLoops, SearchRequest
 
 Objective = Literal["loss", "loss_and_voltage", "load_balance", "fuzzy"]
 
@@ -44,7 +44,11 @@ class SwitchingRules(SearchRequest):
     remote_only: Flag = False
     """Operate only remote switches."""
     allow_interruptions: Flag = False
-    """Allow transfers across mismatched phase shifts, which must open before they close."""
+    """Allow transfers that open before they close: across phase shifts, or where a loop would do harm."""
+    keep_loops: KeepLoops = "high_voltage"
+    """`high_voltage` leaves a meshed grid above 52 kV as it is; `all` also keeps every loop closed today."""
+    switches: list[Id] | None = None
+    """The only switches that may be operated; by default, all."""
 
 
 class SwitchingGoal(SwitchingRules):

@@ -19,6 +19,10 @@ GOAL = record(
     max_operations=np.int64,
     operation_cost_kw=np.float64,
     loss_before_kw=np.float64,
+    heeds_limits=np.bool_,  # or else any state with a solution will do
+    # A state that does harm ranks behind all that do none. So does one that breaks a limit and loses more.
+    shuns_harm=np.bool_,
+    max_loss_kw=np.float64,
     # The breakpoints of the loss, voltage, loading and balance memberships.
     full=(np.float64, 4),
     none=(np.float64, 4),
@@ -34,6 +38,9 @@ def make_goal(request: SwitchingGoal, loss_before_kw: float) -> Records:
         NO_OPERATION_LIMIT if request.max_operations is None else request.max_operations,
         request.operation_cost_kw,
         max(loss_before_kw, _LEAST_REFERENCE_KW),
+        True,
+        False,
+        np.inf,
         [ramp.full for ramp in ramps],
         [ramp.none for ramp in ramps],
     )

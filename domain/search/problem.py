@@ -1,46 +1,47 @@
 """The search problem: which branches may move, from where, and to what end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from domain.compiled import Flags, Indexes, Records, places
 from domain.errors import Defect, InvalidInputError, NoSolutionError, invalid
 from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.per_unit import with_bounds
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.document import Network
-from domain.network.grid import Grid, make_grid
+from domain.network.grid import Grid, look_up, make_grid
 from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.requests import StudyRequest
 from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
-from domain.search.evaluator import Evaluator, Score, adopt, make_evaluator, score
+from domain.search.evaluator import Evaluator, Score, adopt, is_better, make_evaluator, score
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 from domain.search.spanning import by_current, without_loops
 from domain.topology.groups import group_buses
+from domain.topology.loops import kept_for_loops
 from domain.topology.substations import feeder_heads, substation_branches
 from domain.topology.zones import live_faults
 
 
 @dataclass(frozen=True)
-class Problem:
-    """The allowed states are those whose closed movable branches join the `blocks` into one tree."""
+class CircuitProblem:
+    """All that the compiled searches need, of a network or of a part of one."""
 
-    grid: Grid
     circuit: Circuit
     request: SwitchingGoal
-    operable: Flags
     choices: Records
-    # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
-    blocks: Indexes
-    # The loops among those branches.
+    # The loops among the branches that stay closed.
     fixed_loop_count: int
     # The present state, with the branches opened that make it radial.
     start: Statuses
     feeders: Indexes
     goal: Records
+    # The best state of an earlier search, if there was one.
+    known: Statuses | None
 
     @property
     def ties(self) -> Indexes:
@@ -49,9 +50,6 @@ class Problem:
 
     def operations(self, statuses: Statuses) -> int:
         return int(self.choices["operations"][np.arange(len(statuses)), statuses].sum())
-
-    def positions(self, statuses: Statuses) -> Flags:
-        return positions_for(self.grid, self.operable, statuses)
 
     def evaluator(self, circuit: Circuit | None = None) -> Evaluator:
         """A new evaluator at `start`, on the problem's circuit or on a copy of it with other demand."""
@@ -64,6 +62,32 @@ class Problem:
         evaluator = self.evaluator()
         adopt(evaluator, statuses)
         return score(evaluator)
+
+    def better_of(self, one: Statuses, other: Statuses) -> Statuses:
+        return other if is_better(self.score_of(other), self.score_of(one)) else one
+
+    def aiming(self, **fields: float) -> Self:
+        """With these fields of the goal changed."""
+        goal = self.goal.copy()
+        for name, value in fields.items():
+            goal[name] = value
+        return replace(self, goal=goal)
+
+
+@dataclass(frozen=True)
+class Problem(CircuitProblem):
+    """The allowed states are those whose closed movable branches join the `blocks` into one tree."""
+
+    grid: Grid
+    operable: Flags
+    # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
+    blocks: Indexes
+
+    def positions(self, statuses: Statuses) -> Flags:
+        return positions_for(self.grid, self.operable, statuses)
+
+    def with_limits_of(self, grid: Grid) -> Self:
+        return replace(self, grid=grid, circuit=with_bounds(self.circuit, grid))
 
 
 @dataclass(frozen=True)
@@ -94,8 +118,11 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     """`present` has the grid's own switch positions."""
     grid, circuit, start = present.grid, as_balanced(present).circuit, present.statuses.copy()
     operable, is_closed = grid.operable(request.remote_only), start == CLOSED
+    if request.switches is not None:
+        named = look_up(request.switches, grid.switch_index, "switches", "switch")
+        operable &= np.bincount(named, minlength=len(operable)) > 0
     operations = operation_counts(grid, operable)
-    operations[_frozen_branches(present, request.allow_interruptions)] = IMPOSSIBLE
+    operations[_frozen_branches(present, request)] = IMPOSSIBLE
     # A dead line is put into service or left dead, never left open-ended.
     operations[start == OPEN_AT_BOTH, OPEN_AT_FROM : OPEN_AT_TO + 1] = IMPOSSIBLE
     operations[np.arange(len(start)), start] = 0
@@ -111,18 +138,22 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     fixed_loop_count, feeders = present.totals.loop_count - surplus, feeder_heads(grid, present.statuses)
     # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
     goal = make_goal(request, present.totals.loss_kw)
-    return Problem(grid, circuit, request, operable, choices, blocks, fixed_loop_count, start, feeders, goal)
+    return Problem(
+        circuit, request, choices, fixed_loop_count, start, feeders, goal, None, grid, operable, blocks
+    )
 
 
-def _frozen_branches(present: SolvedState, allow_interruptions: bool) -> Flags:
+def _frozen_branches(present: SolvedState, request: SwitchingGoal) -> Flags:
     grid, live, is_closed = present.grid, present.live_buses, present.statuses == CLOSED
     is_frozen: Flags = ~(live[grid.from_bus] & live[grid.to_bus]) | substation_branches(grid)
     is_frozen[[grid.branch_index[branch] for branch in grid.network.faulted_branches]] = True
+    if present.totals.loop_count:
+        is_frozen |= kept_for_loops(grid, is_closed & live[grid.from_bus], request.keep_loops)
     is_mismatched = present.is_out_of_phase(np.arange(len(is_frozen), dtype=np.int32))
     if is_closed[is_mismatched].any():
         # The phases on such a loop depend on where it is opened, so no closing can be vouched for.
         is_frozen |= ~is_closed
-    elif not allow_interruptions:
+    elif not request.allow_interruptions:
         is_frozen |= is_mismatched
     return is_frozen
 

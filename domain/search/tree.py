@@ -68,7 +68,8 @@ def _hang(evaluator: Evaluator, tree: Tree, bus: int, parent: int, branch: int, 
 
 
 @inner_kernel
-def _in_phase(current: complex, no_load_voltage: complex) -> complex:
+def in_phase(current: complex, no_load_voltage: complex) -> complex:
+    """With the phase shifts on the way from the source taken out."""
     if no_load_voltage.imag == 0 and no_load_voltage.real > 0:
         return current
     return current * no_load_voltage.conjugate() * (1 / math.sqrt(squared(no_load_voltage)))
@@ -91,7 +92,7 @@ def _add_voltage_feedback(evaluator: Evaluator, tree: Tree, region: int, z_per_r
         node.scratch = nodes[node.parent].scratch + node.resistance / BASE_KVA * node.current
     for place in range(count):
         solved, node = buses[order[place]], nodes[order[place]]
-        inverse_voltage = _in_phase(solved.voltage, solved.no_load_voltage) * (1 / squared(solved.voltage))
+        inverse_voltage = in_phase(solved.voltage, solved.no_load_voltage) * (1 / squared(solved.voltage))
         extra = (evaluator.circuit.buses[order[place]].power * z_per_r * node.scratch).conjugate()
         node.scratch = extra * inverse_voltage * inverse_voltage
     for place in range(count):
@@ -114,7 +115,7 @@ def freeze(evaluator: Evaluator, tree: Tree) -> None:
             continue
         branch = evaluator.circuit.branches[solved.up_branch]
         current = flow.branches[solved.up_branch].current * (1 if branch.to_bus == bus else -1)
-        current = _in_phase(current, flow.buses[branch.to_bus].no_load_voltage)
+        current = in_phase(current, flow.buses[branch.to_bus].no_load_voltage)
         _hang(evaluator, tree, bus, solved.up_bus, solved.up_branch, current)
         if abs(branch.impedance.imag) < _MAX_LINE_X_PER_R * branch.impedance.real:
             line_loss += branch.impedance * squared(current)

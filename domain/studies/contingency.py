@@ -7,7 +7,7 @@ from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.restoration import THEN, faults_in_words
 from domain.studies.summary import FollowUp, Row, StudySummary, listing
-from domain.studies.words import counted, figure, some_ids
+from domain.words import counted, figure, some_ids
 
 _MARKED = ("faulted_branches", "faulted_buses", "switches_to_open", "switches_to_close")
 

@@ -7,7 +7,7 @@ from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
 from domain.studies.summary import Row, StudySummary, listing
-from domain.studies.words import counted, figure
+from domain.words import counted, figure
 
 
 def _unit_row(unit: Data) -> Row:

@@ -5,7 +5,7 @@ from domain.loadflow.study import check_load_flow, run_load_flow
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.summary import Row, StudySummary, Table, listing, states_table, violations_table
-from domain.studies.words import figure, limits_in_words
+from domain.words import figure, limits_in_words
 
 _MOST_ROWS = 80
 _LOADING = {"Loading, %": ("loading_percent", 1)}

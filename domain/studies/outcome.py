@@ -15,6 +15,7 @@ from domain.network.elements import Generator
 from domain.network.grid import make_grid
 from domain.network.state import StateChange, SwitchChange
 from domain.requests import StudyRequest, read_request
+from domain.restoration.models import ResupplyRequest
 
 Data = dict[str, Any]
 _FAULTS = ("faulted_branches", "faulted_buses")
@@ -48,7 +49,8 @@ class Outcome:
         is_repaired = step is not None and step > len(self.steps)
         faults = {name: [] if is_repaired else self.result[name] for name in _FAULTS if name in self.result}
         conditions = {name: self.request[name] for name in StudyRequest.model_fields if name in self.request}
-        grid = make_grid(network.model_copy(update=faults), read_request(StudyRequest, conditions))
+        model = ResupplyRequest if "isolated_buses" in self.result or "cases" in self.result else StudyRequest
+        grid = make_grid(network.model_copy(update=faults), read_request(model, conditions))
         if step != 0 and not is_repaired:
             isolated = set(self.result.get("isolated_buses", ()))
             grid = grid.without_sources_at(np.array([bus in isolated for bus in grid.bus_index]))

@@ -7,7 +7,8 @@ from domain.network.document import Network
 from domain.network.elements import Element, Transformer
 from domain.studies.outcome import Data, Outcome
 from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
-from domain.studies.words import counted, figure, limits_in_words, some_ids, violation_in_words
+from domain.switching.plans import is_doubt
+from domain.words import counted, figure, limits_in_words, some_ids, violation_in_words
 
 _VIOLATIONS_PER_STEP = 3
 _PURPOSES = {"isolate": "Isolates the fault.", "shed": "Sheds load to keep the limits."}
@@ -116,7 +117,7 @@ def _notes(step: Data) -> list[str]:
 
 def _warnings(step: Data) -> list[str]:
     warnings = list(step["warnings"])
-    if step["interrupted_loads"]:
+    if step["interrupted_loads"] and all(map(is_doubt, warnings)):
         power = f"{figure(step['interrupted_kw'])} kW{_customers(step['interrupted_customers'])}"
         warnings.append(f"Cuts off {power}: loads {some_ids(step['interrupted_loads'])}.")
     return warnings + [violation_in_words(broken) for broken in step["violations"][:_VIOLATIONS_PER_STEP]]

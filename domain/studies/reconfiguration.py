@@ -7,7 +7,7 @@ from domain.studies.kind import StudyKind
 from domain.studies.outcome import Outcome
 from domain.studies.plans import loss_in_words, plan_summary
 from domain.studies.summary import StudySummary
-from domain.studies.words import figure
+from domain.words import figure
 
 
 def _summarise(outcome: Outcome) -> StudySummary:

@@ -7,7 +7,7 @@ from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import plan_summary, steps_table
 from domain.studies.summary import Row, StudySummary, listing
-from domain.studies.words import figure, some_ids
+from domain.words import figure, some_ids
 
 THEN = Input("then", "Serve the most load, then minimise")
 _ZONE = {

@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 
 from domain.fields import Model
 from domain.studies.outcome import Data
-from domain.studies.words import ABSENT, figure, violation_in_words
+from domain.words import ABSENT, figure, violation_in_words
 
 ItemT = TypeVar("ItemT")
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 from domain.loadflow.state import SolvedState
 from domain.network.terminals import CLOSED
 
+LIMITS_BROKEN = "Limits broken after this step"
+WORSE_ON_THE_WAY = "Some are worse than they were, and than the plan leaves them."
+
 
 class Operation(NamedTuple):
     """A switch that has just moved, and the state after it."""
@@ -15,6 +18,7 @@ class Operation(NamedTuple):
     state: SolvedState
     switch: int
     closes: bool
+    was_out_of_phase: bool
 
     @property
     def branch(self) -> int:
@@ -28,31 +32,36 @@ class Operation(NamedTuple):
         self.state.set_switch(self.switch, self.closes)
 
 
+def operate(state: SolvedState, switch: int, closes: bool) -> Operation:
+    grid = state.grid
+    is_at_odds = (
+        closes and grid.has_phase_shifts and state.is_out_of_phase([grid.switches["branch"][switch]])[0]
+    )
+    state.set_switch(switch, closes)
+    return Operation(state, switch, closes, bool(is_at_odds))
+
+
 class Finding(NamedTuple):
-    severity: float  # on the scale of `Totals.violation`; infinite for what no order may do
+    severity: float  # on the scale of `Totals.harm`; infinite for what no order may do
     warning: str
 
 
 def has_solution(operation: Operation) -> Finding | None:
     if (totals := operation.state.totals).is_solved:
         return None
-    return Finding(
-        totals.violation, "The load flow has no solution after this step: the voltage may collapse."
-    )
+    return Finding(totals.harm, "The load flow has no solution after this step: the voltage may collapse.")
 
 
 def keeps_limits(operation: Operation) -> Finding | None:
     if not (totals := operation.state.totals).is_solved or totals.violation_count == 0:
         return None
-    return Finding(totals.violation, f"Limits broken after this step: {totals.violation_count}.")
+    grid, warning = operation.state.grid, f"{LIMITS_BROKEN}: {totals.violation_count}."
+    is_worse = totals.harm > 0 and grid.tolerated is not grid.bounds
+    return Finding(totals.harm, f"{warning} {WORSE_ON_THE_WAY}" if is_worse else warning)
 
 
 def closes_in_phase(operation: Operation) -> Finding | None:
-    state = operation.state
-    if not (operation.closes and state.grid.has_phase_shifts and state.statuses[operation.branch] == CLOSED):
-        return None
-    with operation.undone() as before:
-        is_at_odds = before.is_out_of_phase([operation.branch])[0]
+    is_at_odds = operation.was_out_of_phase and operation.state.statuses[operation.branch] == CLOSED
     return Finding(math.inf, "The two sides of this switch are out of phase.") if is_at_odds else None
 
 

@@ -50,7 +50,7 @@ class Plan(Model):
     open_switches: list[str]
     """Every switch that ends up open."""
     feasible: bool
-    """Whether the final state keeps every limit; if not, it is the one found to break them least."""
+    """Whether the final state keeps every limit; if not, a warning names what stays broken."""
     before: Summary | None
     """The present state; null where it has no solution."""
     after: Summary

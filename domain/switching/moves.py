@@ -2,15 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from domain.compiled import Flags
 from domain.loadflow.state import SolvedState
+from domain.loadflow.totals import Totals
 from domain.network.terminals import CLOSED
-from domain.switching.checks import Operation, check_step
+from domain.switching.checks import check_step, operate
 from domain.switching.models import Purpose
 from domain.topology.groups import reached_over
 
@@ -27,33 +29,54 @@ class Move(NamedTuple):
 
 class Trial(NamedTuple):
     severity: float  # of the findings on the move's worst step
-    violation: float  # of the state after the move, as is the loss
-    loss_kw: float
+    peak_violation: float
+    after: Totals
     move: Move
 
-    def rank(self) -> tuple[float, float, float]:
-        return self[:3]
+    def rank(self) -> tuple[float, float, float, float]:
+        return self.severity, self.peak_violation, self.after.violation, self.after.loss_kw
+
+
+class Freedom(IntEnum):
+    """The moves that an order may use. Each adds to those before it, and is tried once those have failed."""
+
+    CLOSED_TRANSFERS = 0  # open the loops that are to go; then close one branch, and open another on its loop
+    MORE_LOOPS = 1  # from a meshed start, close further loops before opening any
+    ACROSS_PHASES = 2  # open before closing, where the two sides are out of phase
+    OPEN_FIRST = 3  # and where they are not
+    ANY_ORDER = 4
+
+
+class Tolerance(NamedTuple):
+    """What no step of an order may exceed. No severity is "no worse than the state at hand, or the end"."""
+
+    severity: float | None = None
+    violation: float = math.inf
 
 
 class Stage(ABC):
     """A part of the way from `state` to `target`, which the sequencer orders by itself."""
 
-    # The violation that the stage ends with, which no order can avoid.
-    end_violation: float
-    # The severities to seek an order within, in turn. None is "no worse than the state at hand, or the end".
-    tolerances: Sequence[float | None] = (None,)
+    # The harm that the stage ends with, which no order can avoid; and whether it starts with loops to open.
+    end_harm: float
+    is_meshed: bool
+    # To seek an order within, in turn.
+    tolerances: Sequence[Tolerance] = (Tolerance(),)
     # A search gives up after so many trials, and with no order found, each turn compares so many moves.
     max_trials = most_compared = math.inf
 
     def __init__(self, state: SolvedState, target: SolvedState) -> None:
         self.state, self.target, self.grid = state, target, state.grid
-        self.moved: set[int] = set()  # the switches that this stage has operated
+        self.moved = 0  # the bits of the switches that this stage has operated
+        self._bits: dict[int, int] = {}
+        # Many moves begin with the same step, and many orders meet it.
+        self._checked: dict[tuple[int, int], tuple[float, Totals]] = {}
 
     @abstractmethod
     def is_done(self) -> bool: ...
 
     @abstractmethod
-    def next_moves(self) -> Iterator[list[Move]]:
+    def next_moves(self, freedom: Freedom) -> Iterator[list[Move]]:
         """Sets of equally wanted moves, the most wanted first. It is only resumed in the same state."""
 
     @abstractmethod
@@ -67,18 +90,34 @@ class Stage(ABC):
     def make(self, move: Move, onward: bool = True) -> None:
         for switch in move.switches:
             self.state.set_switch(switch, bool(self.target.closed[switch]) == onward)
-        (self.moved.update if onward else self.moved.difference_update)(move.switches)
+        self.moved ^= self.bits_of(move.switches)
+
+    def bits_of(self, switches: Iterable[int]) -> int:
+        return sum(self._bits.setdefault(switch, 1 << len(self._bits)) for switch in switches)
 
     def try_move(self, move: Move, allowed: float = math.inf) -> Trial:
         """Check its steps, up to the first that is worse than `allowed`, and take it back."""
-        state, worst = self.state, 0.0
-        for switch in move.switches:
-            state.set_switch(switch, closes := bool(self.target.closed[switch]))
-            totals, findings = state.totals, check_step(Operation(state, switch, closes))
-            if (worst := max(worst, sum(finding.severity for finding in findings))) > allowed:
+        state, moved, worst, peak, made = self.state, self.moved, 0.0, 0.0, 0
+        for place, switch in enumerate(move.switches):
+            if (key := (moved, switch)) not in self._checked:
+                for earlier in move.switches[made:place]:
+                    state.set_switch(earlier, bool(self.target.closed[earlier]))
+                findings, made = (
+                    check_step(operate(state, switch, bool(self.target.closed[switch]))),
+                    place + 1,
+                )
+                self._checked[key] = sum(finding.severity for finding in findings), state.totals
+            severity, totals = self._checked[key]
+            moved, worst, peak = (
+                moved | self.bits_of([switch]),
+                max(worst, severity),
+                max(peak, totals.violation),
+            )
+            if worst > allowed:
                 break
-        self.make(move, onward=False)
-        return Trial(worst, totals.violation, totals.loss_kw, move)
+        for switch in move.switches[:made]:
+            state.set_switch(switch, not self.target.closed[switch])
+        return Trial(worst, peak, totals, move)
 
     def cut_off_by(self, branch: int) -> Flags:
         """The buses that would lose supply if a branch were opened."""

@@ -1,21 +1,59 @@
 """From the switch positions that a search chose to a plan that has been checked."""
 
+from collections.abc import Callable
 from typing import Any
 
+from domain.loadflow.models import Violation
 from domain.loadflow.state import SolvedState
+from domain.switching.checks import LIMITS_BROKEN, WORSE_ON_THE_WAY
 from domain.switching.models import Step
+from domain.switching.steps import CUTS_OFF
+from domain.words import violation_in_words
 
 CUT_SHORT = "The time limit ended the search; a better plan may exist."
+NO_TIME_FOR_A_PLAN = "The time limit is too short for even a first safe plan; allow more time."
+NO_TIME_FOR_ALL_STEPS = (
+    "The time limit ended the checking of steps, so the plan stops early; allow more time."
+)
 _NO_SAFE_ORDER = "no order was found that does so all the way"
 _BROKEN_AT_FIRST = "the present one does not, nor do some on the way"
 _STEPS_NAMED = 20
+_VIOLATIONS_NAMED = 5
+_MOST_STEPS_TAKEN_BACK = 8
 
 
-def steps_with_warnings(steps: list[Step]) -> str:
+def is_doubt(warning: str) -> bool:
+    """Whether a step's warning comes from its checks."""
+    return not warning.startswith(CUTS_OFF)
+
+
+def _is_new_doubt(warning: str) -> bool:
+    return WORSE_ON_THE_WAY in warning or (is_doubt(warning) and not warning.startswith(LIMITS_BROKEN))
+
+
+def steps_with_warnings(steps: list[Step], counts: Callable[[str], bool] = is_doubt) -> str:
     """As "see step 2, 5"; empty if there are none."""
-    numbers = [str(number) for number, step in enumerate(steps, 1) if step.warnings]
+    numbers = [str(number) for number, step in enumerate(steps, 1) if any(map(counts, step.warnings))]
     more = " and more" if len(numbers) > _STEPS_NAMED else ""
     return f"see step {', '.join(numbers[:_STEPS_NAMED])}{more}" if numbers else ""
+
+
+def some_violations(violations: list[Violation]) -> str:
+    named = [violation_in_words(vars(one)) for one in violations[:_VIOLATIONS_NAMED]]
+    more = [f"and {len(violations) - len(named):,} more"] * (len(violations) > len(named))
+    return "; ".join([words[0].lower() + words[1:] for words in named] + more)
+
+
+def back_to_rest(state: SolvedState, steps: list[Step], can_rest: Callable[[SolvedState], bool]) -> bool:
+    """Take back the last few steps of an order that fell short, to a state that may stand; false if none may."""
+    for _ in range(_MOST_STEPS_TAKEN_BACK):
+        if state.totals.is_solved and can_rest(state):
+            return True
+        if not steps:
+            break
+        step = steps.pop()
+        state.set_switch(state.grid.switch_index[step.switch], step.action == "open")
+    return False
 
 
 def plan_fields(
@@ -30,11 +68,13 @@ def plan_fields(
     if sorted(step.switch for step in steps) != sorted(moved):
         raise AssertionError("The steps do not lead to the plan's final state.")
     warnings = [] if before else ["The present state has no load flow solution."]
-    if after.violations:
-        warnings.append("No state was found that keeps every limit; this one breaks them least.")
-    elif doubts and (see := steps_with_warnings(steps)):
+    if doubts and not after.violations and (see := steps_with_warnings(steps)):
         why = _BROKEN_AT_FIRST if before is None or before.violation_count else _NO_SAFE_ORDER
         warnings.append(f"The final state keeps every limit, but {why}: {see}.")
+    elif doubts and (see := steps_with_warnings(steps, _is_new_doubt)):
+        warnings.append(f"No order was found in which nothing gets worse on the way: {see}.")
+    if see := steps_with_warnings(steps, lambda warning: not is_doubt(warning)):
+        warnings.append(f"The plan cuts off customers who have supply: {see}.")
     return {
         "open_switches": grid.ids("switches", ~final.closed),
         "feasible": not after.violations,

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Floats
-from domain.control import Control
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import CLOSED
-from domain.switching.moves import ByBranch, Move, Stage, Trial
+from domain.switching.moves import ByBranch, Freedom, Move, Stage, Trial
 from domain.topology.groups import group_buses
 
 _MAX_RETRIES = 400
@@ -28,7 +27,6 @@ _MOST_CORRECTING_MOVES = 24
 
 class Supply(NamedTuple):
     worth: Floats  # of each bus's supply
-    control: Control
     # False where the target has loops to close, which no transfer does.
     is_radial: bool = True
 
@@ -36,24 +34,23 @@ class Supply(NamedTuple):
 class SupplyStage(Stage):
     def __init__(self, state: SolvedState, target: SolvedState, supply: Supply) -> None:
         super().__init__(state, target)
-        self.worth, self.control, self.is_radial = supply
+        self.worth, self.is_radial = supply
         self.target_live, self.ends_closed = target.live_buses, target.statuses == CLOSED
-        self.end_violation = target.totals.violation
+        self.end_harm, self.is_meshed = target.totals.harm, state.totals.loop_count > target.totals.loop_count
 
     def is_done(self) -> bool:
         return np.array_equal(self.state.closed, self.target.closed) or self.leaves_many_transfers()
 
     def leaves_many_transfers(self) -> bool:
         branches = self.grid.switches["branch"][self.state.closed != self.target.closed]
-        # Those stages search harder, but know no deadline.
-        if not self.is_radial or len(branches) <= _MANY_SWITCHES or self.control.remaining_s is not None:
+        if not self.is_radial or len(branches) <= _MANY_SWITCHES:
             return False
         live = self.state.live_buses
         is_between_live = live[self.grid.from_bus[branches]] & live[self.grid.to_bus[branches]]
         return bool(is_between_live.all()) and np.array_equal(live, self.target_live)
 
     def may_backtrack(self, retries: int) -> bool:
-        return retries <= _MAX_RETRIES and not self.control.stopped
+        return retries <= _MAX_RETRIES
 
     def mildest(self, trials: list[Trial], allowed: float) -> Move:
         options = []
@@ -66,12 +63,12 @@ class SupplyStage(Stage):
                 )
         return min(options, key=lambda trial: trial.severity).move
 
-    def next_moves(self) -> Iterator[list[Move]]:
-        moves, violation = self._usual_moves(), self.state.totals.violation
-        if violation > self.end_violation + LIMIT_SLACK and not self.control.stopped:
+    def next_moves(self, freedom: Freedom) -> Iterator[list[Move]]:
+        moves, harm = self._usual_moves(freedom), self.state.totals.harm
+        if harm > self.end_harm + LIMIT_SLACK:
             compared = sorted(
                 islice(moves, _MOST_CORRECTING_MOVES),
-                key=lambda one: min(violation, self.try_move(one).violation),
+                key=lambda one: min(harm, self.try_move(one).after.harm),
             )
             yield from ([move] for move in compared)
         yield from ([move] for move in moves)
@@ -82,7 +79,7 @@ class SupplyStage(Stage):
     def _needs_crew(self, switches: tuple[int, ...]) -> bool:
         return not all(self.grid.switches["remote"][switch] for switch in switches)
 
-    def _usual_moves(self) -> Iterator[Move]:
+    def _usual_moves(self, freedom: Freedom) -> Iterator[Move]:
         state, grid, pending = self.state, self.grid, defaultdict[int, tuple[int, ...]](tuple)
         for switch in self._opens_first(np.flatnonzero(state.closed != self.target.closed).tolist()):
             pending[int(grid.switches["branch"][switch])] += (switch,)
@@ -119,7 +116,12 @@ class SupplyStage(Stage):
                 yield Move("shed", opens)
         # Dead load that only fits together with dead DG is joined to it first.
         yield from (Move("resupply", pending[branch]) for branch in joining)
-        yield from interrupting
+        if self.is_meshed and freedom >= Freedom.MORE_LOOPS:
+            yield from (
+                Move("transfer", pending[one]) for one in closing if not state.is_out_of_phase([one])[0]
+            )
+        if freedom >= Freedom.ACROSS_PHASES:
+            yield from interrupting
 
     def _pickups(self, branches: list[int], opening: list[int], pending: ByBranch, live: Flags) -> list[Move]:
         """Each opens what bounds a dead part, and closes onto it: remote switches and most value first."""

@@ -9,6 +9,11 @@ from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, Statuses
 from domain.topology.groups import group_buses, reached_over
 
+# Above this, a line supplies substations and is no feeder.
+HIGHEST_FEEDER_KV = 52
+# From this size on, it pays to take the substations behind a shared grid one group at a time.
+_MANY_BUSES = 400
+
 
 def substation_branches(grid: Grid) -> Flags:
     """Transformers in parallel, the couplers that serve as their switches, and busbar couplers."""
@@ -50,6 +55,17 @@ def _without_bays(grid: Grid, couplers: list[int], feeding_buses: set[int]) -> l
             outgoing[inner_bus] += outgoing[bus]
             waiting.append(inner_bus)
     return list(ends)
+
+
+def shared_grid(grid: Grid, is_closed: Flags, ties: Indexes) -> Flags:
+    """The buses of a large network that lie between its sources and the feeders with these ties."""
+    if len(grid.kv) < _MANY_BUSES or not grid.network.transformers:
+        return grid.is_source
+    is_line = is_closed & (np.arange(len(is_closed)) < len(grid.network.lines))
+    level = group_buses(grid, is_line)
+    has_ties = np.isin(level, level[np.append(grid.from_bus[ties], grid.to_bus[ties])])
+    is_above = (grid.kv > HIGHEST_FEEDER_KV) | ~has_ties
+    return reached_over(grid, is_closed & is_above[grid.from_bus] & is_above[grid.to_bus])
 
 
 def feeder_heads(grid: Grid, statuses: Statuses) -> Indexes:

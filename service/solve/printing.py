@@ -11,7 +11,7 @@ from domain.errors import Defect
 from domain.studies import STUDY_KINDS
 from domain.studies.outcome import Outcome
 from domain.studies.summary import Table
-from domain.studies.words import counted
+from domain.words import counted
 
 _MOST_ROWS, _MOST_DEFECTS = 15, 50
 _WIDTH_IN_A_PIPE = 160

@@ -11,6 +11,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 
 class Solution(NamedTuple):
@@ -19,6 +20,8 @@ class Solution(NamedTuple):
     loading_percent: dict  # for each live, rated branch but couplers
     source_kva: dict
     violation: float  # 0 within the limits
+    # By (kind, id): the value and the limit, in p.u. or as fractions of a rating, with undervoltages negated.
+    readings: dict
 
 
 def open_now(network):
@@ -92,8 +95,8 @@ def _drawn_va(network, live, v_pu, load_scale):
     return drawn
 
 
-def solve(network, open_ids=None, load_scale=1.0):
-    """The load flow with exactly these switches open, or None if it does not converge."""
+def solve(network, open_ids=None, load_scale=1.0, to_the_nose=False):
+    """The load flow with exactly these switches open, or None. `to_the_nose` tries harder, and slowly."""
     open_ids = open_now(network) if open_ids is None else open_ids
     live, _ = live_and_loops(network, open_ids)
     ends = branch_ends(network, open_ids)
@@ -120,18 +123,56 @@ def solve(network, open_ids=None, load_scale=1.0):
     free = [place for place in range(len(numbers)) if place not in fixed]
     impedance = np.linalg.inv(admittance[np.ix_(free, free)])
     volts[free] = no_load = -impedance @ admittance[np.ix_(free, fixed)] @ volts[fixed]
-    for _ in range(300):
-        v_pu = {bus: volts[node[bus]] / base_v[bus] for bus in live}
+
+    def drawn_at(volts):
         drawn = np.zeros(len(numbers), complex)
-        for bus, va in _drawn_va(network, live, v_pu, load_scale).items():
+        for bus, va in _drawn_va(
+            network, live, {bus: volts[node[bus]] / base_v[bus] for bus in live}, load_scale
+        ).items():
             drawn[node[bus]] += va
-        previous = volts.copy()
-        volts[free] = no_load - impedance @ (drawn / volts).conj()[free]
-        if np.abs(volts / previous - 1).max() < 1e-12:
-            supplied_kva = (volts * (admittance @ volts).conj() + drawn) / 1000
-            source_kva = {source.id: supplied_kva[node[source.bus]] for source in network.sources}
-            return _measure(network, v_pu, volts, ports.values(), source_kva)
+        return drawn
+
+    def drop(ratios):
+        volts[free] = ratios * no_load
+        return impedance @ (drawn_at(volts) / volts).conj()[free] / no_load
+
+    ratios = _iterate(drop, len(free))
+    if (
+        ratios := _follow_from_no_load(drop, len(free)) if ratios is None and to_the_nose else ratios
+    ) is None:
+        return None
+    volts[free] = ratios * no_load
+    supplied_kva = (volts * (admittance @ volts).conj() + drawn_at(volts)) / 1000
+    source_kva = {source.id: supplied_kva[node[source.bus]] for source in network.sources}
+    v_pu = {bus: volts[node[bus]] / base_v[bus] for bus in live}
+    return _measure(network, v_pu, volts, ports.values(), source_kva)
+
+
+def _iterate(drop, count):
+    """The voltages, as multiples of those at no load, for which V = 1 - drop(V)."""
+    ratios = np.ones(count, complex)
+    for _ in range(300):
+        previous, ratios = ratios, 1 - drop(ratios)
+        if np.abs(ratios - previous).max(initial=0) < 1e-12:
+            return ratios
     return None
+
+
+def _follow_from_no_load(drop, count):
+    """The same by raising all demand and generation in steps, so that it stays on the normal solution."""
+    ratios = np.ones(count, complex)
+    for share in 1 - np.linspace(1, 0, 9)[1:] ** 2:
+        found = optimize.root(
+            lambda parts, share=share: (parts.view(complex) - 1 + share * drop(parts.view(complex))).view(
+                float
+            ),
+            ratios.view(float),
+            tol=1e-13,
+        )
+        if not np.abs(found.fun).max() < 1e-10:
+            return None
+        ratios = found.x.view(complex)
+    return ratios
 
 
 def _measure(network, v_pu, volts, ports, source_kva):
@@ -144,15 +185,23 @@ def _measure(network, v_pu, volts, ports, source_kva):
             loading[branch.id] = 100 * kva.max() / (branch.max_kva or branch.rated_kva)
         elif branch.max_a:
             loading[branch.id] = 100 * np.abs(currents).max() / math.sqrt(3) / branch.max_a
-    excess = [percent / limits.max_loading_percent - 1 for percent in loading.values()]
-    excess += [
-        abs(source_kva[source.id]) / source.max_kva - 1 for source in network.sources if source.max_kva
-    ]
+    readings = {
+        ("overload", id_): (one / 100, limits.max_loading_percent / 100) for id_, one in loading.items()
+    }
+    for source in network.sources:
+        if source.max_kva:
+            readings["source_capacity", source.id] = abs(source_kva[source.id]) / source.max_kva, 1
     for bus in network.buses:
         if bus.id in v_pu:
-            excess.append((limits.v_min_pu if bus.v_min_pu is None else bus.v_min_pu) - abs(v_pu[bus.id]))
-            excess.append(abs(v_pu[bus.id]) - (limits.v_max_pu if bus.v_max_pu is None else bus.v_max_pu))
-    return Solution(v_pu, loss_kw, loading, source_kva, sum(amount for amount in excess if amount > 1e-9))
+            low = limits.v_min_pu if bus.v_min_pu is None else bus.v_min_pu
+            high = limits.v_max_pu if bus.v_max_pu is None else bus.v_max_pu
+            readings["undervoltage", bus.id] = -abs(v_pu[bus.id]), -low
+            readings["overvoltage", bus.id] = abs(v_pu[bus.id]), high
+    excess = [
+        value - limit if "voltage" in kind else value / limit - 1
+        for (kind, _), (value, limit) in readings.items()
+    ]
+    return Solution(v_pu, loss_kw, loading, source_kva, sum(one for one in excess if one > 1e-9), readings)
 
 
 def switch_states(network, *, remote_only=False, max_operations=None):
@@ -166,7 +215,7 @@ def switch_states(network, *, remote_only=False, max_operations=None):
             yield now.symmetric_difference(moved), count
 
 
-def radial_states(network, *, load_scale=1.0, **restrictions):
+def radial_states(network, *, load_scale=1.0, to_the_nose=False, **restrictions):
     """(open switches, operations, solution) for each reconfiguration of a radial network that has a solution.
 
     The same buses stay live, no dead line is made live at one end, and only transformers stay in parallel.
@@ -186,6 +235,6 @@ def radial_states(network, *, load_scale=1.0, **restrictions):
             continue
         ends = branch_ends(network, open_ids)
         if all(ends[id_].count(None) != 1 for id_ in dead_lines):
-            solution = solve(network, open_ids, load_scale)
+            solution = solve(network, open_ids, load_scale, to_the_nose)
             if solution is not None:
                 yield open_ids, operations, solution

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from domain.loadflow.state import BRANCH_FLOW, SolvedState, violation_of
+from domain.loadflow.state import BRANCH_FLOW, SolvedState
 from domain.loadflow.totals import UNSOLVED_VIOLATION, Totals
+from domain.network.bounds import ByKind
 from domain.network.elements import Generator
 from domain.network.terminals import CLOSED
 from tests.support import reference
@@ -25,7 +26,7 @@ class HotState(SolvedState):
         self.grid, self.closed, self.statuses = grid, closed.copy(), grid.statuses(closed)
         self.set_injections(grid.injections)
 
-    def fork(self, closed, grid=None, *, hurried=False):
+    def fork(self, closed, grid=None):
         return HotState(grid or self.grid, closed)
 
     def set_switch(self, switch, closed):
@@ -64,18 +65,33 @@ class HotState(SolvedState):
         counts = len(self._up), self._loop_count
         if self._solution is None:
             return Totals(
-                False, 0.0, 0.0, UNSOLVED_VIOLATION, 0, 0.0, 0, 0.0, 0.0, 0.0, -1.0, 0.0, 0, *counts
+                False,
+                0.0,
+                0.0,
+                UNSOLVED_VIOLATION,
+                UNSOLVED_VIOLATION,
+                0,
+                0.0,
+                0,
+                0.0,
+                0.0,
+                0.0,
+                -1.0,
+                0.0,
+                0,
+                *counts,
             )
         v_pu = np.where(self.live_buses, np.abs(self.voltages_pu()), np.nan)
         low, high = float(np.nanmin(v_pu)), float(np.nanmax(v_pu))
         figures = self._solution.loss_kw, self.grid.load_kw(self.live_buses), self._solution.violation
+        harm = np.nansum(np.maximum(0, self.readings() - self.grid.tolerated))
         voltages = low, int(np.nanargmin(v_pu)), high, 1 - low, high - 1
-        return Totals(True, *figures, len(self.violations()), *voltages, -1.0, 0.0, 0, *counts)
+        return Totals(True, *figures, harm, len(self.violations()), *voltages, -1.0, 0.0, 0, *counts)
 
-    def violations(self, most=None):
-        v_pu = np.where(self.live_buses, np.abs(self.voltages_pu()), np.inf)
-        low = [bus for bus in np.argsort(v_pu) if v_pu[bus] < self.grid.v_min_pu[bus] - 1e-9]
-        return [violation_of(self.grid, "undervoltage", bus, v_pu[bus]) for bus in low[:most]]
+    def readings(self):
+        v_pu = np.where(self.live_buses & bool(self._solution), np.abs(self.voltages_pu()), np.nan)
+        unrated = (np.full(len(elements), np.nan) for elements in (self.statuses, self.grid.source_bus))
+        return ByKind(v_pu, v_pu, *unrated).joined()
 
     def voltages_pu(self):
         solved = self._solution.v_pu if self._solution else {}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Records, record
+from domain.compiled import Floats, Records, record
 
 BASE_KVA = 1000.0
 
@@ -59,4 +59,6 @@ class Circuit(NamedTuple):
     ends: Records
     sources: Records
     heads: Records
-    max_loading: float
+    max_loading: Floats  # by branch, as a fraction of its rating
+    # By limit, in the order of network/bounds.py: the excess that does no harm.
+    tolerated_excess: Floats

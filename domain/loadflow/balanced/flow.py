@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from domain.compiled import Indexes, Records, record
+from domain.compiled import Floats, Indexes, Records, record
 from domain.loadflow.balanced.circuit import Circuit
 from domain.network.terminals import Statuses
 
@@ -40,6 +40,7 @@ REGION = record(
     loss=np.float64,
     load=np.float64,
     violation=np.float64,  # summed excess: per unit of voltage, and fractions of a loading limit
+    harm=np.float64,
     v_min=np.float64,
     v_max=np.float64,
     max_drop=np.float64,  # from the source's voltage
@@ -71,6 +72,12 @@ SWEEP_NODE = record(
     parent=np.uint32,
     bus=np.int32,
     branch=np.int32,  # to its parent, or -1
+    looped=np.int32,  # its place among the looped nodes, if it is one
+)
+
+# A node on the way from a source to a link.
+LOOPED_NODE = record(
+    voltage=np.complex128, current=np.complex128, impedance=np.complex128, node=np.int32, parent=np.int32
 )
 
 # A closed branch that the tree leaves out: from_gain * U_from - to_gain * U_to = z * current.
@@ -81,6 +88,17 @@ LINK = record(
     from_node=np.int32,
     to_node=np.int32,
     branch=np.int32,
+)
+
+# A node in Newton's elimination. Its subtree draws  constant + by_voltage U + by_conjugate conj(U)  at its
+# parent's voltage U; what is drawn at the node itself, x, reaches the parent as  gain x + cross_gain conj(x).
+NEWTON_NODE = record(
+    constant=np.complex128,
+    by_voltage=np.complex128,
+    by_conjugate=np.complex128,
+    gain=np.complex128,
+    cross_gain=np.complex128,
+    last_voltage=np.complex128,
 )
 
 
@@ -94,8 +112,11 @@ class Flow(NamedTuple):
     # Work space for the region in hand.
     nodes: Records
     links: Records
+    looped: Records
     open_ended: Indexes
     loop_matrix: NDArray[np.complex128]
+    newton_nodes: Records
+    loop_jacobian: Floats
 
 
 def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS) -> Flow:
@@ -116,6 +137,9 @@ def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS
         stale=stale,
         nodes=np.empty(bus_count + len(circuit.heads), SWEEP_NODE),
         links=np.empty(branch_count, LINK),
+        looped=np.empty(bus_count + len(circuit.heads), LOOPED_NODE),
         open_ended=np.empty(branch_count, np.int32),
         loop_matrix=np.empty((max_loops, max_loops), np.complex128),
+        newton_nodes=np.empty(bus_count + len(circuit.heads), NEWTON_NODE),
+        loop_jacobian=np.empty((2 * max_loops, 2 * max_loops + 1)),
     )

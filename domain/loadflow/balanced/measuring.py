@@ -34,6 +34,26 @@ def branch_terminals(circuit: Circuit, flow: Flow, index: int) -> tuple[complex,
 
 
 @inner_kernel
+def voltage_excess(circuit: Circuit, bus: int, v_pu: float) -> tuple[float, int]:
+    """How far a voltage is beyond the nearer of its limits, and that limit's number."""
+    under, over = circuit.buses[bus].v_min - v_pu, v_pu - circuit.buses[bus].v_max
+    return max(under, over), bus + len(circuit.buses) * (over > under)
+
+
+@inner_kernel
+def harm_of(circuit: Circuit, limit: int, excess: float) -> float:
+    harm: float = excess - circuit.tolerated_excess[limit]
+    return harm if harm > LIMIT_SLACK else 0.0
+
+
+@inner_kernel
+def _count_violation(circuit: Circuit, region: Any, limit: int, excess: float) -> None:
+    region.violation += excess
+    region.harm += harm_of(circuit, limit, excess)
+    region.violation_count += 1
+
+
+@inner_kernel
 def _measure_branch(circuit: Circuit, flow: Flow, region: Any, index: int) -> None:
     branch = circuit.branches[index]
     if branch.is_plain and flow.statuses[index] == CLOSED:
@@ -50,9 +70,9 @@ def _measure_branch(circuit: Circuit, flow: Flow, region: Any, index: int) -> No
         if flow.statuses[index] == CLOSED:
             region.loading_sum += loading
             region.rated_count += 1
-        if loading > circuit.max_loading + LIMIT_SLACK:
-            region.violation += loading / circuit.max_loading - 1
-            region.violation_count += 1
+        if loading > circuit.max_loading[index] * (1 + LIMIT_SLACK):
+            excess = loading / circuit.max_loading[index] - 1
+            _count_violation(circuit, region, 2 * len(circuit.buses) + index, excess)
 
 
 @inner_kernel
@@ -64,15 +84,14 @@ def _measure_bus(circuit: Circuit, flow: Flow, region: Any, index: int) -> None:
     region.v_max = max(region.v_max, magnitude)
     region.load += bus.load
     region.bus_count += 1
-    excess = max(bus.v_min - magnitude, magnitude - bus.v_max)
+    excess, limit = voltage_excess(circuit, index, magnitude)
     if excess > LIMIT_SLACK:
-        region.violation += excess
-        region.violation_count += 1
+        _count_violation(circuit, region, limit, excess)
 
 
 @inner_kernel
 def _reset(region: Any) -> None:
-    region.loss = region.load = region.violation = region.loading_sum = 0.0
+    region.loss = region.load = region.violation = region.harm = region.loading_sum = 0.0
     region.max_drop = region.max_rise = 0.0
     region.rated_count = region.violation_count = region.bus_count = region.loop_count = 0
     region.v_min, region.v_min_bus, region.v_max, region.max_loading = math.inf, -1, 0.0, -1.0
@@ -107,7 +126,7 @@ def measure_region(circuit: Circuit, flow: Flow, index: int, trace: Trace, is_so
         # The loss at no-load voltages tells a search which way leads to a solvable state.
         region.is_solved = False
         region.loss = region.loss if region.loss < UNSOLVED_VIOLATION else UNSOLVED_VIOLATION
-        region.violation = UNSOLVED_VIOLATION * (1 + region.loss)
+        region.violation = region.harm = UNSOLVED_VIOLATION * (1 + region.loss)
 
 
 @inner_kernel
@@ -133,7 +152,7 @@ def source_power(circuit: Circuit, flow: Flow, index: int) -> complex:
 @lean_kernel
 def sum_regions(circuit: Circuit, flow: Flow) -> Totals:
     is_solved = True
-    loss = load = violation = loading_sum = v_max = max_drop = max_rise = 0.0
+    loss = load = violation = harm = loading_sum = v_max = max_drop = max_rise = 0.0
     violation_count = rated_count = bus_count = loop_count = 0
     v_min, v_min_bus, max_loading = math.inf, -1, -1.0
     for index in range(len(flow.regions)):
@@ -144,6 +163,7 @@ def sum_regions(circuit: Circuit, flow: Flow) -> Totals:
         loss += region.loss
         load += region.load
         violation += region.violation
+        harm += region.harm
         violation_count += region.violation_count
         loading_sum += region.loading_sum
         rated_count += region.rated_count
@@ -158,8 +178,9 @@ def sum_regions(circuit: Circuit, flow: Flow) -> Totals:
             excess = abs(source_power(circuit, flow, index)) / circuit.sources[index].max_power - 1
             if excess > LIMIT_SLACK:
                 violation += excess
+                harm += harm_of(circuit, 2 * len(circuit.buses) + len(circuit.branches) + index, excess)
                 violation_count += 1
     return Totals(
-        is_solved, loss * BASE_KVA, load * BASE_KVA, violation, violation_count, v_min, v_min_bus, v_max,
+        is_solved, loss * BASE_KVA, load * BASE_KVA, violation, harm, violation_count, v_min, v_min_bus, v_max,
         max_drop, max_rise, max_loading, loading_sum, rated_count, bus_count, loop_count,
     )  # fmt: skip

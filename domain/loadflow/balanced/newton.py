@@ -1,4 +1,4 @@
-"""The sparse Newton-Raphson solve, for heavily meshed regions and those where the sweep fails.
+"""The sparse Newton-Raphson solve, for regions with too many loops for the dense methods.
 
 The unknowns are bus voltages and branch currents, so a zero impedance needs no special case:
     for each branch    V_from / ratio - V_to - z I = 0
@@ -13,14 +13,8 @@ from scipy.sparse.linalg import splu
 from domain.compiled import Complexes, Flags
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import Flow
-from domain.loadflow.balanced.sweep import TOLERANCE_PU
+from domain.loadflow.balanced.tree_newton import COLLAPSED_PU, MAX_ITERATIONS, MAX_SETBACKS, TOLERANCE_PU
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO
-
-_MAX_ITERATIONS = 30
-# From the no-load voltages Newton closes in on the normal solution. Once it strays it may land on one of
-# the unstable low-voltage solutions instead, which would be a wrong answer.
-_MAX_SETBACKS = 2
-_COLLAPSED_PU = 0.01
 
 
 def solve_by_newton(circuit: Circuit, flow: Flow, unknown: Flags) -> bool:
@@ -84,7 +78,7 @@ def _iterate(
     def padded(per_bus: Complexes) -> Complexes:
         return np.concatenate([per_bus, np.zeros(size - count)])
 
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         voltage = values[:count]
         magnitude = np.abs(voltage)
         drawn = power / voltage.conj() + current_power * voltage / magnitude
@@ -102,8 +96,8 @@ def _iterate(
         values = values + step[:size] + 1j * step[size:]
         previous_change, change = change, np.hypot(step[:count], step[size : size + count]).max(initial=0)
         setbacks += not change < previous_change
-        if setbacks == _MAX_SETBACKS or not np.isfinite(values).all():
+        if setbacks == MAX_SETBACKS or not np.isfinite(values).all():
             return None
         if change < TOLERANCE_PU:
-            return values if np.abs(values[:count]).min(initial=1) > _COLLAPSED_PU else None
+            return values if np.abs(values[:count]).min(initial=1) > COLLAPSED_PU else None
     return None

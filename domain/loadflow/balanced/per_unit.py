@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Floats, Records
+from domain.compiled import Complexes, Flags, Floats, Records, copied
 from domain.loadflow.balanced.circuit import BASE_KVA, BRANCH, BUS, END, HEAD, SOURCE, Circuit
+from domain.network.bounds import by_kind, excess_over
 from domain.network.document import Network
 from domain.network.elements import Line, Transformer
 from domain.network.grid import Grid
@@ -20,12 +21,20 @@ _LOOPED_COUPLER_IMPEDANCE = 1e-9j
 
 
 def make_circuit(grid: Grid) -> Circuit:
-    model = _compile_model(grid.network)
-    buses = model.buses.copy()
-    buses["v_min"], buses["v_max"] = grid.v_min_pu, grid.v_max_pu
-    buses["source"][~grid.is_source] = -1
-    _add_demand(buses, grid)
-    return model._replace(buses=buses, max_loading=grid.limits.max_loading_percent / 100)
+    circuit = with_bounds(_compile_model(grid.network), grid)
+    circuit.buses["source"][~grid.is_source] = -1
+    _add_demand(circuit.buses, grid)
+    return circuit
+
+
+def with_bounds(circuit: Circuit, grid: Grid) -> Circuit:
+    """A copy of a circuit of this grid's model, with the grid's limits."""
+    buses, sources = copied(circuit.buses), copied(_compile_model(grid.network).sources)
+    bounds = by_kind(grid, grid.bounds)
+    buses["v_min"], buses["v_max"] = bounds.v_min_pu, bounds.v_max_pu
+    sources["max_power"] *= bounds.source_loading
+    excess = excess_over(grid, grid.bounds, grid.tolerated)
+    return circuit._replace(buses=buses, sources=sources, max_loading=bounds.loading, tolerated_excess=excess)
 
 
 @once_per_model
@@ -41,8 +50,12 @@ def _compile_model(network: Network) -> Circuit:
     branches["open_ended"] = shunt + shunt / (1 + impedance * shunt)
     branches["is_plain"] = (shunt == 0) & (branches["ratio"] == 1)
     impedance[_looped_couplers(wiring)] = _LOOPED_COUPLER_IMPEDANCE
-    ends = _wire_ends(buses, wiring)
-    return Circuit(buses, branches, ends, *_wire_sources(network, wiring, buses, ends), math.inf)
+    sources = np.zeros(len(network.sources), SOURCE)
+    sources["bus"] = wiring.source_bus
+    sources["voltage"] = [cmath.rect(one.v_pu, math.radians(one.angle_deg)) for one in network.sources]
+    sources["max_power"] = [(one.max_kva or math.inf) / BASE_KVA for one in network.sources]
+    ends, heads = wire(buses, branches, sources)
+    return Circuit(buses, branches, ends, sources, heads, np.empty(0), np.empty(0))
 
 
 def _model_lines(branches: Records, lines: Sequence[Line], kv: Floats) -> None:
@@ -84,30 +97,29 @@ def _looped_couplers(wiring: Wiring) -> Flags:
     return is_looped
 
 
-def _wire_ends(buses: Records, wiring: Wiring) -> Records:
-    """Every branch's two ends, sorted by the bus they are at."""
-    at_bus, branch_count = np.concatenate([wiring.from_bus, wiring.to_bus]), len(wiring.from_bus)
+def wire(buses: Records, branches: Records, sources: Records) -> tuple[Records, Records]:
+    """Every branch's two ends, sorted by their bus, and the heads. The buses and sources get their places."""
+    at_bus, count = np.concatenate([branches["from_bus"], branches["to_bus"]]), len(branches)
     order = np.argsort(at_bus, kind="stable")
-    ends, is_from = np.empty(len(order), END), order < branch_count
-    ends["branch"] = np.where(is_from, order, order - branch_count)
-    ends["far_bus"] = np.concatenate([wiring.to_bus, wiring.from_bus])[order]
+    ends, is_from = np.empty(len(order), END), order < count
+    ends["branch"] = np.where(is_from, order, order - count)
+    ends["far_bus"] = np.concatenate([branches["to_bus"], branches["from_bus"]])[order]
     ends["side"], ends["head"] = np.where(is_from, OPEN_AT_FROM, OPEN_AT_TO), -1
-    counts = np.bincount(at_bus, minlength=len(buses))
-    buses["stop_end"] = np.cumsum(counts)
-    buses["first_end"] = buses["stop_end"] - counts
-    return ends
+    degrees = np.bincount(at_bus, minlength=len(buses))
+    buses["stop_end"] = np.cumsum(degrees)
+    buses["first_end"] = buses["stop_end"] - degrees
+    buses["source"] = -1
+    buses["source"][sources["bus"]] = np.arange(len(sources))
 
-
-def _wire_sources(network: Network, wiring: Wiring, buses: Records, ends: Records) -> tuple[Records, Records]:
-    buses["source"], sources, heads = -1, [], list[tuple[int, int]]()
-    for index, (source, bus) in enumerate(zip(network.sources, wiring.source_bus.tolist(), strict=True)):
-        buses["source"][bus], first_head = index, len(heads)
-        heads += [(index, end) for end in range(buses["first_end"][bus], buses["stop_end"][bus])]
-        voltage = cmath.rect(source.v_pu, math.radians(source.angle_deg))
-        sources.append((voltage, (source.max_kva or math.inf) / BASE_KVA, bus, first_head, len(heads)))
-    head_records = np.array(heads, HEAD)
-    ends["head"][head_records["end"]] = np.arange(len(heads))
-    return np.array(sources, SOURCE), head_records
+    head_counts = degrees[sources["bus"]]
+    sources["stop_head"] = np.cumsum(head_counts)
+    sources["first_head"] = sources["stop_head"] - head_counts
+    heads = np.empty(head_counts.sum(), HEAD)
+    heads["source"] = np.repeat(np.arange(len(sources)), head_counts)
+    first_ends = buses["first_end"][sources["bus"]] - sources["first_head"]
+    heads["end"] = first_ends[heads["source"]] + np.arange(len(heads))
+    ends["head"][heads["end"]] = np.arange(len(heads))
+    return ends, heads
 
 
 def _add_demand(buses: Records, grid: Grid) -> None:

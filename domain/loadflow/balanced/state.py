@@ -1,4 +1,4 @@
-"""The balanced solver behind the boundary: the sweep, and Newton-Raphson where that fails."""
+"""The balanced solver behind the boundary: the kernels, and a sparse solve for what is heavily meshed."""
 
 import math
 from dataclasses import replace
@@ -6,17 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Floats, Indexes, Records, lean_kernel
+from domain.compiled import Complexes, Flags, Floats, Indexes, Records, lean_kernel, squared
 from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
 from domain.loadflow.balanced.flow import DEAD, SWEEP_LOOPS, Flow, make_flow
 from domain.loadflow.balanced.measuring import branch_terminals, source_power
 from domain.loadflow.balanced.newton import solve_by_newton
-from domain.loadflow.balanced.per_unit import make_circuit
+from domain.loadflow.balanced.per_unit import make_circuit, with_bounds
 from domain.loadflow.balanced.solving import set_status, solve, touch_bus
 from domain.loadflow.balanced.tracing import path_between
-from domain.loadflow.models import Violation
-from domain.loadflow.state import BRANCH_FLOW, SolvedState, violation_of
-from domain.loadflow.totals import LIMIT_SLACK, Totals
+from domain.loadflow.state import BRANCH_FLOW, SolvedState
+from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO
@@ -45,6 +44,34 @@ def _fill_flows(circuit: Circuit, flow: Flow, kv: Floats, branches: Indexes, flo
         filled.loading_percent, filled.loss_kw = flow.branches[index].loading * percent, loss * base_kva
 
 
+@lean_kernel
+def _fill_readings(circuit: Circuit, flow: Flow, bounds: Floats, readings: Floats) -> None:
+    bus_count, first_source = len(circuit.buses), len(readings) - len(circuit.sources)
+    for place in range(len(readings)):
+        readings[place] = math.nan
+    for index in range(bus_count):
+        bus, wiring = flow.buses[index], circuit.buses[index]
+        if bus.region == DEAD or not flow.regions[bus.region].is_solved:
+            continue
+        readings[bus_count + index] = math.sqrt(squared(bus.voltage))
+        readings[index] = -readings[bus_count + index]
+        for place in range(wiring.first_end, wiring.stop_end):
+            end = circuit.ends[place]
+            is_live = (
+                circuit.branches[end.branch].from_loading > 0 and not flow.statuses[end.branch] & end.side
+            )
+            if is_live and (end.head < 0 or flow.regions[flow.regions[end.head].owner].is_solved):
+                readings[2 * bus_count + end.branch] = flow.branches[end.branch].loading
+    for index in range(len(circuit.sources)):
+        source = circuit.sources[index]
+        is_known = source.max_power < math.inf
+        for head in range(source.first_head, source.stop_head):
+            is_known &= flow.regions[head].owner == DEAD or flow.regions[flow.regions[head].owner].is_solved
+        if is_known:
+            power = abs(source_power(circuit, flow, index))
+            readings[first_source + index] = power / source.max_power * bounds[first_source + index]
+
+
 class BalancedState(SolvedState):
     def __init__(
         self,
@@ -58,19 +85,14 @@ class BalancedState(SolvedState):
         self._flow = make_flow(self.circuit, grid.statuses(self.closed), max_loops)
         self.statuses = self._flow.statuses
         self._totals: Totals | None = None
-        self._is_hurried = False
 
-    def fork(self, closed: Flags, grid: Grid | None = None, *, hurried: bool = False) -> Self:
-        grid, own = grid or self.grid, self.grid
-        is_alike = (
-            grid.injections is own.injections
-            and grid.is_source is own.is_source
-            and grid.limits is own.limits
-        )
+    def fork(self, closed: Flags, grid: Grid | None = None) -> Self:
+        grid, own, circuit = grid or self.grid, self.grid, None
+        if grid.injections is own.injections and grid.is_source is own.is_source:
+            has_same_limits = grid.bounds is own.bounds and grid.tolerated is own.tolerated
+            circuit = self.circuit if has_same_limits else with_bounds(self.circuit, grid)
         max_loops = min(max(SWEEP_LOOPS, self.totals.loop_count + 1), _MOST_SWEPT_LOOPS)
-        state = type(self)(grid, closed, self.circuit if is_alike else None, max_loops)
-        state._is_hurried = hurried
-        return state
+        return type(self)(grid, closed, circuit, max_loops)
 
     def set_switch(self, switch: int, closed: bool) -> None:
         self.closed[switch], switches, status = closed, self.grid.switches, CLOSED
@@ -96,11 +118,12 @@ class BalancedState(SolvedState):
         return self._totals
 
     def _solve_the_rest(self) -> bool:
-        flow, region = self._flow, self._flow.buses["region"]
-        unknown = (region != DEAD) & ~flow.regions["is_solved"][region]
-        unsolved = flow.regions[np.unique(region[unknown])]
-        if len(unsolved) == 0 or (self._is_hurried and not unsolved["loop_count"].all()):
+        """The regions that have too many loops for the kernels."""
+        flow, regions = self._flow, self._flow.regions
+        is_left = ~regions["is_solved"] & (regions["loop_count"] > len(flow.loop_matrix))
+        if len(unsolved := regions[is_left & (regions["owner"] == np.arange(len(regions)))]) == 0:
             return False
+        unknown = (flow.buses["region"] != DEAD) & is_left[flow.buses["region"]]
         if is_solved := solve_by_newton(self.circuit, flow, unknown):
             for bus in unsolved["first_bus"].tolist():
                 touch_bus(flow, bus)
@@ -116,24 +139,10 @@ class BalancedState(SolvedState):
         live: Flags = self.flow.buses["region"] != DEAD
         return live
 
-    def violations(self, most: int | None = None) -> list[Violation]:
-        grid, max_loading, found = self.grid, self.circuit.max_loading, []
-        v_pu = np.where(self.live_buses, np.abs(self.voltages_pu()), np.nan)
-        loading = np.where(self.live_branches, self.flow.branches["loading"], 0)
-        max_kva = self.circuit.sources["max_power"] * BASE_KVA
-        kva = np.array(
-            [abs(self.source_kva(one)) if cap < math.inf else 0 for one, cap in enumerate(max_kva)]
-        )
-        for kind, values, excess, unit in (
-            ("undervoltage", v_pu, grid.v_min_pu - v_pu, 1),
-            ("overvoltage", v_pu, v_pu - grid.v_max_pu, 1),
-            ("overload", loading * 100, loading - max_loading, max_loading),
-            ("source_capacity", kva, kva / max_kva - 1, 1),
-        ):
-            broken = np.flatnonzero(excess > LIMIT_SLACK)
-            worst = broken[np.argsort(-excess[broken], kind="stable")[:most]].tolist()
-            found += [(excess[one] / unit, violation_of(grid, kind, one, values[one])) for one in worst]
-        return [violation for _, violation in sorted(found, key=lambda entry: -entry[0])[:most]]
+    def readings(self) -> Floats:
+        readings = np.empty(len(self.grid.bounds))
+        _fill_readings(self.circuit, self.flow, self.grid.bounds, readings)
+        return readings
 
     def voltages_pu(self) -> Complexes:
         return self.flow.buses["voltage"]

@@ -7,12 +7,13 @@ distribution and transmission networks", 1988.
 import math
 from typing import Any
 
-from domain.compiled import Records, inner_kernel, lean_kernel, scaled, squared, unsigned
+from domain.compiled import Records, inner_kernel, scaled, squared, unsigned
 from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.compensation import close_loops, factor_loops
 from domain.loadflow.balanced.flow import Flow
 from domain.loadflow.balanced.tracing import Trace
+from domain.loadflow.balanced.tree_newton import TOLERANCE_PU, solve_tree_by_newton
 
-TOLERANCE_PU = 1e-9
 _MAX_SWEEPS = 200
 _MAX_SETBACKS = 3
 
@@ -52,84 +53,6 @@ def _sweep_forward(nodes: Records, count: int, is_constant_power: bool) -> float
 
 
 @inner_kernel
-def _shared_impedance(nodes: Records, one: int, other: int) -> complex:
-    """The impedance of the path to the source that two nodes have in common."""
-    while one != other:
-        one, other = max(one, other), min(one, other)
-        if nodes[one].parent == one:
-            return 0j
-        one = int(nodes[one].parent)
-    total = 0j
-    while nodes[one].parent != one:
-        total += nodes[one].impedance
-        one = int(nodes[one].parent)
-    return total
-
-
-@lean_kernel
-def _factor_loops(circuit: Circuit, flow: Flow, link_count: int) -> None:
-    """LU factors of the loop impedances, M = diag(z) + C Z_tree C^H, where C holds the links' gains."""
-    matrix, nodes = flow.loop_matrix, flow.nodes
-    for row in range(link_count):
-        link = flow.links[row]
-        for column in range(link_count):
-            other = flow.links[column]
-            total = circuit.branches[link.branch].impedance if row == column else 0j
-            for gain, node in ((link.from_gain, link.from_node), (-link.to_gain, link.to_node)):
-                for other_gain, other_node in (
-                    (other.from_gain, other.from_node),
-                    (-other.to_gain, other.to_node),
-                ):
-                    shared = _shared_impedance(nodes, node, other_node)
-                    total += gain * other_gain.conjugate() * shared
-            matrix[row, column] = total
-    for pivot in range(link_count):
-        inverse = matrix[pivot, pivot].conjugate() * (1 / squared(matrix[pivot, pivot]))
-        matrix[pivot, pivot] = inverse
-        for row in range(pivot + 1, link_count):
-            factor = matrix[row, pivot] = matrix[row, pivot] * inverse
-            for column in range(pivot + 1, link_count):
-                matrix[row, column] -= factor * matrix[pivot, column]
-
-
-@inner_kernel
-def _draw_upstream(nodes: Records, place: int, current: complex) -> None:
-    while nodes[place].parent != place:
-        nodes[place].current += current
-        place = int(nodes[place].parent)
-
-
-@inner_kernel
-def _tree_voltage(nodes: Records, place: int) -> complex:
-    """The voltage that the present subtree currents give a node."""
-    drop = 0j
-    while nodes[place].parent != place:
-        drop += nodes[place].impedance * nodes[place].current
-        place = int(nodes[place].parent)
-    voltage: complex = nodes[place].voltage - drop
-    return voltage
-
-
-@lean_kernel
-def _close_loops(flow: Flow, link_count: int) -> None:
-    """Solve M I = the voltages across the open links, and add I to the subtree currents."""
-    links, matrix, nodes = flow.links, flow.loop_matrix, flow.nodes
-    for row in range(link_count):
-        link = links[row]
-        link.current = link.from_gain * _tree_voltage(nodes, link.from_node)
-        link.current -= link.to_gain * _tree_voltage(nodes, link.to_node)
-        for column in range(row):
-            link.current -= matrix[row, column] * links[column].current
-    for row in range(link_count - 1, -1, -1):
-        link = links[row]
-        for column in range(row + 1, link_count):
-            link.current -= matrix[row, column] * links[column].current
-        link.current *= matrix[row, row]
-        _draw_upstream(nodes, link.from_node, link.from_gain.conjugate() * link.current)
-        _draw_upstream(nodes, link.to_node, -link.to_gain.conjugate() * link.current)
-
-
-@inner_kernel
 def _start_flat(nodes: Records, count: int) -> bool:
     """Returns whether every node draws constant power."""
     is_constant_power = True
@@ -160,19 +83,18 @@ def _store(circuit: Circuit, flow: Flow, trace: Trace) -> None:
 def sweep_region(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
     """Solve from a flat start, so that a state's result never depends on the states before it.
 
-    On failure the flow holds the no-load voltages and the currents drawn at them, which still guide a search.
+    Where the sweep gives up, Newton tries. If that fails too, the flow holds the no-load voltages and the
+    currents drawn at them, which still guide a search.
     """
     nodes, count = flow.nodes, trace.node_count
     fits = trace.link_count <= len(flow.loop_matrix)
-    has_loops = fits and trace.link_count > 0
-    if has_loops:
-        _factor_loops(circuit, flow, trace.link_count)
+    looped_count = factor_loops(circuit, flow, trace.link_count) if fits and trace.link_count > 0 else 0
     is_constant_power = _start_flat(nodes, count)
     change, next_change, setbacks, sweeps = math.inf, math.inf, 0, 0
     while True:
         _sweep_backward(nodes, count)
-        if has_loops:
-            _close_loops(flow, trace.link_count)
+        if looped_count > 0:
+            close_loops(flow, trace.link_count, looped_count)
         if not fits or next_change < TOLERANCE_PU**2:
             break
         previous_change, change = change, _sweep_forward(nodes, count, is_constant_power)
@@ -181,6 +103,9 @@ def sweep_region(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
         setbacks += not change < previous_change
         sweeps += 1
         if setbacks == _MAX_SETBACKS or sweeps == _MAX_SWEEPS:
+            _start_flat(nodes, count)
+            if solve_tree_by_newton(circuit, flow, trace):
+                break
             fits = False
             _start_flat(nodes, count)
     _store(circuit, flow, trace)

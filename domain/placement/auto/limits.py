@@ -1,6 +1,6 @@
 """Every limit as a numbered function of a solved state, which is above zero where the limit is broken.
 
-The numbers run over the buses' lowest voltages, their highest, the branches' loadings, then the sources.
+The numbers are those of network/bounds.py.
 """
 
 import math
@@ -44,7 +44,7 @@ def excess_of(circuit: Circuit, flow: Flow, limit: int) -> float:
     if kind == LOADING:
         if flow.statuses[element] != CLOSED or flow.buses[circuit.branches[element].from_bus].region == DEAD:
             return -1.0
-        return float(flow.branches[element].loading / circuit.max_loading - 1)
+        return float(flow.branches[element].loading / circuit.max_loading[element] - 1)
     bus = circuit.buses[element]
     if flow.buses[element].region == DEAD or bus.source >= 0:
         return -1.0

@@ -31,25 +31,34 @@ _BUS_SOLVES = 40_000_000
 _DRIFT = 0.02
 
 
-def _place_on_held(problem: PlacementProblem, control: Control) -> Placement:
+def _place_on_held(problem: PlacementProblem, control: Control, known: Layout | None) -> Placement:
     """Sites and sizes for a problem whose switches are held."""
     search = _Search(problem, control)
     search.place_greedily()
+    if known is not None:
+        search.improve(replace(known, statuses=problem.switching.start))
     search.wander()
     search.polish()
     return Placement(search.best, search.load_flows, search.convergence)
 
 
-def place_auto(problem: PlacementProblem, reconfigured: Statuses, control: Control) -> Placement:
-    """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither."""
-    placements = [_place_on_held(problem.held_at(reconfigured), control.stage(0, 0.1))]
+def place_auto(
+    problem: PlacementProblem, reconfigured: Statuses, control: Control, known: Layout | None
+) -> Placement:
+    """Goes on from the best units on the reconfigured state and on today's, so it is worse than neither.
+
+    `known` is the best layout of an earlier search.
+    """
+    placements = [_place_on_held(problem.held_at(reconfigured), control.stage(0, 0.1), known)]
     if len(problem.switching.ties) == 0:
         return placements[0]
     if not np.array_equal(reconfigured, problem.switching.start):
-        placements.append(_place_on_held(problem.held_at(problem.switching.start), control.stage(0.1, 0.2)))
+        placements.append(
+            _place_on_held(problem.held_at(problem.switching.start), control.stage(0.1, 0.2), known)
+        )
     search = _Search(problem, control.stage(0.2, 1))
-    for placement in placements:
-        search.improve(placement.layout)
+    for layout in [*(placement.layout for placement in placements), *filter(None, [known])]:
+        search.improve(layout)
     search.reconfigure()
     search.wander()
     search.reconfigure()
@@ -128,7 +137,8 @@ class _Search:
     def place_greedily(self) -> None:
         self._load(replace(self.best, sizes=np.zeros(len(self.best.sites))))
         for unit in range(len(self.best.sites)):
-            place_greedily(self.evaluator, self.units, self.bench, unit)
+            if not self.control.stopped:
+                place_greedily(self.evaluator, self.units, self.bench, unit)
         self._descend(_QUICK)
 
     def improve(self, layout: Layout) -> None:

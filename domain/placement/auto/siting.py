@@ -95,7 +95,8 @@ def _copy_state(evaluator: Evaluator, units: Units, sites: Sites) -> None:
     for bus in sites.order:
         site, branch = sites.buses[bus], circuit.branches[flow.buses[bus].up_branch]
         site.power, site.v_pu = power_into(circuit, flow, bus), math.sqrt(squared(flow.buses[bus].voltage))
-        site.loading_per_power = branch.to_loading / (circuit.max_loading * site.v_pu)
+        max_loading = circuit.max_loading[flow.buses[bus].up_branch]
+        site.loading_per_power = branch.to_loading / (max_loading * site.v_pu)
         site.rise = (branch.impedance.real + share * branch.impedance.imag) / site.v_pu
         site.slope = -2 * branch.impedance.real * (site.power.real + share * site.power.imag) / site.v_pu**2
         site.curvature = loss_curvature(evaluator, units, bus)

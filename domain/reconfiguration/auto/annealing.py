@@ -34,6 +34,11 @@ class Run(NamedTuple):
 
 
 @inner_kernel
+def noise(random: Random) -> float:
+    return float(_NOISE[below(random, _NOISE_SIZE)])
+
+
+@inner_kernel
 def _usual_operations(evaluator: Evaluator, tree: Tree) -> int:
     """The evaluator's operations, had each of its ties its usual status."""
     operations: int = evaluator.tally[0].operations

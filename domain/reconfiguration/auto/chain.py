@@ -1,43 +1,63 @@
 """One independent line of search: anneal, descend, recombine with the best so far."""
 
-import math
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from domain.compiled import Records
 from domain.control import Control
 from domain.network.terminals import Statuses
 from domain.randomness import make_random, uniform
 from domain.reconfiguration.auto.annealing import Run, anneal_frozen
 from domain.reconfiguration.auto.clusters import pick_clusters
 from domain.reconfiguration.auto.descent import descend
+from domain.reconfiguration.auto.limit_annealing import VISITS_PER_BUS_SOLVED, Weights, anneal_with_limits
+from domain.reconfiguration.auto.linear_model import LinearModel, make_model
 from domain.reconfiguration.auto.recombination import recombine
-from domain.reconfiguration.auto.solved_annealing import anneal_solved
+from domain.reconfiguration.auto.ring import Ring, make_ring
 from domain.search.evaluator import Score, adopt, is_better, score
-from domain.search.problem import Problem
+from domain.search.problem import CircuitProblem
 from domain.search.tree import freeze, make_tree, write_statuses
 
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
 _FROZEN_HOT = (0.05, 1.2)
 _FROZEN_COLD = 0.001
-_SOLVED_HOT = (0.1, 4)
-_SOLVED_COLD = 0.02
+_LIMITED_HOT = (0.1, 4)
+_LIMITED_COLD = 0.002
 # The first penalty weight of a unit of violation, in temperatures: low enough to walk through broken limits.
-_VIOLATION_WEIGHT = (3, 40)
+_VIOLATION_WEIGHT = (0.5, 30)
+# What a limit's own weight gains each time that it is found broken. That finds the few states within tight
+# limits; where none is, the least violation needs equal weights, and their common factor rises instead.
+_WEIGHT_GROWTH = (0.02, 2.5)
+_LEAST_WEIGHT_RANGE = 10.0
 _CLUSTER_TIES = (70, 400)
 _LEAST_SCALE = 1e-9
 
 
 class Chain:
-    def __init__(self, problem: Problem, stream: int, control: Control) -> None:
+    def __init__(self, problem: CircuitProblem, stream: int, control: Control) -> None:
         self._problem, self._stop_flag = problem, control.stop_flag
         self.evaluator = problem.evaluator()
         self._tree = make_tree(self.evaluator, len(problem.ties))
         self._random = make_random(problem.request.seed, stream)
         self._trial = np.empty_like(problem.start)
+        self._ring_work = 0
         self.best, self.best_score = problem.start, score(self.evaluator)
-        # The least objective among the annealed states that broke a limit.
-        self.least_violating_value = math.inf
+
+    @cached_property
+    def _model_and_ring(self) -> tuple[LinearModel, Ring]:
+        return make_model(self.evaluator), make_ring(self.evaluator.circuit)
+
+    @property
+    def work(self) -> int:
+        """In buses solved, or what takes as long."""
+        return self.evaluator.work + self._ring_work // VISITS_PER_BUS_SOLVED
+
+    def aim_at(self, goal: Records) -> None:
+        self.evaluator = self.evaluator._replace(goal=goal)
+        adopt(self.evaluator, self.best)
+        self.best_score = score(self.evaluator)
 
     def polish(self) -> None:
         """Descend from the best state with no estimate taken on trust, until that changes nothing."""
@@ -56,26 +76,29 @@ class Chain:
             run = Run(hot_kw, cold_kw, sweeps, self._random, self._stop_flag)
             anneal_frozen(self.evaluator, self._tree, first, stop, run)
         write_statuses(self.evaluator, self._tree, self._trial)
-        adopt(self.evaluator, self._trial)
-        if (annealed := score(self.evaluator)).violation > 0:
-            self.least_violating_value = min(self.least_violating_value, annealed.value)
         self._improve(self._trial)
 
-    def run_solved(self, sweeps: int) -> None:
+    def run_with_limits(self, sweeps: int) -> None:
         adopt(self.evaluator, self.best)
         is_fuzzy = self._problem.request.objective == "fuzzy"
         scale = 1.0 if is_fuzzy else max(self.best_score.value, _LEAST_SCALE)
         per_tie = scale / len(self._tree.ties)
-        hot, cold = per_tie * self._draw(*_SOLVED_HOT), per_tie * _SOLVED_COLD
+        hot, cold = per_tie * self._draw(*_LIMITED_HOT), per_tie * _LIMITED_COLD
+        weight, growth = hot * self._draw(*_VIOLATION_WEIGHT), self._draw(*_WEIGHT_GROWTH)
+        weights, most_weight = Weights(weight, hot, growth), weight * _LEAST_WEIGHT_RANGE / min(1.0, growth)
         run = Run(hot, cold, sweeps, self._random, self._stop_flag)
-        anneal_solved(self.evaluator, self._tree, self._trial, hot * self._draw(*_VIOLATION_WEIGHT), run)
-        self._improve(self._trial)
+        anneal_with_limits(
+            self.evaluator, self._tree, *self._model_and_ring, self._trial, weights, most_weight, run
+        )
+        self._ring_work = int(self._model_and_ring[1].layouts["work"][0])
+        if not np.array_equal(self._trial, self.best):
+            self.take_from(self._trial.copy())
 
     def take_from(self, other: Statuses) -> None:
         """Improve `other` with parts of the best state; if it stays worse, try the other way round."""
         for base, donor in ((other, self.best), (self.best, other)):
             adopt(self.evaluator, base)
-            self._keep_if_better(recombine(self.evaluator, donor))
+            self._keep_if_better(recombine(self.evaluator, donor, self._stop_flag))
             if np.array_equal(self.evaluator.flow.statuses, self.best):
                 return
 

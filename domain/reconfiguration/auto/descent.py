@@ -23,7 +23,7 @@ _MAX_SETBACKS = 2
 
 
 @inner_kernel
-def estimate_doubt(tree: Tree, loop: Loop) -> float:
+def _estimate_doubt(tree: Tree, loop: Loop) -> float:
     """How far a loss estimate on this loop may be off, in kW per unit of current moved."""
     total = 0.0
     for side, count in ((tree.from_side, loop.from_count), (tree.to_side, loop.to_count)):
@@ -34,7 +34,7 @@ def estimate_doubt(tree: Tree, loop: Loop) -> float:
 
 
 @inner_kernel
-def least_change_kw(evaluator: Evaluator, tree: Tree, tie: int, index: int, doubt: float) -> float:
+def _least_change_kw(evaluator: Evaluator, tree: Tree, tie: int, index: int, doubt: float) -> float:
     """The best that a cut can hope to do to the loss and the cost of operations."""
     cut = tree.cuts[index]
     change_kw: float = cut.loss_change_kw + evaluator.goal[0].operation_cost_kw * cut.operations_change
@@ -45,7 +45,7 @@ def least_change_kw(evaluator: Evaluator, tree: Tree, tie: int, index: int, doub
 
 
 @inner_kernel
-def violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
+def _violation_near(evaluator: Evaluator, tie: int, standing: Score) -> float:
     """As much of the violation as an exchange at this tie could correct."""
     if standing.violation == 0:
         return 0.0
@@ -69,7 +69,7 @@ def _improve_loop(
     if standing.violation > 0:
         score(evaluator)
     is_estimated = goal.objective == LOSS and standing.excess_operations == 0
-    is_estimated = is_estimated and violation_near(evaluator, tie, standing) == 0
+    is_estimated = is_estimated and _violation_near(evaluator, tie, standing) == 0
     best, best_index, best_status = standing, -1, CLOSED
     for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):
         nearer, setbacks = standing, 0
@@ -78,7 +78,7 @@ def _improve_loop(
             if standing.operations + cut.operations_change > max(goal.max_operations, standing.operations):
                 continue
             # An exchange that saves operations is worth a try even at no gain.
-            hope_kw = least_change_kw(evaluator, tree, tie, index, doubt) + _NOTHING_KW * (
+            hope_kw = _least_change_kw(evaluator, tree, tie, index, doubt) + _NOTHING_KW * (
                 cut.operations_change + 0.5
             )
             if is_estimated and hope_kw > best.value - standing.value:
@@ -137,7 +137,7 @@ def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: Stop
         if estimate_kw != last_estimate_kw[slot]:
             last_estimate_kw[slot] = estimate_kw
             is_settled = settled[tree.ties[slot]] != CLOSED
-            doubt = 0.0 if is_settled else estimate_doubt(tree, loop)
+            doubt = 0.0 if is_settled else _estimate_doubt(tree, loop)
             improved = _improve_loop(evaluator, tree, slot, loop, doubt, standing)
             if evaluator.choices[tree.ties[slot]].has_variants and settled[tree.ties[slot]] == CLOSED:
                 improved = _improve_status(evaluator, tree.ties[slot], improved)

@@ -6,7 +6,7 @@ Each part is tried alone, then together with those on the same feeders.
 
 import numpy as np
 
-from domain.compiled import Indexes, kernel
+from domain.compiled import Indexes, StopFlag, kernel, should_stop
 from domain.network.terminals import CLOSED, Statuses
 from domain.search.evaluator import Evaluator, Score, is_better, score, switch_branch
 from domain.topology.groups import find, join
@@ -46,7 +46,7 @@ def _parts(evaluator: Evaluator, other: Statuses, differing: Indexes, by_feeder:
 
 
 @kernel
-def recombine(evaluator: Evaluator, other: Statuses) -> Score:
+def recombine(evaluator: Evaluator, other: Statuses, stop_flag: StopFlag) -> Score:
     """Improve the evaluator's state with parts of `other`."""
     statuses, standing = evaluator.flow.statuses, score(evaluator)
     differing = np.empty(len(other), np.int32)
@@ -61,7 +61,7 @@ def recombine(evaluator: Evaluator, other: Statuses) -> Score:
         own = statuses.copy()
         for first in range(count):
             label = labels[first]
-            if label < 0:
+            if label < 0 or should_stop(stop_flag):
                 continue
             for place in range(first, count):
                 if labels[place] == label:

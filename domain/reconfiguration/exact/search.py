@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from domain.control import Control
 from domain.reconfiguration.auto.search import search_auto
-from domain.reconfiguration.enumeration import count_states, enumerate_states
+from domain.reconfiguration.enumeration import enumerate_states, has_few_states
 from domain.reconfiguration.exact.incumbent import TOLERANCE
 from domain.reconfiguration.exact.proof import MAX_LOOPS, TooManyLoopsError, prove_least_loss
 from domain.reconfiguration.exact.trade_off import (
@@ -13,15 +13,16 @@ from domain.reconfiguration.exact.trade_off import (
     has_one_source_voltage,
     prove_trade_off,
 )
-from domain.search.evaluator import is_better
 from domain.search.problem import Answer, Problem
 
-# States times buses: about two seconds' worth, and about ten. Counting them cannot be stopped.
+# States times buses: about two seconds' worth, and about ten.
 _BRIEF_ENUMERATION_WORK = 30_000_000
 _LONG_ENUMERATION_WORK = 120_000_000
 # `auto` takes this share of the progress, and at most this share of the time.
 _START_PROGRESS = 0.1
 _START_TIME = 0.5
+# If no state keeps the limits, the rest is for the search within the limits as moved.
+_INFEASIBLE_TIME = 0.6
 
 _OPTIMAL = "By the full AC equations, no allowed state within the limits is better by more than {:g}%."
 _INFEASIBLE = "No allowed state keeps every limit."
@@ -29,12 +30,12 @@ _UNFINISHED = "The search was stopped before the proof was complete"
 
 
 def search_exact(problem: Problem, control: Control) -> Answer:
-    remaining_s = control.remaining_s
-    with control.time_limit(remaining_s and remaining_s * _START_TIME):
+    with control.share(_START_TIME):
         start = search_auto(problem, control.stage(0.0, _START_PROGRESS))
     if start.proven_optimal or start.proven_infeasible:
         return start
-    return prove(problem, start, control.stage(_START_PROGRESS, 1.0))
+    with control.share(_INFEASIBLE_TIME if problem.score_of(start.statuses).violation > 0 else 1):
+        return prove(problem, start, control.stage(_START_PROGRESS, 1.0))
 
 
 def prove(problem: Problem, start: Answer, control: Control) -> Answer:
@@ -51,7 +52,7 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
         note = f"No bound: one group of connected feeders has more than {MAX_LOOPS:,} loops."
         return replace(start, proof_note=note)
     # Bounds say nothing of which state breaks the limits least.
-    if answer.proven_infeasible and count_states(problem, _BRIEF_ENUMERATION_WORK // len(problem.blocks)):
+    if answer.proven_infeasible and has_few_states(problem, _BRIEF_ENUMERATION_WORK, control):
         return _enumerate(problem, answer, control)
     return answer
 
@@ -76,7 +77,7 @@ def _prove_loss_and_voltage(problem: Problem, start: Answer, control: Control) -
 
 
 def _prove_without_bound(problem: Problem, start: Answer, control: Control) -> Answer:
-    if count_states(problem, _LONG_ENUMERATION_WORK // len(problem.blocks)):
+    if has_few_states(problem, _LONG_ENUMERATION_WORK, control):
         note = f"{_UNFINISHED}, and this objective has no bound."
         return _enumerate(problem, replace(start, proof_note=note), control)
     if problem.score_of(start.statuses).violation > 0:
@@ -95,5 +96,6 @@ def _enumerate(problem: Problem, so_far: Answer, control: Control) -> Answer:
     load_flows = so_far.load_flows + answer.load_flows
     if answer.proven_optimal or answer.proven_infeasible:
         return replace(answer, load_flows=load_flows)
-    is_improved = is_better(problem.score_of(answer.statuses), problem.score_of(so_far.statuses))
-    return replace(so_far, statuses=(answer if is_improved else so_far).statuses, load_flows=load_flows)
+    return replace(
+        so_far, statuses=problem.better_of(so_far.statuses, answer.statuses), load_flows=load_flows
+    )

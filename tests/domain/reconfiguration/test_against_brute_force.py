@@ -3,10 +3,10 @@
 import pytest
 
 from domain.network.document import Network
-from domain.reconfiguration.auto import search
+from domain.reconfiguration.auto import epochs
 from domain.reconfiguration.models import ReconfigurationRequest
 from domain.reconfiguration.study import run_reconfiguration
-from tests.support import reference
+from tests.support import old_violations, reference
 from tests.support.random_networks import random_document, random_network
 
 FAMILIES = {
@@ -40,7 +40,7 @@ FAMILIES = {
 def search_kind(request, monkeypatch):
     """Small networks are enumerated; forbid that to test the search that larger ones get."""
     if request.param == "annealed":
-        monkeypatch.setattr(search, "count_states", lambda *_: None)
+        monkeypatch.setattr(epochs, "has_few_states", lambda problem, *_: len(problem.ties) == 0)
     return request.param
 
 
@@ -56,9 +56,10 @@ def brute_force(network, request):
             remote_only=request.remote_only,
             max_operations=min(request.max_operations or 99, 2 * len(reference.open_now(network)) + 2),
         )
+        today = reference.solve(network, load_scale=request.load_scale)
         cache[key] = [
             (solution.violation, solution.loss_kw + request.operation_cost_kw * operations, operations)
-            for _, operations, solution in states
+            for _, operations, solution in old_violations.allowed_states(today, list(states))
         ]
     return cache[key]
 
@@ -71,17 +72,11 @@ def test_the_plan_equals_brute_force(family, seed, search_kind):
     plan, states = run_reconfiguration(network, request), brute_force(network, request)
     achieved = reference.solve(network, plan.open_switches, request.load_scale)
 
-    least_violation = min(violation for violation, _, _ in states)
-    assert plan.feasible == (least_violation == 0)
-    assert achieved.violation == pytest.approx(least_violation, abs=1e-7)
+    assert plan.feasible == (achieved.violation == 0) == any(violation == 0 for violation, _, _ in states)
     assert achieved.loss_kw == pytest.approx(plan.after.loss_kw, rel=1e-6)
-    if plan.feasible:
-        least_kw = min(value for violation, value, _ in states if violation == 0)
-        assert plan.objective_value == pytest.approx(least_kw, rel=1e-6)
-        equals = [
-            count for violation, value, count in states if violation == 0 and value < least_kw * (1 + 1e-9)
-        ]
-        assert plan.operations == min(equals)
+    least_kw = min(value for _, value, _ in states)
+    assert plan.objective_value == pytest.approx(least_kw, rel=1e-6)
+    assert plan.operations == min(count for _, value, count in states if value < least_kw * (1 + 1e-9))
     if search_kind == "enumerated":
         assert (plan.proven_optimal, plan.proven_infeasible) == (plan.feasible, not plan.feasible)
 

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
-from tests.support import reference
+from tests.support import old_violations, reference
 
 SIDES = {"from": [0], "to": [1], "both": [0, 1]}
 
@@ -32,7 +32,8 @@ def reach(pairs, starts):
 class Case:
     """A network with its faults. A place is a bus's id, or a branch's id in a tuple."""
 
-    def __init__(self, network, request):
+    def __init__(self, network, request, before_fault=None):
+        """`before_fault` has the switches that were open then, if some have tripped."""
         self.whole, self.request = network, request
         self.now = reference.open_now(network)
         self.ends = reference.branch_ends(network, frozenset())
@@ -60,6 +61,7 @@ class Case:
         }
         self.ends_now = reference.branch_ends(network, self.now)
         self.broken_now = self.broken(network, self.now) or set()
+        self.moved = old_violations.no_worse_than(reference.solve(network, before_fault, request.load_scale))
 
     def live_and_loops(self, open_ids):
         return reference.live_and_loops(self.network, open_ids)
@@ -99,6 +101,12 @@ class Case:
             s.bus for s in network.sources if s.max_kva and abs(solution.source_kva[s.id]) > s.max_kva
         }
 
+    def beyond(self, solution):
+        """No switching moves a source's own voltage."""
+        held = {source.bus for source in self.network.sources}
+        keys = old_violations.beyond(solution, self.moved)
+        return {(kind, id_) for kind, id_ in keys if not ("voltage" in kind and id_ in held)}
+
     def is_untouched(self, place, open_ids):
         """Whether a place's feeder, or a busbar and all its feeders, is wired as it is now."""
         ends = reference.branch_ends(self.network, open_ids)
@@ -113,6 +121,9 @@ class Case:
         )
 
     def keeps_limits(self, open_ids):
+        if not self.request.strict_limits:
+            solution = self.network.sources and self.solve(open_ids)
+            return solution is not None and not (solution and self.beyond(solution))
         broken = self.broken(self.network, open_ids)
         return broken is not None and all(
             place in self.broken_now and self.is_untouched(place, open_ids) for place in broken
@@ -162,7 +173,9 @@ class Case:
         def merit(state):
             _, operations, live = state
             cut_off = len(self.healthy - live)
+            spares = self.moved and not self.request.strict_limits
             return (
+                -round(self.served(live & self.healthy), 6) if spares else 0,
                 -round(self.served(live), 6),
                 -round(self.kept(live), 6),
                 0 if by_loss else operations,

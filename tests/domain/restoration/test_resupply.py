@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 from domain.example import example_network
@@ -103,12 +105,13 @@ def test_healthy_dg_and_empty_buses_are_not_cut_off_to_lower_the_loss():
 
 def test_a_limit_broken_on_another_feeder_is_reported_and_sheds_nobody():
     network = sketch("A-a a/B A-b b-c", {"a": 100, "b": 100, "c": 100}, lines={"Ab": carrying(150)})
-    for then in ("operations", "loss"):
-        result = restore(network, faulted_branches=["Aa"], then=then)
+    for then, is_strict in itertools.product(("operations", "loss"), (False, True)):
+        result = restore(network, faulted_branches=["Aa"], then=then, strict_limits=is_strict)
         assert switching(result.steps) == ["open Aa", "close aB"]
         assert [violation.id for violation in result.after.violations] == ["Ab"]
         assert not result.feasible
-        assert "does not touch" in result.warnings[0]
+        assert ("does not touch" if is_strict else "before the fault") in result.warnings[0]
+        assert "overload of branch Ab" in result.warnings[0]
 
 
 def test_feeders_are_told_apart_at_a_busbar_behind_a_transformer():

@@ -1,8 +1,7 @@
 """How figures, ids and violations are written."""
 
-from collections.abc import Sequence
-
-from domain.studies.outcome import Data
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 ABSENT = "–"
 _IDS_LISTED = 12
@@ -27,12 +26,12 @@ def some_ids(ids: Sequence[str]) -> str:
     return ", ".join(ids[:_IDS_LISTED]) + more or ABSENT
 
 
-def limits_in_words(summary: Data) -> str:
+def limits_in_words(summary: Mapping[str, Any]) -> str:
     broken = summary["violation_count"]
     return f"breaks {counted(broken, 'limit')}" if broken else "keeps every limit"
 
 
-def violation_in_words(violation: Data) -> str:
+def violation_in_words(violation: Mapping[str, Any]) -> str:
     what, decimals, unit = _VIOLATIONS[violation["kind"]]
     value, limit = (figure(violation[name], decimals) + unit for name in ("value", "limit"))
     return f"{what} {violation['id']}: {value}, limit {limit}"

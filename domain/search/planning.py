@@ -1,0 +1,105 @@
+"""From a search's answer to checked steps, within the time limit; and what its plan must say of itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from domain.control import Control
+from domain.loadflow.old_violations import no_worse_than
+from domain.loadflow.state import SolvedState, violation_of
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import CLOSED
+from domain.search.evaluator import TIE_TOLERANCE, is_better
+from domain.search.problem import Problem, solve_answer
+from domain.switching.models import Step
+from domain.switching.moves import Freedom
+from domain.switching.plans import NO_TIME_FOR_A_PLAN, NO_TIME_FOR_ALL_STEPS, back_to_rest, some_violations
+from domain.switching.sequencer import order_steps
+from domain.topology.groups import group_buses
+from domain.words import counted, figure
+
+# The share of a time limit that is kept back for the steps, and between these, a guess at what they take.
+_LEAST_SHARE, _MOST_SHARE = 0.1, 0.5
+_SECONDS_PER_TIE, _SECONDS_PER_TIE_AND_BUS = 1e-3, 2e-6
+_NEEDS_INTERRUPTION = (
+    "A better state is reached only by cutting customers off; allow_interruptions permits that."
+)
+
+
+class Way(NamedTuple):
+    final: SolvedState
+    steps: list[Step]
+    # Why it does not lead all the way to the answer, if it does not.
+    shortfall: str | None
+
+
+def search_time_s(problem: Problem, limit_s: float | None, spent_s: float) -> float | None:
+    """What is left of the limit for searching."""
+    if limit_s is None:
+        return None
+    grid = problem.grid
+    joining = (problem.start == CLOSED) & ~grid.is_source[grid.from_bus] & ~grid.is_source[grid.to_bus]
+    largest_feeder = np.bincount(group_buses(grid, joining)).max()
+    steps_s = len(problem.ties) * (_SECONDS_PER_TIE + _SECONDS_PER_TIE_AND_BUS * largest_feeder)
+    return max(
+        0.0, limit_s - spent_s - float(np.clip(steps_s, _LEAST_SHARE * limit_s, _MOST_SHARE * limit_s))
+    )
+
+
+def order_within_rules(
+    problem: Problem, start: SolvedState, final: SolvedState, control: Control
+) -> tuple[SolvedState, list[Step]]:
+    """The state that the steps reach, and the steps. On the way, a broken limit is to get no worse."""
+    state = start.fork(start.closed, start.grid.tolerating(no_worse_than(start, final)))
+    freedom = Freedom.ANY_ORDER if problem.request.allow_interruptions else Freedom.MORE_LOOPS
+    return state, order_steps(state, final, None, control, freedom)
+
+
+def find_way(problem: Problem, present: SolvedState, final: SolvedState, control: Control) -> Way:
+    """If the steps fall short, they end at a radial state that is better than today's, or there are none."""
+    state, steps = order_within_rules(problem, present, final, control)
+    if np.array_equal(state.closed, final.closed):
+        return Way(final, steps, None)
+    was_radial, today = present.totals.loop_count == problem.fixed_loop_count, problem.score_of(problem.start)
+
+    def can_rest(reached: SolvedState) -> bool:
+        totals, statuses = reached.totals, reached.statuses.copy()
+        is_whole = (totals.bus_count, totals.loop_count) == (
+            present.totals.bus_count,
+            problem.fixed_loop_count,
+        )
+        if not is_whole or totals.harm > 0 or not np.array_equal(problem.positions(statuses), reached.closed):
+            return False
+        return not was_radial or is_better(problem.score_of(statuses), today)
+
+    why = NO_TIME_FOR_ALL_STEPS if control.stopped else _NEEDS_INTERRUPTION
+    if back_to_rest(state, steps, can_rest):
+        return Way(solve_answer(problem, present, state.statuses.copy()), steps, why)
+    return Way(present, [], NO_TIME_FOR_A_PLAN if control.stopped else why)
+
+
+def incurable_in_words(present: SolvedState, final: SolvedState, remedy: str, is_proven: bool) -> list[str]:
+    if not (violations := final.violations()):
+        return []
+    lead = f"No {remedy} can cure" if is_proven else f"No {remedy} was found that cures"
+    warnings = [f"{lead} every violation. Still broken: {some_violations(violations)}."]
+    readings = final.readings()
+    worse = np.flatnonzero(readings > no_worse_than(present) + LIMIT_SLACK).tolist()
+    if worse and present.totals.is_solved:
+        named = some_violations([violation_of(final.grid, limit, readings[limit]) for limit in worse])
+        warnings.append(f"The plan makes these worse than they are today: {named}.")
+    return warnings
+
+
+def higher_loss_in_words(present: SolvedState, final: SolvedState, other_reason: str) -> list[str]:
+    before, after = present.totals, final.totals
+    if not before.is_solved or after.loss_kw <= before.loss_kw * (1 + TIE_TOLERANCE) + 1e-9:
+        return []
+    reasons = []
+    if opened := before.loop_count - after.loop_count:
+        reasons.append(f'it opens {counted(opened, "loop")} closed today (keep_loops "all" keeps them)')
+    if after.violation < before.violation:
+        verb = "eases" if after.violation else "cures"
+        reasons.append(f"it {verb} what is broken today ({some_violations(present.violations())})")
+    rise = f"from {figure(before.loss_kw, 2)} to {figure(after.loss_kw, 2)} kW"
+    return [f"The plan raises the loss {rise}, because {' and '.join(reasons) or other_reason}."]
