@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Indexes, Records, dot, inner_kernel, lean_kernel, record, squared, unsigned
+from domain.compiled import (
+    Indexes,
+    Records,
+    dot,
+    inner_kernel,
+    lean_kernel,
+    record,
+    scaled,
+    squared,
+    unsigned,
+)
 from domain.loadflow.balanced.circuit import BASE_KVA
 from domain.loadflow.balanced.flow import DEAD
 from domain.network.terminals import CLOSED, Statuses
@@ -130,30 +140,26 @@ def freeze(evaluator: Evaluator, tree: Tree) -> None:
 
 
 @inner_kernel
-def _walk(tree: Tree, from_bus: int, to_bus: int) -> tuple[int, int]:
-    """Fill the two sides, up to but without the node where they meet."""
+def _walk(tree: Tree, from_bus: int, to_bus: int) -> tuple[int, int, float, complex]:
+    """Fill the two sides, up to but without the node where they meet. Also gives the loop's R and E."""
     nodes, root = tree.nodes, len(tree.nodes) - 1
     from_count = to_count = 0
-    # Both at once, so that the processor overlaps their waits for memory; the root is its own parent.
+    resistance, drop = 0.0, 0j
+    # Both at once, and summing on the way, so that the processor has work while it waits for each parent.
+    # The root is its own parent, at no resistance.
     while from_bus != root or to_bus != root:
+        one, other = nodes[unsigned(from_bus)], nodes[unsigned(to_bus)]
         tree.from_side[unsigned(from_count)], tree.to_side[unsigned(to_count)] = from_bus, to_bus
         from_count += from_bus != root
         to_count += to_bus != root
-        from_bus, to_bus = nodes[unsigned(from_bus)].parent, nodes[unsigned(to_bus)].parent
+        resistance += one.resistance + other.resistance
+        drop += scaled(one.current, one.resistance) - scaled(other.current, other.resistance)
+        from_bus, to_bus = one.parent, other.parent
+    # What the two ways have in common has cancelled out of the drop already.
     while min(from_count, to_count) > 0 and tree.from_side[from_count - 1] == tree.to_side[to_count - 1]:
         from_count, to_count = from_count - 1, to_count - 1
-    return from_count, to_count
-
-
-@inner_kernel
-def _sum_side(nodes: Records, side: Indexes, count: int) -> tuple[float, complex]:
-    resistance = real_drop = imaginary_drop = 0.0
-    for place in range(count):
-        node = nodes[unsigned(side[place])]
-        resistance += node.resistance
-        real_drop += node.resistance * node.current.real
-        imaginary_drop += node.resistance * node.current.imag
-    return resistance, complex(real_drop, imaginary_drop)
+        resistance -= 2 * nodes[unsigned(tree.from_side[from_count])].resistance
+    return from_count, to_count, resistance, drop
 
 
 @inner_kernel
@@ -168,10 +174,8 @@ def estimate_near_exchanges(evaluator: Evaluator, tree: Tree, slot: int, cutoff_
     tie = evaluator.circuit.branches[tree.ties[slot]]
     choice = evaluator.choices[tree.ties[slot]]
     closing_cost = choice.operations[CLOSED] - choice.operations[choice.open_status]
-    from_count, to_count = _walk(tree, tie.from_bus, tie.to_bus)
-    from_resistance, from_drop = _sum_side(tree.nodes, tree.from_side, from_count)
-    to_resistance, to_drop = _sum_side(tree.nodes, tree.to_side, to_count)
-    resistance, drop = tie.impedance.real * BASE_KVA + from_resistance + to_resistance, from_drop - to_drop
+    from_count, to_count, resistance, drop = _walk(tree, tie.from_bus, tie.to_bus)
+    resistance += tie.impedance.real * BASE_KVA
     count = from_cut_count = 0
     for side, side_count, sign in ((tree.from_side, from_count, -2.0), (tree.to_side, to_count, 2.0)):
         from_cut_count = count

@@ -18,12 +18,19 @@ from domain.loadflow.state import BRANCH_FLOW, SolvedState
 from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
-from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO
+from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 
 # Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
 MAX_PHASE_MISMATCH_DEG = 10.0
 # From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
 _MOST_SWEPT_LOOPS = 300
+
+
+@lean_kernel
+def _solve_changes(circuit: Circuit, flow: Flow, statuses: Statuses, changed: Indexes, sweep: bool) -> Totals:
+    for branch in changed:
+        set_status(circuit, flow, branch, statuses[branch])
+    return solve(circuit, flow, sweep)
 
 
 @lean_kernel
@@ -82,8 +89,10 @@ class BalancedState(SolvedState):
     ) -> None:
         self.grid, self.circuit = grid, circuit or make_circuit(grid)
         self.closed = np.array(grid.switches["closed"] if closed is None else closed)
-        self._flow = make_flow(self.circuit, grid.statuses(self.closed), max_loops)
-        self.statuses = self._flow.statuses
+        self.statuses = grid.statuses(self.closed)
+        self._flow = make_flow(self.circuit, self.statuses, max_loops)
+        # The flow hears of these branches when it is next read, so a move that is taken back costs nothing.
+        self._changed: list[int] = []
         self._totals: Totals | None = None
 
     def fork(self, closed: Flags, grid: Grid | None = None) -> Self:
@@ -100,21 +109,21 @@ class BalancedState(SolvedState):
         for other in self.grid.switches_on(branch):
             if not self.closed[other]:
                 status |= int(switches["status"][other])
-        set_status(self.circuit, self._flow, branch, status)
-        self._totals = None
+        self.statuses[branch] = status
+        self._changed.append(branch)
 
     def set_injections(self, injections: Injections) -> None:
         self.grid = replace(self.grid, injections=injections)
         self.circuit, self._totals = make_circuit(self.grid), None
         self._flow = make_flow(self.circuit, self.statuses, len(self._flow.loop_matrix))
-        self.statuses = self._flow.statuses
 
     @property
     def totals(self) -> Totals:
-        if self._totals is None:
-            self._totals = solve(self.circuit, self._flow, True)
+        if self._changed or self._totals is None:
+            changed, self._changed = np.array(self._changed, np.int32), []
+            self._totals = _solve_changes(self.circuit, self._flow, self.statuses, changed, True)
             if not self._totals.is_solved and self._solve_the_rest():
-                self._totals = solve(self.circuit, self._flow, False)
+                self._totals = _solve_changes(self.circuit, self._flow, self.statuses, changed, False)
         return self._totals
 
     def _solve_the_rest(self) -> bool:

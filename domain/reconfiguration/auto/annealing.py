@@ -21,6 +21,8 @@ _NOISE = np.random.default_rng(0).permutation(np.log(-np.log((np.arange(_NOISE_S
 _PENALTY_STEP = 1.2
 # Cuts cost more the further they are from the tie, except where generation turns the current round.
 _SWEEPS_BETWEEN_FULL_LOOKS = 8
+# Once cold, only ties that can slide a little are left, which a few quick sweeps settle.
+_QUENCH_SWEEPS, _QUENCH_STEP = 8, 0.5
 
 
 class Run(NamedTuple):
@@ -56,7 +58,7 @@ def anneal_frozen(evaluator: Evaluator, tree: Tree, first_slot: int, stop_slot: 
     """
     goal, (hot_kw, cold_kw, sweeps, random, stop_flag) = evaluator.goal[0], run
     spare = goal.max_operations - _usual_operations(evaluator, tree)
-    temperature_kw, cooling = hot_kw, math.pow(cold_kw / hot_kw, 1 / max(1, sweeps - 1))
+    temperature_kw, cooling = hot_kw, math.pow(cold_kw / hot_kw, 1 / max(1, sweeps - _QUENCH_SWEEPS))
     penalty_kw = hot_kw
     counts_operations = goal.operation_cost_kw > 0 or goal.max_operations < NO_OPERATION_LIMIT
     for sweep in range(sweeps):
@@ -85,4 +87,4 @@ def anneal_frozen(evaluator: Evaluator, tree: Tree, first_slot: int, stop_slot: 
         penalty_kw = (
             penalty_kw * _PENALTY_STEP if spare < 0 else max(temperature_kw, penalty_kw / _PENALTY_STEP)
         )
-        temperature_kw *= cooling
+        temperature_kw *= cooling if sweep < sweeps - _QUENCH_SWEEPS else _QUENCH_STEP

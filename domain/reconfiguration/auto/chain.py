@@ -22,7 +22,7 @@ from domain.search.tree import freeze, make_tree, write_statuses
 
 # Temperatures, as shares of the objective per tie. Each run draws its own start from a range.
 _FROZEN_HOT = (0.05, 1.2)
-_FROZEN_COLD = 0.001
+_FROZEN_COLD = 0.003
 _LIMITED_HOT = (0.1, 4)
 _LIMITED_COLD = 0.002
 # The first penalty weight of a unit of violation, in temperatures: low enough to walk through broken limits.
@@ -31,7 +31,9 @@ _VIOLATION_WEIGHT = (0.5, 30)
 # limits; where none is, the least violation needs equal weights, and their common factor rises instead.
 _WEIGHT_GROWTH = (0.02, 2.5)
 _LEAST_WEIGHT_RANGE = 10.0
-_CLUSTER_TIES = (70, 400)
+_CLUSTER_TIES = (150, 400)
+# With more ties, a hot run spoils more than it finds, and doubting each estimate costs more than the run.
+MANY_TIES, _FROZEN_HOT_OF_MANY = 100, (0.05, 0.6)
 _LEAST_SCALE = 1e-9
 
 
@@ -71,8 +73,9 @@ class Chain:
         score(self.evaluator)
         freeze(self.evaluator, self._tree)
         scale_kw = max(self.best_score.loss_kw, _LEAST_SCALE) / len(self._tree.ties)
+        hot = _FROZEN_HOT_OF_MANY if len(self._tree.ties) > MANY_TIES else _FROZEN_HOT
         for first, stop in pairwise([0, *self._cluster_stops()]):
-            hot_kw, cold_kw = scale_kw * self._draw(*_FROZEN_HOT), scale_kw * _FROZEN_COLD
+            hot_kw, cold_kw = scale_kw * self._draw(*hot), scale_kw * _FROZEN_COLD
             run = Run(hot_kw, cold_kw, sweeps, self._random, self._stop_flag)
             anneal_frozen(self.evaluator, self._tree, first, stop, run)
         write_statuses(self.evaluator, self._tree, self._trial)
@@ -104,13 +107,14 @@ class Chain:
 
     def _cluster_stops(self) -> list[int]:
         # A limit on operations is shared by all feeders, so they are not independent.
-        if self._problem.request.max_operations is not None:
+        if self._problem.request.max_operations is not None or len(self._tree.ties) <= MANY_TIES:
             return [len(self._tree.ties)]
         return pick_clusters(self.evaluator, self._tree, int(self._draw(*_CLUSTER_TIES)), self._random)
 
     def _improve(self, statuses: Statuses) -> None:
         adopt(self.evaluator, statuses)
-        descend(self.evaluator, self._tree, self.best, self._stop_flag)
+        settled = np.ones_like(statuses) if len(self._tree.ties) > MANY_TIES else self.best
+        descend(self.evaluator, self._tree, settled, self._stop_flag)
         if not np.array_equal(self.evaluator.flow.statuses, self.best):
             self.take_from(self.evaluator.flow.statuses.copy())
 

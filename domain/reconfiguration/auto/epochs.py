@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from domain.control import Control
 from domain.network.terminals import OPEN_AT_BOTH
-from domain.reconfiguration.auto.chain import Chain
+from domain.reconfiguration.auto.chain import MANY_TIES, Chain
 from domain.reconfiguration.enumeration import enumerate_states, has_few_states
 from domain.search.evaluator import is_better
 from domain.search.objectives import LOSS
@@ -49,10 +49,10 @@ def _frozen_effort(problem: CircuitProblem) -> Effort:
         return Effort(repeats, 4, 40, max_work, False)
     if tie_count <= 30:
         return Effort(2 * repeats, 8, 50, max_work, tie_count >= _TIES_WORTH_THREADS)
-    if tie_count <= 100:
+    if tie_count <= MANY_TIES:
         return Effort(4, 16, 100, max_work, True)
     # Beyond a few hundred ties, further runs gain a few thousandths of a percent for a long wait.
-    return Effort(10, min(11, max(1, 3000 // tie_count)), 160, max_work, True)
+    return Effort(5, min(10, max(2, 3000 // tie_count)), 240, max_work, True)
 
 
 def _limited_effort(problem: CircuitProblem) -> Effort:

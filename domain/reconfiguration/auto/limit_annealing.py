@@ -165,7 +165,7 @@ def anneal_with_limits(
     """Cool from the evaluator's state, and leave in `best` the best state checked in the run's second half.
 
     The penalty weights rise while a limit is broken and fall otherwise, so the walk keeps crossing the edge
-    of what is allowed (Morris's breakout method, 1993, gives each limit its own).
+    of what is allowed.
     """
     goal, statuses, layout = evaluator.goal[0], evaluator.flow.statuses, ring.layouts[0]
     best_score, sums = _check(evaluator, tree, model)
