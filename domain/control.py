@@ -6,11 +6,29 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
+from numpy.typing import NDArray
 
 from domain.errors import StudyCancelledError
 
 # Steps may be checked for this long after a study's time limit: a share of it, or seconds if that is more.
 _GRACE_SHARE, _LEAST_GRACE_S = 0.08, 0.12
+
+
+@contextmanager
+def _alarm(seconds: float, flag: NDArray[np.int32]) -> Iterator[None]:
+    """Raise the flag after `seconds`, unless the block has ended by then."""
+    if seconds <= 0:
+        flag[0] = 1
+        yield
+        return
+    timer = threading.Timer(seconds, flag.fill, [1])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 class Control:
@@ -19,6 +37,8 @@ class Control:
     def __init__(self, on_progress: Callable[[float], None] | None = None) -> None:
         # Kernels poll this through `domain.compiled.should_stop`.
         self.stop_flag = np.zeros(1, np.int32)
+        # The same for the work towards a first safe plan, which goes on a little past the time limit.
+        self.overdue_flag = np.zeros(1, np.int32)
         self.cancelled = False
         # Whether a time limit has ended some part of the study.
         self.was_cut_short = False
@@ -28,6 +48,7 @@ class Control:
 
     def cancel(self) -> None:
         self.cancelled = True
+        self.overdue_flag[0] = 1
         self._stop()
 
     def _stop(self) -> None:
@@ -68,24 +89,37 @@ class Control:
                 fraction = max(fraction, 1 - (self.remaining_s or 0.0) / allowed_s)
             self.report(first + fraction * (last - first))
 
-        part = Control(report)
-        part.stop_flag, part._deadline_s, part._whole = self.stop_flag, self._deadline_s, self._root
+        part = self.quiet()
+        part._on_progress, part._deadline_s = report, self._deadline_s
         return part
 
     def quiet(self) -> "Control":
         """A control that stops with this one, and has no progress or time limit of its own."""
         part = Control()
-        part.stop_flag, part._whole = self.stop_flag, self._root
+        part.stop_flag, part.overdue_flag, part._whole = self.stop_flag, self.overdue_flag, self._root
         return part
 
-    def study_limit(self, limit_s: float | None) -> AbstractContextManager[None]:
+    @contextmanager
+    def study_limit(self, limit_s: float | None) -> Iterator[None]:
         """Around a whole study, whose searches end within `limit_s` and whose checks end soon after."""
-        self.was_cut_short = False
-        return self.time_limit(limit_s and limit_s + max(_LEAST_GRACE_S, _GRACE_SHARE * limit_s))
+        self.was_cut_short, self.overdue_flag[0] = False, self.cancelled
+        if limit_s is None:
+            yield
+            self.raise_if_cancelled()
+            return
+        grace_s = max(_LEAST_GRACE_S, _GRACE_SHARE * limit_s)
+        with _alarm(limit_s + grace_s / 2, self.overdue_flag), self.time_limit(limit_s + grace_s):
+            yield
+
+    def keeping_back(self, seconds: float) -> AbstractContextManager[None]:
+        """A limit that ends so much before the present one, if there is one."""
+        return self.time_limit(None if (left_s := self.remaining_s) is None else max(0.0, left_s - seconds))
 
     def share(self, fraction: float) -> AbstractContextManager[None]:
         """A limit of this much of the time that is left, if there is a limit."""
-        return self.time_limit(None if (remaining_s := self.remaining_s) is None else remaining_s * fraction)
+        return self.time_limit(
+            None if fraction == 1 or (left_s := self.remaining_s) is None else left_s * fraction
+        )
 
     def countdown(self, fraction: float) -> Callable[[], bool]:
         """For loops in Python: whether this much of the time that is left now has gone, or all has stopped."""
@@ -101,14 +135,10 @@ class Control:
             self._root.was_cut_short |= self.stopped
         else:
             self._deadline_s = time.monotonic() + seconds
-            timer = threading.Timer(seconds, self._stop)
-            timer.daemon = True
-            timer.start()
             try:
-                yield
+                with _alarm(seconds, self.stop_flag):
+                    yield
             finally:
-                timer.cancel()
-                timer.join()
                 self._root.was_cut_short |= self.stopped
                 self._deadline_s = outer_deadline_s
                 self.stop_flag[0] = 0

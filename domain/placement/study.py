@@ -21,10 +21,12 @@ from domain.reconfiguration.methods import METHODS
 from domain.requests import read_request
 from domain.search.planning import higher_loss_in_words, incurable_in_words, search_time_s
 from domain.search.problem import present_state, solve_answer
-from domain.switching.plans import CUT_SHORT, plan_fields, steps_with_warnings
+from domain.switching.plans import CUT_SHORT, plan_fields, steps_with_warnings, summaries_s
 
 _DEFAULT_TIME_LIMIT_S = 300
 _SURPLUS_SLACK_KW = 1e-4
+# A guess at what the result takes: a sensitivity for each bus, and a few more load flows.
+_SECONDS_PER_BUS = 5e-6
 
 
 def check_dg_placement(
@@ -44,10 +46,13 @@ def run_dg_placement(
     limit_s = request.time_limit_s or _DEFAULT_TIME_LIMIT_S
     with control.study_limit(limit_s):
         present, problem, options = check_dg_placement(network, request)
-        with control.time_limit(search_time_s(problem.switching, limit_s, time.monotonic() - started_s)):
+        result_s = _SECONDS_PER_BUS * len(network.buses) + summaries_s(present, present)
+        spent_s = time.monotonic() - started_s + result_s
+        with control.time_limit(search_time_s(problem.switching, present, limit_s, spent_s)):
             placed = search_placement(problem, request, options, present, control)
         was_cut_short = control.was_cut_short
-        fields = _plan_with_units(present, placed, request, control)
+        with control.keeping_back(result_s):
+            fields = _plan_with_units(present, placed, request, control)
 
     fields["warnings"] += [CUT_SHORT] * was_cut_short
     return DgPlacementResult(

@@ -25,7 +25,7 @@ from domain.requests import read_request
 from domain.search.objectives import memberships, objective_guide
 from domain.search.planning import find_way, higher_loss_in_words, incurable_in_words, search_time_s
 from domain.search.problem import Problem, make_problem, present_state, solve_answer
-from domain.switching.plans import CUT_SHORT, plan_fields
+from domain.switching.plans import CUT_SHORT, NO_TIME_FOR_A_PLAN, plan_fields
 
 # Of the time and the progress, the rest is for the alternatives.
 _PLAN_SHARE = 0.4
@@ -61,13 +61,15 @@ def run_reconfiguration(
     limit_s = request.time_limit_s or METHODS[request.method].time_limit_s
     with control.study_limit(limit_s):
         present, problem, options = check_reconfiguration(network, request)
-        with control.time_limit(search_time_s(problem, limit_s, time.monotonic() - started_s)):
+        with control.time_limit(search_time_s(problem, present, limit_s, time.monotonic() - started_s)):
             (answer, problem, _), shorter = _search(request, options, problem, present, control)
         was_cut_short = control.was_cut_short and (request.alternatives or not answer.proven_optimal)
         final, steps, shortfall = find_way(
             problem, present, solve_answer(problem, present, answer.statuses), control
         )
 
+    if was_cut_short and not steps and present.totals.violation and not answer.proven_infeasible:
+        shortfall = NO_TIME_FOR_A_PLAN
     fields = plan_fields(present, final, steps)
     is_infeasible = answer.proven_infeasible and not fields["feasible"]
     fields["warnings"] = [

@@ -1,9 +1,10 @@
 """The contingency study: a restoration for a fault in each zone in turn."""
 
 import os
-from collections import defaultdict
+from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from domain.restoration.baseline import Baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
 from domain.restoration.outage import Outage
 from domain.restoration.resupply import find_resupply
-from domain.switching.plans import some_violations
+from domain.switching.plans import CUT_SHORT, some_violations
 from domain.topology.zones import isolate
 from domain.words import counted
+
+_MOST_QUEUED = 256
 
 
 class Fault(NamedTuple):
@@ -50,19 +53,9 @@ def run_contingency(
 ) -> ContingencyResult:
     """Study every fault, on all cores. The standing faults are part of each case."""
     request, control = request or ContingencyRequest(), control or Control()
-    cases = []
-    with control.time_limit(request.time_limit_s):
+    with control.study_limit(request.time_limit_s), control.time_limit(request.time_limit_s):
         baseline, faults = check_contingency(network, request)
-        study_case = partial(
-            _study_case, baseline, isolate(baseline.grid, baseline.zones).branches, control.quiet()
-        )
-        pool = ThreadPoolExecutor(_core_count(), "contingency")
-        try:
-            for done, case in enumerate(pool.map(study_case, faults), 1):
-                cases += [case] if case else []
-                control.report(done / len(faults))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        cases = _study_cases(baseline, faults, control)
     cases.sort(key=lambda case: (-case.unserved_kw, case.feasible, -case.operations, -case.interrupted_kw))
     warnings = []
     if skipped_count := len(faults) - len(cases):
@@ -73,15 +66,31 @@ def run_contingency(
         warnings.append(
             f"In {counted(shedding, 'case')}, load is shed that the fault did not touch: see shed_kw."
         )
-    if baseline.present.totals.is_solved and (old := baseline.present.violations()):
-        warnings.append(f"Broken with no new fault: {some_violations(old)}.")
+    if baseline.present.totals.is_solved and baseline.present.totals.violation:
+        warnings.append(f"Broken with no new fault: {some_violations(baseline.present)}.")
     limit = request.max_operations
+    if control.was_cut_short and not skipped_count:
+        warnings.append(CUT_SHORT)
     if limit is not None and (beyond := sum(case.operations > limit for case in cases)):
         warnings.append(f"In {beyond} cases it takes more than max_operations just to isolate the fault.")
     fully_restored = sum(case.unserved_kw == 0 for case in cases)
     return ContingencyResult(
         cases=cases, fully_restored=fully_restored, skipped_cases=skipped_count, warnings=warnings
     )
+
+
+def _study_cases(baseline: Baseline, faults: list[Fault], control: Control) -> list[ContingencyCase]:
+    """In order. Only a few are queued at a time, so that a stop leaves none to be cleared away."""
+    tripped, cases = isolate(baseline.grid, baseline.zones).branches, []
+    study_case = partial(_study_case, baseline, tripped, control.quiet())
+    waiting = takewhile(lambda _fault: not control.stopped, faults)
+    with ThreadPoolExecutor(_core_count(), "contingency") as pool:
+        queued = deque(pool.submit(study_case, fault) for fault in islice(waiting, _MOST_QUEUED))
+        while queued:
+            cases.append(queued.popleft().result())
+            queued.extend(pool.submit(study_case, fault) for fault in islice(waiting, 1))
+            control.report(len(cases) / len(faults))
+    return [case for case in cases if case]
 
 
 def _core_count() -> int:
@@ -94,6 +103,8 @@ def _study_case(baseline: Baseline, tripped: Flags, control: Control, fault: Fau
     grid, present, network = baseline.grid, baseline.present, baseline.grid.network
     outage = Outage(baseline, isolate(grid, baseline.zones, *fault), tripped)
     resupply = find_resupply(outage, control)
+    if control.overdue_flag[0]:
+        return None
     final = resupply.final
     moved, summary = final.closed != present.closed, final.summary_fields(0)
     return ContingencyCase(

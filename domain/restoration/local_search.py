@@ -72,7 +72,7 @@ class LocalSearch:
         return not self.incumbent.best_rank[: CUT + 1].any()
 
     def start(self) -> None:
-        """A short run from the isolated state, which not even a time limit cuts."""
+        """A short run from the isolated state, which may outlast the time limit a little."""
         if not self._serves_everything:
             self._run(_FIRST, self._scope(0), self.outage.radial_start)
 
@@ -82,7 +82,8 @@ class LocalSearch:
     def seek_economy(self) -> None:
         """Fewer operations for the same supply, and then less loss."""
         self._repeat(_ECONOMY, _ECONOMY_EFFORT, DISTURBED)
-        self._run(_LEAST_LOSS, self._scope(0))
+        if not self.control.stopped:
+            self._run(_LEAST_LOSS, self._scope(0))
 
     def _repeat(self, aim: Aim, effort: Effort, rank_size: int) -> None:
         """A run gains if it improves the first `rank_size` places of the rank."""
@@ -127,7 +128,7 @@ class LocalSearch:
         schedule = Schedule(
             hot, aim.cold, *costs, 1 + 0.03 * 10 ** self.dice.random(), aim.seeks_supply, work
         )
-        stop_flag = (Control() if aim is _FIRST else self.control).stop_flag
+        stop_flag = self.control.overdue_flag if aim is _FIRST else self.control.stop_flag
         anneal(self.forest, incumbent, best, schedule, self.seen, self.random, stop_flag)
         return work + 10 * len(incumbent.buses)
 

@@ -12,7 +12,7 @@ from domain.network.grid import Grid
 from domain.restoration.loss_minimisation import make_best
 from domain.restoration.normal import normal_state
 from domain.restoration.outage import Outage
-from domain.restoration.rank import VIOLATION
+from domain.restoration.rank import LOST, VIOLATION
 from domain.restoration.resupply import Resupply
 from domain.switching.models import Step
 from domain.switching.moves import Freedom
@@ -24,6 +24,7 @@ from domain.switching.plans import (
     plan_fields,
     some_violations,
     steps_with_warnings,
+    summaries_s,
 )
 from domain.switching.sequencer import order_steps
 from domain.switching.steps import take_step
@@ -32,6 +33,7 @@ from domain.words import figure, some_ids
 
 # Of the time that is left, the rest is for explaining the plan and for the steps back.
 _ONWARD_SHARE = 0.75
+_NO_TIME_TO_RETURN = "The time limit left no time for the steps back to normal."
 
 
 def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
@@ -45,19 +47,23 @@ def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
 def plan_resupply(resupply: Resupply, control: Control) -> tuple[Resupply, dict[str, Any]]:
     """The fields of a `Plan`. If time runs out, it and the resupply end where the checked steps do."""
     outage, present, warnings = resupply.search.outage, resupply.search.outage.baseline.present, []
+    if (is_overdue := control.overdue_flag[0]) and resupply.search.incumbent.best_rank[VIOLATION] > 0:
+        raise NoSolutionError(NO_TIME_FOR_A_PLAN)
     if not resupply.final.totals.is_solved:
-        raise NoSolutionError(NO_TIME_FOR_A_PLAN if control.was_cut_short else NO_SOLUTION)
+        raise NoSolutionError(NO_SOLUTION)
     state = present.fork(present.closed, grid := _tolerant(outage.grid, resupply))
     isolating = _isolating_steps(outage, state)
     target = resupply.final if grid is outage.grid else present.fork(resupply.final.closed, grid)
-    with control.share(_ONWARD_SHARE):
+    with control.keeping_back(summaries_s(present, target)), control.share(_ONWARD_SHARE):
         steps = order_steps(
             state, target, Supply(outage.baseline.buses["weight"]), control, Freedom.ACROSS_PHASES
         )
         is_late = control.stopped
     if is_late and not np.array_equal(state.closed, target.closed):
         resupply = _stopped_early(resupply, state, steps)
-        warnings.append(NO_TIME_FOR_ALL_STEPS)
+        warnings += [NO_TIME_FOR_ALL_STEPS] * bool(steps)
+    if (is_late or is_overdue) and not steps and resupply.search.incumbent.best_rank[LOST] > 0:
+        warnings.append(f"{NO_TIME_FOR_A_PLAN} These steps only isolate the fault.")
     fields = plan_fields(present, resupply.final, isolating + steps)
     fields["warnings"] = (
         warnings + _limits_in_words(resupply) + _shedding_in_words(resupply) + fields["warnings"]
@@ -91,7 +97,7 @@ def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) ->
 
 
 def _limits_in_words(resupply: Resupply) -> list[str]:
-    if not (violations := resupply.final.violations() if resupply.final.totals.violation else []):
+    if resupply.final.totals.violation == 0:
         return []
     if resupply.search.incumbent.best_rank[VIOLATION] > 0:
         lead = "No state was found that keeps every limit; this one breaks them least"
@@ -99,7 +105,7 @@ def _limits_in_words(resupply: Resupply) -> list[str]:
         lead = "Limits were already broken on feeders that the plan does not touch; nobody is shed for them"
     else:
         lead = "These limits were broken before the fault; the plan makes them no worse, and sheds nobody for them"
-    return [f"{lead}: {some_violations(violations)}."]
+    return [f"{lead}: {some_violations(resupply.final)}."]
 
 
 def _shedding_in_words(resupply: Resupply) -> list[str]:
@@ -114,6 +120,9 @@ def _shedding_in_words(resupply: Resupply) -> list[str]:
 def plan_return(resupply: Resupply, warnings: list[str], control: Control) -> list[Step]:
     """The steps back to normal. What is amiss with them goes into `warnings`."""
     outage, present = resupply.search.outage, resupply.search.outage.baseline.present
+    if control.stopped:
+        warnings.append(_NO_TIME_TO_RETURN)
+        return []
     normal = normal_state(outage.isolation, outage.before_fault, resupply.final)
     if not normal.totals.is_solved:
         warnings.append("There are no steps back to normal, as that state has no load flow solution.")
@@ -124,7 +133,7 @@ def plan_return(resupply: Resupply, warnings: list[str], control: Control) -> li
     supply = Supply(outage.baseline.buses["weight"], normal.totals.loop_count == state.totals.loop_count)
     steps = order_steps(state, normal, supply, control, Freedom.ACROSS_PHASES)
     if control.stopped and not np.array_equal(state.closed, normal.closed):
-        warnings.append("The time limit left no time for the steps back to normal.")
+        warnings.append(_NO_TIME_TO_RETURN)
         return []
     if left_open := grid.ids("switches", normal.closed & ~state.closed):
         warnings.append(f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase.")

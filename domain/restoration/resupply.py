@@ -44,9 +44,11 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
         rank_by_then(search, outage.before_fault.totals.loss_kw)
     if fireworks_options is not None:
-        answer, is_proven = minimise_by_method(search, "fireworks", fireworks_options), False
+        answer = None if control.stopped else minimise_by_method(search, "fireworks", fireworks_options)
+        is_proven = False
     elif then != "operations":
-        minimise_loss(search)
+        if not control.stopped:
+            minimise_loss(search)
         search.top_up()
         is_proven = search.prove()
     return Resupply(search, _solve_afresh(search), is_proven, answer)

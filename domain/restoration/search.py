@@ -22,7 +22,7 @@ from domain.restoration.rank import FIRST_OPERATIONS, LOST, RANK_SIZE, VIOLATION
 from domain.restoration.sections import ROOT, make_sections
 from domain.search.costs import IMPOSSIBLE
 
-# The first look for a plan that serves everything, which is not cut short: so much, and so much for each bus.
+# The first look for a plan that serves everything, which may outlast the time limit a little: so much, and so much for each bus.
 _FIRST_WORK = 12_000
 _FIRST_WORK_PER_BUS = 12
 # With so few ways to change the state, the exact search is given the work to try them all.
@@ -42,7 +42,6 @@ class Search:
         self.graph = make_sections(outage.circuit, outage.buses, outage.choices, outage.blocks)
         self._trail = make_trail(outage)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
-        self._never_stop = np.zeros(1, np.int32)
 
     def run(self) -> bool:
         """Search, and say whether the best state is proved to be the best there is."""
@@ -50,6 +49,8 @@ class Search:
             return True
         try_state(self.incumbent, self.outage.radial_start)
         self._shed_to_safety()
+        if self.control.overdue_flag[0]:
+            return False
         local_search = LocalSearch(self.outage, self.incumbent, self.graph, self.control)
         local_search.start()
         if self._is_small and self.prove():
@@ -88,7 +89,7 @@ class Search:
             bar = np.full(RANK_SIZE, np.inf)
             bar[:FIRST_OPERATIONS], bar[FIRST_OPERATIONS] = 0, operations
             operations = search_exactly(
-                self.incumbent, self.graph, self._trail, bar, self._first_work, self._never_stop
+                self.incumbent, self.graph, self._trail, bar, self._first_work, self.control.overdue_flag
             )
             if np.isfinite(bar[-1]):
                 return operations != UNFINISHED
@@ -104,7 +105,7 @@ class Search:
         heads = np.flatnonzero((from_root != to_root) & self.outage.choices["is_movable"])
         fed_bus = np.where(from_root, to_bus, from_bus)[heads]
         statuses: Statuses = incumbent.evaluator.flow.statuses.copy()
-        while incumbent.rank[VIOLATION] > 0:
+        while incumbent.rank[VIOLATION] > 0 and not self.control.overdue_flag[0]:
             worst, region = incumbent.worst[0], incumbent.evaluator.flow.buses["region"][fed_bus]
             is_guilty: Flags = region == worst["region"]
             if worst["kind"] == SOURCE_CAPACITY:

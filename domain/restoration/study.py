@@ -17,7 +17,7 @@ from domain.restoration.planning import plan_resupply, plan_return
 from domain.restoration.rank import VALUE
 from domain.restoration.reasons import explain_unserved
 from domain.restoration.resupply import find_resupply
-from domain.switching.plans import CUT_SHORT
+from domain.switching.plans import CUT_SHORT, summaries_s
 from domain.topology.zones import isolate
 
 # The share of a time limit that is kept back for ordering, checking and explaining the plan.
@@ -67,7 +67,8 @@ def run_restoration(
     with control.study_limit(limit_s):
         with control.time_limit(limit_s and limit_s * (1 - _SEQUENCING_SHARE)):
             outage, options = check_restoration(network, request)
-            resupply = find_resupply(outage, control, options if request.method == "fireworks" else None)
+            with control.keeping_back(summaries_s(outage.baseline.present)):
+                resupply = find_resupply(outage, control, options if request.method == "fireworks" else None)
         was_cut_short = control.was_cut_short and not resupply.proven_optimal
         resupply, fields = plan_resupply(resupply, control)
         with control.share(_EXPLAINING_SHARE):

@@ -6,14 +6,20 @@ import numpy as np
 
 from domain.control import Control
 from domain.loadflow.old_violations import no_worse_than
-from domain.loadflow.state import SolvedState, violation_of
+from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.terminals import CLOSED
 from domain.search.evaluator import TIE_TOLERANCE, is_better
 from domain.search.problem import Problem, solve_answer
 from domain.switching.models import Step
 from domain.switching.moves import Freedom
-from domain.switching.plans import NO_TIME_FOR_A_PLAN, NO_TIME_FOR_ALL_STEPS, back_to_rest, some_violations
+from domain.switching.plans import (
+    NO_TIME_FOR_A_PLAN,
+    NO_TIME_FOR_ALL_STEPS,
+    back_to_rest,
+    some_violations,
+    summaries_s,
+)
 from domain.switching.sequencer import order_steps
 from domain.topology.groups import group_buses
 from domain.words import counted, figure
@@ -33,7 +39,9 @@ class Way(NamedTuple):
     shortfall: str | None
 
 
-def search_time_s(problem: Problem, limit_s: float | None, spent_s: float) -> float | None:
+def search_time_s(
+    problem: Problem, present: SolvedState, limit_s: float | None, spent_s: float
+) -> float | None:
     """What is left of the limit for searching."""
     if limit_s is None:
         return None
@@ -41,6 +49,7 @@ def search_time_s(problem: Problem, limit_s: float | None, spent_s: float) -> fl
     joining = (problem.start == CLOSED) & ~grid.is_source[grid.from_bus] & ~grid.is_source[grid.to_bus]
     largest_feeder = np.bincount(group_buses(grid, joining)).max()
     steps_s = len(problem.ties) * (_SECONDS_PER_TIE + _SECONDS_PER_TIE_AND_BUS * largest_feeder)
+    steps_s += summaries_s(present, present)
     return max(
         0.0, limit_s - spent_s - float(np.clip(steps_s, _LEAST_SHARE * limit_s, _MOST_SHARE * limit_s))
     )
@@ -57,7 +66,9 @@ def order_within_rules(
 
 def find_way(problem: Problem, present: SolvedState, final: SolvedState, control: Control) -> Way:
     """If the steps fall short, they end at a radial state that is better than today's, or there are none."""
-    state, steps = order_within_rules(problem, present, final, control)
+    with control.keeping_back(summaries_s(present, final)):
+        state, steps = order_within_rules(problem, present, final, control)
+        is_late = control.stopped
     if np.array_equal(state.closed, final.closed):
         return Way(final, steps, None)
     was_radial, today = present.totals.loop_count == problem.fixed_loop_count, problem.score_of(problem.start)
@@ -72,22 +83,25 @@ def find_way(problem: Problem, present: SolvedState, final: SolvedState, control
             return False
         return not was_radial or is_better(problem.score_of(statuses), today)
 
-    why = NO_TIME_FOR_ALL_STEPS if control.stopped else _NEEDS_INTERRUPTION
+    why = NO_TIME_FOR_ALL_STEPS if is_late else _NEEDS_INTERRUPTION
     if back_to_rest(state, steps, can_rest):
         return Way(solve_answer(problem, present, state.statuses.copy()), steps, why)
-    return Way(present, [], NO_TIME_FOR_A_PLAN if control.stopped else why)
+    return Way(present, [], NO_TIME_FOR_A_PLAN if is_late else why)
 
 
 def incurable_in_words(present: SolvedState, final: SolvedState, remedy: str, is_proven: bool) -> list[str]:
-    if not (violations := final.violations()):
+    if final.totals.violation == 0:
         return []
     lead = f"No {remedy} can cure" if is_proven else f"No {remedy} was found that cures"
-    warnings = [f"{lead} every violation. Still broken: {some_violations(violations)}."]
-    readings = final.readings()
-    worse = np.flatnonzero(readings > no_worse_than(present) + LIMIT_SLACK).tolist()
-    if worse and present.totals.is_solved:
-        named = some_violations([violation_of(final.grid, limit, readings[limit]) for limit in worse])
-        warnings.append(f"The plan makes these worse than they are today: {named}.")
+    warnings = [f"{lead} every violation. Still broken: {some_violations(final)}."]
+    if (
+        present.totals.is_solved
+        and (final.readings() > (as_today := no_worse_than(present)) + LIMIT_SLACK).any()
+    ):
+        worse = final.fork(final.closed, final.grid.held_to(as_today))
+        warnings.append(
+            f"To ease the others, the plan makes these worse than they are today: {some_violations(worse)}."
+        )
     return warnings
 
 
@@ -100,6 +114,6 @@ def higher_loss_in_words(present: SolvedState, final: SolvedState, other_reason:
         reasons.append(f'it opens {counted(opened, "loop")} closed today (keep_loops "all" keeps them)')
     if after.violation < before.violation:
         verb = "eases" if after.violation else "cures"
-        reasons.append(f"it {verb} what is broken today ({some_violations(present.violations())})")
+        reasons.append(f"it {verb} what is broken today ({some_violations(present)})")
     rise = f"from {figure(before.loss_kw, 2)} to {figure(after.loss_kw, 2)} kW"
     return [f"The plan raises the loss {rise}, because {' and '.join(reasons) or other_reason}."]

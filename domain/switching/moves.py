@@ -60,6 +60,8 @@ class Stage(ABC):
     # The harm that the stage ends with, which no order can avoid; and whether it starts with loops to open.
     end_harm: float
     is_meshed: bool
+    # Set once a turn of ordering has run out of time.
+    is_hurried = False
     # To seek an order within, in turn.
     tolerances: Sequence[Tolerance] = (Tolerance(),)
     # A search gives up after so many trials, and with no order found, each turn compares so many moves.

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from domain.loadflow.models import Violation
 from domain.loadflow.state import SolvedState
 from domain.switching.checks import LIMITS_BROKEN, WORSE_ON_THE_WAY
 from domain.switching.models import Step
@@ -20,6 +19,7 @@ _BROKEN_AT_FIRST = "the present one does not, nor do some on the way"
 _STEPS_NAMED = 20
 _VIOLATIONS_NAMED = 5
 _MOST_STEPS_TAKEN_BACK = 8
+_SECONDS_PER_VIOLATION, _SECONDS_PER_BUS = 1e-5, 1e-6
 
 
 def is_doubt(warning: str) -> bool:
@@ -38,10 +38,19 @@ def steps_with_warnings(steps: list[Step], counts: Callable[[str], bool] = is_do
     return f"see step {', '.join(numbers[:_STEPS_NAMED])}{more}" if numbers else ""
 
 
-def some_violations(violations: list[Violation]) -> str:
-    named = [violation_in_words(vars(one)) for one in violations[:_VIOLATIONS_NAMED]]
-    more = [f"and {len(violations) - len(named):,} more"] * (len(violations) > len(named))
+def some_violations(state: SolvedState) -> str:
+    """The worst few, and how many more there are."""
+    named = [violation_in_words(vars(one)) for one in state.violations(_VIOLATIONS_NAMED)]
+    more = [f"and {left:,} more"] if (left := state.totals.violation_count - len(named)) > 0 else []
     return "; ".join([words[0].lower() + words[1:] for words in named] + more)
+
+
+def summaries_s(*states: SolvedState) -> float:
+    """A guess at how long it takes to put these states into a result."""
+    totals = [state.totals for state in states]
+    return sum(
+        _SECONDS_PER_VIOLATION * one.violation_count + _SECONDS_PER_BUS * one.bus_count for one in totals
+    )
 
 
 def back_to_rest(state: SolvedState, steps: list[Step], can_rest: Callable[[SolvedState], bool]) -> bool:

@@ -9,6 +9,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from itertools import count, takewhile
 
 from domain.control import Control
 from domain.loadflow.state import SolvedState
@@ -20,7 +21,7 @@ from domain.switching.supply import Supply, SupplyStage
 from domain.switching.transfers import transfer_stages
 
 # Of the time that is left, ordering takes no more than this before the moves found so far are taken.
-_ORDERING_SHARE = 0.6
+_ORDERING_SHARE = 0.4
 _ANYTHING_LAWFUL = Tolerance(sys.float_info.max)
 
 
@@ -37,25 +38,27 @@ def order_steps(
     """
     steps, control = list[Step](), control or Control()
     for stage in _stages(state, target, supply):
-        is_first = True
-        while not (stage.is_done() or control.stopped):
-            is_late = control.countdown(_ORDERING_SHARE)
-            moves = _order(stage, most_freedom, is_late) if is_first else None
-            moves = moves or _least_harmful(stage, most_freedom, control.countdown(_ORDERING_SHARE))
-            for move in moves:
-                if control.stopped:
-                    break
-                steps += [
-                    take_step(state, one, bool(target.closed[one]), move.purpose) for one in move.switches
-                ]
-                stage.moved ^= stage.bits_of(move.switches)
-            if not moves:
+        for turn in count():
+            if stage.is_done() or control.stopped:
                 break
-            is_first = False
+            stage.is_hurried = turn > 0
+            moves = _order(stage, most_freedom, control.countdown(_ORDERING_SHARE)) if turn == 0 else None
+            if not (
+                moves := moves or _least_harmful(stage, most_freedom, control.countdown(_ORDERING_SHARE))
+            ):
+                break
+            steps += _take(stage, moves, control)
         if control.stopped:
             break
     control.raise_if_cancelled()
     return steps
+
+
+def _take(stage: Stage, moves: list[Move], control: Control) -> Iterator[Step]:
+    for move in takewhile(lambda _move: not control.stopped, moves):
+        for switch in move.switches:
+            yield take_step(stage.state, switch, bool(stage.target.closed[switch]), move.purpose)
+        stage.moved ^= stage.bits_of(move.switches)
 
 
 def _stages(state: SolvedState, target: SolvedState, supply: Supply | None) -> Iterator[Stage]:

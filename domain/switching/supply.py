@@ -65,7 +65,7 @@ class SupplyStage(Stage):
 
     def next_moves(self, freedom: Freedom) -> Iterator[list[Move]]:
         moves, harm = self._usual_moves(freedom), self.state.totals.harm
-        if harm > self.end_harm + LIMIT_SLACK:
+        if harm > self.end_harm + LIMIT_SLACK and not self.is_hurried:
             compared = sorted(
                 islice(moves, _MOST_CORRECTING_MOVES),
                 key=lambda one: min(harm, self.try_move(one).after.harm),

@@ -50,7 +50,7 @@ def place_auto(
     `known` is the best layout of an earlier search.
     """
     placements = [_place_on_held(problem.held_at(reconfigured), control.stage(0, 0.1), known)]
-    if len(problem.switching.ties) == 0:
+    if len(problem.switching.ties) == 0 or control.stopped:
         return placements[0]
     if not np.array_equal(reconfigured, problem.switching.start):
         placements.append(
@@ -198,5 +198,6 @@ class _Search:
                 self.improve(replace(self.best, statuses=answer.statuses))
 
     def polish(self) -> None:
-        self._load(self.best)
-        self._descend(_THOROUGH)
+        if not self.control.stopped:
+            self._load(self.best)
+            self._descend(_THOROUGH)

@@ -62,8 +62,9 @@ def anneal_frozen(evaluator: Evaluator, tree: Tree, first_slot: int, stop_slot: 
     penalty_kw = hot_kw
     counts_operations = goal.operation_cost_kw > 0 or goal.max_operations < NO_OPERATION_LIMIT
     for sweep in range(sweeps):
-        if should_stop(stop_flag):
-            return
+        if should_stop(stop_flag) and sweep < sweeps - _QUENCH_SWEEPS:
+            temperature_kw = cold_kw  # a hot state would be of no use, and the quench is quick
+            continue
         # In the last sweeps, whatever excess is left must go.
         excess_kw = 1e30 if sweep >= sweeps - 2 else penalty_kw
         looks_at_all = sweep % _SWEEPS_BETWEEN_FULL_LOOKS == 0 or counts_operations

@@ -68,6 +68,8 @@ def _limited_effort(problem: CircuitProblem) -> Effort:
 def search_circuit(problem: CircuitProblem, control: Control, has_both_cores: bool = True) -> Answer:
     if has_few_states(problem, _ENUMERATION_WORK, control):
         return enumerate_states(problem, control)
+    if control.stopped:
+        return Answer(problem.start, 0)
 
     def run(anneal: Callable[[Chain, int], None], effort: Effort, stage: Control) -> None:
         _run(chains, anneal, effort._replace(uses_threads=effort.uses_threads and has_both_cores), stage)
@@ -121,5 +123,6 @@ def _run(chains: list[Chain], run: Callable[[Chain, int], None], effort: Effort,
             list(elsewhere)
             for chain in others:
                 leader.take_from(chain.best)
-            leader.polish()
+            if not control.stopped:
+                leader.polish()
             control.report((epoch + 1) / effort.epochs)

@@ -34,6 +34,12 @@ def search_exact(problem: Problem, control: Control) -> Answer:
         start = search_auto(problem, control.stage(0.0, _START_PROGRESS))
     if start.proven_optimal or start.proven_infeasible:
         return start
+    if control.stopped:
+        return replace(
+            start,
+            proof_note=f"{_UNFINISHED}.",
+            lower_bound_kw=0.0 if problem.request.objective == "loss" else None,
+        )
     with control.share(_INFEASIBLE_TIME if problem.score_of(start.statuses).violation > 0 else 1):
         return prove(problem, start, control.stage(_START_PROGRESS, 1.0))
 
