@@ -7,12 +7,12 @@ import sys
 
 from benchmarks.common import make_parser
 
-_ON_CASES = ("load_flow", "auto", "exact", "restoration")
-_ON_GENERATED_NETWORKS = ("growth", "service", "first_start")
+_ON_CASES = ("load_flow", "auto", "objectives", "exact", "restoration")
+_ON_THEIR_OWN_NETWORKS = ("real_networks", "time_limits", "growth", "service", "first_start")
 
 
 def main() -> None:
-    every = _ON_CASES + _ON_GENERATED_NETWORKS
+    every = _ON_CASES + _ON_THEIR_OWN_NETWORKS
     parser = make_parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     arguments = parser.parse_args()

@@ -9,7 +9,7 @@ from domain.reconfiguration.study import run_reconfiguration
 from domain.warmup import warm_up
 
 _SAME_LOSS = 1e-5
-_TARGET_UNITS = ((69, 0.3), (136, 2), (1383, 20), (10_560, 100))
+_TARGET_UNITS = ((69, 0.3), (136, 2), (1383, 20), (10_560, 60))
 
 
 def _row(name: str, case: Case, seed_count: int) -> list[str]:
@@ -20,9 +20,9 @@ def _row(name: str, case: Case, seed_count: int) -> list[str]:
     ]
     losses_kw = [plan.after.loss_kw for _, plan in runs]
     tie_count = len(runs[0][1].open_switches)
-    shuffled_kw = [
-        run_reconfiguration(shuffled(network, seed, min(tie_count, 40))).after.loss_kw for seed in seeds[::4]
-    ]
+    others = [shuffled(network, seed, min(tie_count, 40)) for seed in seeds[::4]]
+    shuffled_runs = [timed_ms(lambda other=other: run_reconfiguration(other)) for other in others]
+    shuffled_kw = [plan.after.loss_kw for _, plan in shuffled_runs]
     best_kw = case.best_known_loss_kw or min(losses_kw + shuffled_kw)
     median_ms = statistics.median(ms for ms, _ in runs)
     target = next((units for size, units in _TARGET_UNITS if len(network.buses) <= size), "")
@@ -39,6 +39,7 @@ def _row(name: str, case: Case, seed_count: int) -> list[str]:
         hits(losses_kw),
         hits(shuffled_kw),
         with_ratio(median_ms),
+        with_ratio(statistics.median(ms for ms, _ in shuffled_runs)),
         str(target),
     ]
 
@@ -59,6 +60,7 @@ def main() -> None:
             "seeds within 0.001%",
             "shuffled",
             "median ms (ratio)",
+            "the same, shuffled",
             "target ratio",
         ],
         (_row(name, case, arguments.seeds) for name, case in load_cases(arguments.cases).items()),

@@ -122,7 +122,7 @@ class Control:
         )
 
     def countdown(self, fraction: float) -> Callable[[], bool]:
-        """For loops in Python: whether this much of the time that is left now has gone, or all has stopped."""
+        """For loops in Python: whether this share of the time now left has gone, or all has stopped."""
         kept_s = (self.remaining_s or 0.0) * (1 - fraction)
         return lambda: self.stopped or (self.remaining_s or 0.0) < kept_s
 

@@ -56,7 +56,15 @@ def run_contingency(
     with control.study_limit(request.time_limit_s), control.time_limit(request.time_limit_s):
         baseline, faults = check_contingency(network, request)
         cases = _study_cases(baseline, faults, control)
-    cases.sort(key=lambda case: (-case.unserved_kw, case.feasible, -case.operations, -case.interrupted_kw))
+    cases.sort(
+        key=lambda case: (
+            -case.unserved_kw,
+            not case.worsens_limits,
+            case.feasible,
+            -case.operations,
+            -case.interrupted_kw,
+        )
+    )
     warnings = []
     if skipped_count := len(faults) - len(cases):
         warnings.append(
@@ -119,6 +127,7 @@ def _study_case(baseline: Baseline, tripped: Flags, control: Control, fault: Fau
         switches_to_open=grid.ids("switches", moved & ~final.closed),
         switches_to_close=grid.ids("switches", moved & final.closed),
         feasible=final.totals.violation == 0,
+        worsens_limits=resupply.worsens_limits,
         proven_optimal=resupply.proven_optimal,
         **{name: summary[name] for name in ("unserved_kw", "loss_kw", "v_min_pu", "max_loading_percent")},
     )

@@ -55,6 +55,7 @@ SITE = record(
 SPAN = record(
     impedance=np.complex128,
     ratio=np.float64,  # squared
+    extra_drop=np.float64,  # of the squared voltage: what a fixed loop adds to this path's own
     loading=np.float64,  # squared fraction of the limit per unit of squared current
     cost=np.int32,  # operations if closed, less operations if open
     slot=np.int32,  # its place in `movable`, or -1 if it may not move
@@ -119,7 +120,7 @@ def make_forest(circuit: Circuit) -> Forest:
 
 
 @inner_kernel
-def _gains(forest: Forest, bus: int, branch: int) -> tuple[float, float]:
+def gains(forest: Forest, bus: int, branch: int) -> tuple[float, float]:
     """The squared voltage's factors from the bus to the impedance, and from there to the parent."""
     ratio = forest.spans[branch].ratio
     if ratio == 1 or forest.circuit.branches[branch].to_bus == bus:
@@ -142,13 +143,13 @@ def sum_up(forest: Forest, bus: int) -> None:
             if site.is_source:
                 violation += max(0.0, child.need - site.v2, site.v2 - child.allow) / _VOLTAGE_SCALE
     if node.branch >= 0:
-        span, (inner_gain, outer_gain) = forest.spans[node.branch], _gains(forest, bus, node.branch)
+        span, (inner_gain, outer_gain) = forest.spans[node.branch], gains(forest, bus, node.branch)
         current, impedance = squared(power) / (site.v2 * inner_gain), span.impedance
         if current * span.loading > 1:
             violation += math.sqrt(current * span.loading) - 1
         if squared(impedance) * current > _MAX_LOSS_SHARE**2:
             current = _MAX_LOSS_SHARE * math.sqrt(current / squared(impedance))
-        node.drop = 2 * dot(impedance, power) + squared(impedance) * current
+        node.drop = 2 * dot(impedance, power) + squared(impedance) * current + span.extra_drop
         need = (need * inner_gain + node.drop) * outer_gain
         allow = (allow * inner_gain + node.drop) * outer_gain
         power += complex(impedance.real * current, impedance.imag * current)
@@ -185,7 +186,7 @@ def update_demand(forest: Forest, bus: int) -> None:
 
 
 @lean_kernel
-def sum_up_queue(forest: Forest, count: int) -> None:
+def _sum_up_queue(forest: Forest, count: int) -> None:
     forest.counts[0].work += count
     for place in range(count - 1, -1, -1):
         sum_up(forest, forest.queue[place])
@@ -205,14 +206,14 @@ def refresh(forest: Forest) -> None:
             end = forest.circuit.ends[index]
             child, site = nodes[end.far_bus], sites[end.far_bus]
             if child.branch == end.branch and site.is_active:
-                inner_gain, outer_gain = _gains(forest, end.far_bus, end.branch)
+                inner_gain, outer_gain = gains(forest, end.far_bus, end.branch)
                 v2 = (sites[bus].v2 / outer_gain - child.drop) / inner_gain
                 # A state beyond its limits is only a way to one within them, which these suit better.
                 site.v2 = max(min(v2, site.v2_max), site.v2_min, _LEAST_SQUARED_VOLTAGE)
                 queue[count] = end.far_bus
                 count += 1
         place += 1
-    sum_up_queue(forest, count)
+    _sum_up_queue(forest, count)
 
 
 @inner_kernel

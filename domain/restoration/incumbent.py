@@ -33,8 +33,8 @@ NO_VIOLATION, VOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE = range(5)
 
 _IN_PHASE_COSINE = math.cos(math.radians(MAX_PHASE_MISMATCH_DEG))
 
-# A state's worst violation: the limit's place in the grid's bounds, and the state's reading on it; for a source,
-# as a fraction of that bound.
+# A state's worst violation: the limit's place in the grid's bounds, and the state's reading on it, which for
+# a source is a fraction of that bound.
 WORST = record(kind=np.int64, limit=np.int64, region=np.int64, excess=np.float64, reading=np.float64)
 
 

@@ -13,7 +13,13 @@ from domain.restoration.forest import Sums, make_forest
 from domain.restoration.incumbent import Incumbent, mark_touched, try_state
 from domain.restoration.outage import Outage
 from domain.restoration.rank import CUT, DISTURBED, FIRST_OPERATIONS, VIOLATION, is_ahead
-from domain.restoration.scope import FARTHEST_RING, branches_at, rings_around, window_on
+from domain.restoration.scope import (
+    FARTHEST_RING,
+    branches_at,
+    in_troubled_substations,
+    rings_around,
+    window_on,
+)
 from domain.restoration.sections import Sections
 from domain.restoration.spanning import build_forest
 
@@ -64,6 +70,7 @@ class LocalSearch:
         try_state(incumbent, incumbent.best)
         mark_touched(incumbent)
         self.rings = rings_around(outage, incumbent.is_touched)
+        self._is_near = in_troubled_substations(outage, incumbent.best)
         weights = np.bincount(graph.of_bus, outage.baseline.buses["weight"] * outage.is_reachable)[1:]
         self.weight_worth = 1 / float(np.median(weights[weights > 0])) if weights.any() else 1.0
 
@@ -96,7 +103,7 @@ class LocalSearch:
             bar, scope = incumbent.best_rank.copy(), self._scope(run)
             bar[rank_size:] = 0
             if run > 1 and np.count_nonzero(scope) > _WIDE_SCOPE and self.dice.random() < _WINDOW_CHANCE:
-                scope = window_on(self.outage, incumbent, self.dice)
+                scope = window_on(self.outage, incumbent, self.dice) & (self._is_near | scope)
             work += self._run(aim, scope, may_correct=run > 0)
             run += 1
             if is_ahead(incumbent.best_rank, bar):
@@ -105,7 +112,7 @@ class LocalSearch:
     def _scope(self, run: int) -> Flags:
         """The rings widen from run to run, and start again; what the best state has changed is always in."""
         is_changed = self.outage.choices["is_movable"] & (self.incumbent.best != self.outage.start)
-        scope: Flags = is_changed | (self.rings <= 1 + run % FARTHEST_RING)
+        scope: Flags = is_changed | (self._is_near & (self.rings <= 1 + run % FARTHEST_RING))
         return scope
 
     def _run(self, aim: Aim, scope: Flags, start: Statuses | None = None, may_correct: bool = False) -> int:

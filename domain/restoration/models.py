@@ -82,6 +82,8 @@ class RestorationResult(Plan):
     """The customers of that load."""
     shed_kw: float = 0
     """The load that is live once the fault is isolated, and dead at the end, kW."""
+    worsens_limits: bool = False
+    """Whether the final state breaks a limit by more than it was broken before the fault."""
     unserved_loads: list[UnservedLoad]
     objective_value: float
     """The final value of `then`: a count of operations, kW, or loss ratio plus voltage drop."""
@@ -131,6 +133,8 @@ class ContingencyCase(Model):
     switches_to_close: list[str]
     feasible: bool
     """Whether the final state keeps every limit."""
+    worsens_limits: bool = False
+    """Whether it breaks one by more than it was broken before the fault."""
     proven_optimal: bool
     loss_kw: float | None
     """Real loss in the final state, kW; null where it has no solution."""

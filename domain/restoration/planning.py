@@ -12,7 +12,7 @@ from domain.network.grid import Grid
 from domain.restoration.loss_minimisation import make_best
 from domain.restoration.normal import normal_state
 from domain.restoration.outage import Outage
-from domain.restoration.rank import LOST, VIOLATION
+from domain.restoration.rank import LOST
 from domain.restoration.resupply import Resupply
 from domain.switching.models import Step
 from domain.switching.moves import Freedom
@@ -47,7 +47,7 @@ def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
 def plan_resupply(resupply: Resupply, control: Control) -> tuple[Resupply, dict[str, Any]]:
     """The fields of a `Plan`. If time runs out, it and the resupply end where the checked steps do."""
     outage, present, warnings = resupply.search.outage, resupply.search.outage.baseline.present, []
-    if (is_overdue := control.overdue_flag[0]) and resupply.search.incumbent.best_rank[VIOLATION] > 0:
+    if (is_overdue := control.overdue_flag[0]) and resupply.worsens_limits:
         raise NoSolutionError(NO_TIME_FOR_A_PLAN)
     if not resupply.final.totals.is_solved:
         raise NoSolutionError(NO_SOLUTION)
@@ -70,7 +70,7 @@ def plan_resupply(resupply: Resupply, control: Control) -> tuple[Resupply, dict[
     )
     if outage.keeps_every_loop:
         fields["warnings"].append(
-            "The loops that are closed stay so: no radial state was found that serves as much within the limits."
+            "The closed loops stay closed: opening them would shed load or break a limit."
         )
     sources = zip(grid.network.sources, grid.source_bus.tolist(), strict=True)
     if off := [source.id for source, bus in sources if outage.isolation.buses[bus]]:
@@ -99,12 +99,12 @@ def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) ->
 def _limits_in_words(resupply: Resupply) -> list[str]:
     if resupply.final.totals.violation == 0:
         return []
-    if resupply.search.incumbent.best_rank[VIOLATION] > 0:
+    if resupply.worsens_limits:
         lead = "No state was found that keeps every limit; this one breaks them least"
     elif resupply.search.outage.baseline.request.strict_limits:
         lead = "Limits were already broken on feeders that the plan does not touch; nobody is shed for them"
     else:
-        lead = "These limits were broken before the fault; the plan makes them no worse, and sheds nobody for them"
+        lead = "These limits were broken before the fault, and the plan makes them no worse"
     return [f"{lead}: {some_violations(resupply.final)}."]
 
 
@@ -112,9 +112,8 @@ def _shedding_in_words(resupply: Resupply) -> list[str]:
     grid, is_shed = resupply.final.grid, resupply.is_shed
     if not (loads := [load.id for load in grid.loads_at(is_shed)]):
         return []
-    return [
-        f"The plan sheds {figure(grid.load_kw(is_shed))} kW that the fault did not touch: loads {some_ids(loads)}."
-    ]
+    shed_kw = figure(grid.load_kw(is_shed))
+    return [f"The plan sheds {shed_kw} kW that the fault did not touch: loads {some_ids(loads)}."]
 
 
 def plan_return(resupply: Resupply, warnings: list[str], control: Control) -> list[Step]:

@@ -32,6 +32,10 @@ class Resupply(NamedTuple):
         return restored
 
     @property
+    def worsens_limits(self) -> bool:
+        return bool(self.search.incumbent.best_rank[VIOLATION] > 0)
+
+    @property
     def is_shed(self) -> Flags:
         """The buses that are live once the fault is isolated, and dead at the end."""
         shed: Flags = ~self.final.live_buses & self.search.outage.buses["is_healthy"]

@@ -4,9 +4,11 @@ import numpy as np
 
 from domain.compiled import Flags, Indexes
 from domain.loadflow.balanced.flow import DEAD
-from domain.network.terminals import CLOSED
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.incumbent import Incumbent, try_state
 from domain.restoration.outage import Outage
+from domain.topology.substations import group_substations
 
 FARTHEST_RING = 3
 
@@ -30,6 +32,19 @@ def rings_around(outage: Outage, is_troubled: Flags) -> Indexes:
     rings: Indexes = np.maximum(ring[one], ring[other])
     rings[~(outage.choices["is_movable"] & outage.is_reachable[from_bus])] = FARTHEST_RING + 1
     return rings
+
+
+def in_troubled_substations(outage: Outage, best: Statuses) -> Flags:
+    """Behind a shared grid, the branches of groups with dead load, a broken limit or a change in `best`."""
+    grid = outage.grid
+    if (group := group_substations(grid, outage.start == CLOSED, outage.choices["is_movable"])) is None:
+        return np.ones(len(best), np.bool_)
+    state = outage.baseline.present.fork(outage.positions(outage.radial_start), outage.held_grid)
+    of_branch = np.maximum(group[grid.from_bus], group[grid.to_bus])
+    of_limit = np.concatenate([group, group, of_branch, group[grid.source_bus]])
+    broken = of_limit[state.readings() > outage.limits.bounds + LIMIT_SLACK]
+    dead = group[outage.is_reachable & ~outage.buses["is_healthy"]]
+    return np.isin(of_branch, np.concatenate([broken, dead, of_branch[best != outage.start]]))
 
 
 def window_on(outage: Outage, incumbent: Incumbent, dice: np.random.Generator) -> Flags:

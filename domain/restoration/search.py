@@ -8,27 +8,29 @@
 
 import numpy as np
 
-from domain.compiled import Flags
+from domain.compiled import places
 from domain.control import Control
 from domain.loadflow.balanced.flow import DEAD
-from domain.network.bounds import kind_and_place
-from domain.network.terminals import CLOSED, Statuses
+from domain.loadflow.balanced.tracing import path_between
+from domain.network.terminals import CLOSED
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
-from domain.restoration.incumbent import SOURCE_CAPACITY, make_incumbent, try_state
+from domain.restoration.incumbent import make_incumbent, try_state
 from domain.restoration.local_search import LocalSearch
 from domain.restoration.outage import Outage
 from domain.restoration.pickup import Pickups, try_pickups
-from domain.restoration.rank import FIRST_OPERATIONS, LOST, RANK_SIZE, VIOLATION
-from domain.restoration.sections import ROOT, make_sections
+from domain.restoration.rank import FIRST_OPERATIONS, LOST, OPERATIONS, RANK_SIZE
+from domain.restoration.sections import make_sections
+from domain.restoration.shedding import shed_to_safety
 from domain.search.costs import IMPOSSIBLE
 
-# The first look for a plan that serves everything, which may outlast the time limit a little: so much, and so much for each bus.
+# The first look for a plan that serves everything: so much, and so much for each bus.
 _FIRST_WORK = 12_000
 _FIRST_WORK_PER_BUS = 12
 # With so few ways to change the state, the exact search is given the work to try them all.
 _FEW_CHOICES = 24
 _EXHAUSTIVE_WORK = 10_000_000
 _MAX_TOP_UPS = 50
+_FEW_OPERATIONS = 4
 # Under a time limit, the rest is kept for dropping needless operations, each of which takes time to check.
 _SUPPLY_SHARE = 0.6
 
@@ -48,7 +50,7 @@ class Search:
         if self._serve_everything():
             return True
         try_state(self.incumbent, self.outage.radial_start)
-        self._shed_to_safety()
+        shed_to_safety(self.outage, self.incumbent, self.graph, self.control)
         if self.control.overdue_flag[0]:
             return False
         local_search = LocalSearch(self.outage, self.incumbent, self.graph, self.control)
@@ -59,6 +61,7 @@ class Search:
             local_search.seek_supply()
         self.top_up()
         local_search.seek_economy()
+        self._undo_needless_transfers()
         self.top_up()
         return not self._is_small and self.prove()
 
@@ -95,29 +98,22 @@ class Search:
                 return operations != UNFINISHED
         return False
 
-    def _shed_to_safety(self) -> None:
-        """Switch off whole feeders while they break a limit, so that there is always a safe plan."""
-        incumbent, circuit = self.incumbent, self.outage.circuit
-        if incumbent.best_rank[VIOLATION] == 0:
-            return
-        from_bus, to_bus = circuit.branches["from_bus"], circuit.branches["to_bus"]
-        from_root, to_root = self.graph.of_bus[from_bus] == ROOT, self.graph.of_bus[to_bus] == ROOT
-        heads = np.flatnonzero((from_root != to_root) & self.outage.choices["is_movable"])
-        fed_bus = np.where(from_root, to_bus, from_bus)[heads]
-        statuses: Statuses = incumbent.evaluator.flow.statuses.copy()
-        while incumbent.rank[VIOLATION] > 0 and not self.control.overdue_flag[0]:
-            worst, region = incumbent.worst[0], incumbent.evaluator.flow.buses["region"][fed_bus]
-            is_guilty: Flags = region == worst["region"]
-            if worst["kind"] == SOURCE_CAPACITY:
-                is_guilty = (
-                    circuit.heads["source"][region]
-                    == kind_and_place(self.outage.grid, int(worst["limit"]))[1]
-                )
-            guilty = heads[is_guilty & (region != DEAD) & (statuses[heads] == CLOSED)]
-            if len(guilty) == 0:
+    def _undo_needless_transfers(self) -> None:
+        """The annealing leaves some where its estimates are poor, as behind a meshed grid."""
+        incumbent, grid, start = self.incumbent, self.outage.grid, self.outage.start
+        for branch in places((start == CLOSED) & (incumbent.best != CLOSED)).tolist():
+            if self.control.stopped or incumbent.best_rank[OPERATIONS] <= _FEW_OPERATIONS:
                 return
-            statuses[guilty] = self.outage.choices["open_status"][guilty]
-            try_state(incumbent, statuses)
+            try_state(incumbent, best := incumbent.best.copy())
+            ends, buses = (
+                [int(grid.from_bus[branch]), int(grid.to_bus[branch])],
+                incumbent.evaluator.flow.buses,
+            )
+            if DEAD not in buses["region"][ends] and self.outage.choices["is_movable"][branch]:
+                loop = path_between(buses, *ends)
+                for tie in loop[start[loop] != CLOSED].tolist():
+                    (undone := best.copy())[[branch, tie]] = CLOSED, start[tie]
+                    try_state(incumbent, undone)
 
     def top_up(self) -> None:
         """Take up the dead sections that still fit."""

@@ -1,21 +1,22 @@
 """Build the spanning forest of a switch state.
 
 Copy the branches and buses with the limits in force, grow a tree breadth first from each source and in each
-dead island, and sweep until the voltages settle.
+dead island, match it to the load flow, and sweep until the voltages settle.
 """
 
 import math
 
 from domain.compiled import Flags, inner_kernel, lean_kernel, squared
-from domain.loadflow.balanced.flow import DEAD
+from domain.loadflow.balanced.flow import DEAD, Flow
 from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.forest import (
     NO_PARENT,
     Forest,
     Sums,
     branch_fingerprint,
+    gains,
     refresh,
-    sum_up_queue,
+    sum_up,
     sums,
     update_demand,
 )
@@ -23,6 +24,8 @@ from domain.restoration.incumbent import Incumbent
 
 # What is healthy counts for this much more, which only settles ties.
 _STANDING_WORTH = 1e-6
+# Of a squared current: a path with less has another in parallel.
+_NEARLY_ALL = 0.9
 
 
 @inner_kernel
@@ -39,7 +42,7 @@ def _fill_spans(
             span, terms, branch = forest.spans[index], incumbent.branches[index], circuit.branches[index]
             forest.statuses[index], choice = statuses[index], incumbent.evaluator.choices[index]
             counts.operations += choice.operations[statuses[index]]
-            span.impedance, span.ratio = branch.impedance, squared(branch.ratio)
+            span.impedance, span.ratio, span.extra_drop = branch.impedance, squared(branch.ratio), 0.0
             limit = circuit.max_loading[index] if is_strict[terms.area] else terms.relaxed_loading
             span.loading = max(branch.from_loading**2 / span.ratio, branch.to_loading**2) / limit**2
             span.status = statuses[index] if is_open else choice.open_status
@@ -96,16 +99,52 @@ def _grow_trees(forest: Forest) -> None:
 
 
 @inner_kernel
-def _share_parallel_paths(forest: Forest, incumbent: Incumbent) -> None:
-    """The forest has one path of each fixed loop; give it the share of the current that it truly takes."""
-    for bus in range(len(forest.nodes)):
-        branch, region = forest.nodes[bus].branch, incumbent.evaluator.flow.buses[bus].region
-        if branch >= 0 and region != DEAD and incumbent.evaluator.flow.regions[region].loop_count > 0:
-            whole = squared(forest.nodes[bus].power) / forest.sites[bus].v2
-            share = squared(incumbent.evaluator.flow.branches[branch].current) / whole
-            if 0.001 < share < 0.8 and not incumbent.evaluator.choices[branch].is_movable:
-                forest.spans[branch].impedance *= math.sqrt(share)
-                forest.spans[branch].loading *= share
+def _is_solved(flow: Flow, bus: int) -> bool:
+    return bool(flow.buses[bus].region != DEAD and flow.regions[flow.buses[bus].region].is_solved)
+
+
+@inner_kernel
+def _calibrate(forest: Forest, incumbent: Incumbent) -> None:
+    """Match the load flow where the forest would miss by more than an old violation's margin.
+
+    The forest has one path of each fixed loop, which gets the share of the current that it truly takes and
+    the drop that it truly has. A branch that is above its rating gets its true loading.
+    """
+    flow, nodes, sites = incumbent.evaluator.flow, forest.nodes, forest.sites
+    for place in range(len(nodes) - 1, -1, -1):
+        bus = forest.queue[place]
+        if _is_solved(flow, bus):
+            sites[bus].v2 = squared(flow.buses[bus].voltage)
+            update_demand(forest, bus)
+        sum_up(forest, bus)
+        branch = nodes[bus].branch
+        if branch < 0 or not _is_solved(flow, bus):
+            continue
+        span, (inner_gain, outer_gain) = forest.spans[branch], gains(forest, bus, branch)
+        delivered = sites[bus].demand
+        for index in range(forest.circuit.buses[bus].first_end, forest.circuit.buses[bus].stop_end):
+            end = forest.circuit.ends[index]
+            delivered += nodes[end.far_bus].power * (nodes[end.far_bus].branch == end.branch)
+        whole = squared(delivered) / (sites[bus].v2 * inner_gain)
+        if (
+            flow.regions[flow.buses[bus].region].loop_count > 0
+            and not incumbent.evaluator.choices[branch].is_movable
+        ):
+            share = squared(flow.branches[branch].current) / whole
+            if share < _NEARLY_ALL:
+                span.impedance *= math.sqrt(share)
+                span.loading *= share
+                sum_up(forest, bus)
+            true_drop = (
+                squared(flow.buses[nodes[bus].parent].voltage) / outer_gain - sites[bus].v2 * inner_gain
+            )
+            span.extra_drop = true_drop - nodes[bus].drop
+        ends = forest.circuit.branches[branch]
+        rated = max(ends.from_loading**2 / span.ratio, ends.to_loading**2)
+        true_share = flow.branches[branch].loading ** 2 / (whole * rated)
+        if flow.branches[branch].loading > 1 and _NEARLY_ALL <= true_share < 1 / _NEARLY_ALL:
+            span.loading *= true_share
+        sum_up(forest, bus)
 
 
 @inner_kernel
@@ -139,9 +178,8 @@ def build_forest(
     _fill_spans(forest, incumbent, statuses, may_move, is_strict)
     _fill_sites(forest, incumbent, is_strict)
     _grow_trees(forest)
-    sum_up_queue(forest, len(forest.queue))
+    _calibrate(forest, incumbent)
     refresh(forest)
-    _share_parallel_paths(forest, incumbent)
     refresh(forest)
     refresh(forest)
     _mark_active(forest)

@@ -89,6 +89,7 @@ def run_restoration(
         isolating_switches=grid.ids("switches", isolation.border & ~resupply.final.closed),
         restored_kw=grid.load_kw(resupply.is_restored),
         restored_customers=grid.customers(resupply.is_restored),
+        worsens_limits=resupply.worsens_limits,
         shed_kw=grid.load_kw(resupply.is_shed),
         unserved_loads=unserved_loads,
         objective_value=fields["operations"] if request.then == "operations" else incumbent.best_rank[VALUE],

@@ -2,10 +2,9 @@
 
 from domain.restoration.contingency import check_contingency, run_contingency
 from domain.restoration.models import ContingencyRequest, ContingencyResult, ResupplyRequest
-from domain.studies.form import SEARCH
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
-from domain.studies.restoration import THEN, faults_in_words
+from domain.studies.restoration import RESUPPLY, faults_in_words
 from domain.studies.summary import FollowUp, Row, StudySummary, listing
 from domain.words import counted, figure, some_ids
 
@@ -36,7 +35,9 @@ def _summarise(outcome: Outcome) -> StudySummary:
         }
         return Row(
             [*cells, figure(case["v_min_pu"], 4), str(case["operations"])],
-            warnings=[] if case["feasible"] else ["The final state breaks a limit."],
+            warnings=["The final state breaks a limit."] * case.get("worsens_limits", not case["feasible"])
+            + [f"Sheds {figure(case.get('shed_kw'))} kW that the fault did not touch."]
+            * bool(case.get("shed_kw")),
             marks={name: case[name] for name in _MARKED},
             follow_up=FollowUp("Plan", "restoration", request),
         )
@@ -66,6 +67,6 @@ KIND = StudyKind(
     summarise=_summarise,
     action="Contingencies",
     hint="A fault in every zone in turn",
-    form=[THEN, *SEARCH],
+    form=RESUPPLY,
     exercises=[{"branches": ["5", "29"], "then": "loss"}],
 )

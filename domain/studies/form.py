@@ -55,10 +55,12 @@ CONDITIONS = (
     Input("limits.v_min_pu", "Lowest voltage, p.u.", is_folded=True),
     Input("limits.v_max_pu", "Highest voltage, p.u.", is_folded=True),
 )
+ONLY_SWITCHES = Input("switches", "Only these switches, with commas", flag="--only-switch", is_folded=True)
 SEARCH = (
     Input("max_operations", "Most operations"),
     Input("time_limit_s", "Time limit, s"),
     Input("remote_only", "Remote switches only"),
+    Input("keep_loops", "Loops that stay closed", {"high_voltage": "Above 52 kV"}, is_folded=True),
     *CONDITIONS,
     Input("seed", "Seed", is_folded=True),
 )

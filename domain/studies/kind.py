@@ -36,3 +36,7 @@ class StudyKind:
     exercises: Sequence[Mapping[str, Any]] = ()
     # Customers are waiting: never queue it behind other work.
     urgent: bool = False
+
+    @property
+    def is_emergency(self) -> bool:
+        return self.request_model.is_emergency

@@ -34,10 +34,13 @@ def plan_summary(
     first: Sequence[Table] = (),
     last: Sequence[Table] = (),
     other_states: dict[str, Data | None] | None = None,
+    is_allowed: bool = False,
 ) -> StudySummary:
+    """A plan `is_allowed` if the limits that it breaks were broken before, and the study accepts that."""
     plan = outcome.result
+    is_allowed |= plan["feasible"]
     sentences = [
-        "" if plan["feasible"] else "No feasible plan was found.",
+        "" if is_allowed else "No feasible plan was found.",
         gist,
         f"It takes {counted(len(outcome.steps), 'step')}." if outcome.steps else "No switch moves.",
         f"The final state {limits_in_words(plan['after'])}.",
@@ -55,9 +58,13 @@ def plan_summary(
     ]
     return StudySummary(
         title=title,
-        headline=headline if plan["feasible"] else "No feasible plan",
+        headline=headline if is_allowed else f"No feasible plan: {headline}",
         verdict=" ".join(filter(None, sentences)),
-        tone="bad" if not plan["feasible"] else "warning" if plan.get("unserved_loads") else "good",
+        tone="bad"
+        if not is_allowed
+        else "good"
+        if plan["feasible"] and not plan.get("unserved_loads")
+        else "warning",
         tables=tables,
         warnings=plan["warnings"],
     )

@@ -2,12 +2,12 @@
 
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
-from domain.studies.form import SEARCH, Input
+from domain.studies.form import ONLY_SWITCHES, SEARCH, Input
 from domain.studies.kind import StudyKind
-from domain.studies.outcome import Outcome
+from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
-from domain.studies.summary import StudySummary
-from domain.words import figure
+from domain.studies.summary import FollowUp, Row, StudySummary, Table, listing
+from domain.words import figure, some_ids
 
 
 def _summarise(outcome: Outcome) -> StudySummary:
@@ -16,7 +16,37 @@ def _summarise(outcome: Outcome) -> StudySummary:
     if objective != "loss":
         start = plan["parts_before"] and f"from {figure(plan['parts_before']['objective_value'], 4)} "
         gist += f" The objective {objective} goes {start or ''}to {figure(plan['objective_value'], 4)}."
-    return plan_summary(outcome, "Switching order: reconfiguration", headline, gist)
+    return plan_summary(
+        outcome, "Switching order: reconfiguration", headline, gist, last=_alternatives(outcome)
+    )
+
+
+def _alternatives(outcome: Outcome) -> list[Table]:
+    plan, is_open = outcome.result, {one.id for one in outcome.network.switches if not one.closed}
+    before_kw = plan["before"] and plan["before"]["loss_kw"]
+    saving_kw = before_kw and before_kw - plan["after"]["loss_kw"]
+
+    def row(state: Data) -> Row:
+        opens = [one for one in state["open_switches"] if one not in is_open]
+        closes = sorted(is_open.difference(state["open_switches"]))
+        share = 100 * (before_kw - state["loss_kw"]) / saving_kw if saving_kw and saving_kw > 0 else None
+        cells = [
+            some_ids(opens),
+            some_ids(closes),
+            str(state["operations"]),
+            figure(state["loss_kw"], 2),
+            figure(share, 0),
+        ]
+        is_plan = state["operations"] in (0, plan["operations"])
+        request = outcome.request | {"max_operations": state["operations"], "alternatives": False}
+        return Row(
+            cells,
+            warnings=[] if state["feasible"] else ["It breaks a limit."],
+            follow_up=None if is_plan else FollowUp("Plan", "reconfiguration", request),
+        )
+
+    figures = ["Moves", "Loss, kW", "Of the saving, %"]
+    return listing("Shorter plans", ["Opens", "Closes"], figures, plan.get("alternatives") or [], row)
 
 
 KIND = StudyKind(
@@ -28,7 +58,7 @@ KIND = StudyKind(
     check=check_reconfiguration,
     run=run_reconfiguration,
     is_quick=lambda network, request: (
-        request.method == "auto" and len(network.buses) <= (300 if request.objective == "loss" else 70)
+        request.method == "auto" and len(network.buses) <= (70 if request.alternatives else 300)
     ),
     summarise=_summarise,
     action="Optimise",
@@ -37,10 +67,12 @@ KIND = StudyKind(
         Input("objective", "Objective", {"loss": "Least loss", "fuzzy": "Fuzzy goals"}),
         Input("method", "Method", {"exact": "Exact, with a proof"}),
         *SEARCH,
+        Input("alternatives", "Show shorter plans too"),
+        ONLY_SWITCHES,
     ],
     exercises=[
         {},
-        {"limits": {"v_min_pu": 0.94}},
+        {"limits": {"v_min_pu": 0.95}},
         {"method": "exact", "limits": {"v_min_pu": 0.94}, "max_operations": 8},
         {"method": "exact"},
         {"method": "harmony_search", "options": {"runs": 1, "iterations": 1}},

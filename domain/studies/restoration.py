@@ -9,7 +9,11 @@ from domain.studies.plans import plan_summary, steps_table
 from domain.studies.summary import Row, StudySummary, listing
 from domain.words import figure, some_ids
 
-THEN = Input("then", "Serve the most load, then minimise")
+RESUPPLY = (
+    Input("then", "Serve the most load, then minimise"),
+    *SEARCH,
+    Input("strict_limits", "Cure old violations where it switches", is_folded=True),
+)
 _ZONE = {
     "isolating_switches": "Switches that stay open until the repair",
     "isolated_branches": "Dead branches",
@@ -31,6 +35,8 @@ def _summarise(outcome: Outcome) -> StudySummary:
     plan = outcome.result
     left = f"{figure(plan['after']['unserved_kw'])} kW" if plan["unserved_loads"] else "no load"
     gist = f"{figure(plan['restored_kw'])} kW is restored, and {left} stays unserved."
+    if plan.get("shed_kw"):
+        gist += f" Of that, {figure(plan['shed_kw'])} kW is shed though the fault did not touch it."
     if faults := faults_in_words(plan):
         gist = f"Fault on {faults}. {gist}"
     zone = [[label, ", ".join(plan[name])] for name, label in _ZONE.items() if plan[name]]
@@ -53,7 +59,14 @@ def _summarise(outcome: Outcome) -> StudySummary:
         ),
     ]
     headline = f"{figure(plan['restored_kw'], 0)} kW restored"
-    return plan_summary(outcome, "Switching order: restoration", headline, gist, last=last)
+    return plan_summary(
+        outcome,
+        "Switching order: restoration",
+        headline,
+        gist,
+        last=last,
+        is_allowed=plan.get("worsens_limits") is False,
+    )
 
 
 KIND = StudyKind(
@@ -73,8 +86,7 @@ KIND = StudyKind(
     form=[
         Input("faulted_branches", "Faulted branches", picks="branch", flag="--faulted-branch"),
         Input("faulted_buses", "Faulted buses", picks="bus", flag="--faulted-bus"),
-        THEN,
-        *SEARCH,
+        *RESUPPLY,
     ],
     exercises=[
         {"faulted_branches": ["5"]},

@@ -54,7 +54,7 @@ def summaries_s(*states: SolvedState) -> float:
 
 
 def back_to_rest(state: SolvedState, steps: list[Step], can_rest: Callable[[SolvedState], bool]) -> bool:
-    """Take back the last few steps of an order that fell short, to a state that may stand; false if none may."""
+    """Take back the last few steps of an order that fell short, to a state that may stand, if any."""
     for _ in range(_MOST_STEPS_TAKEN_BACK):
         if state.totals.is_solved and can_rest(state):
             return True

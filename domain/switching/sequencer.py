@@ -2,7 +2,7 @@
 
 1. Split the way into stages: the changes of supply, then the transfers of each group of feeders.
 2. Search depth first through a stage's moves, for an order whose steps the checks find within tolerance.
-   A set of operated switches that has led nowhere is not entered again. Failing that, allow more kinds of move.
+   A set of operated switches that has led nowhere is not entered again. Failing that, allow more moves.
 3. With no such order, take at each turn the first move that does no harm, else the mildest.
 4. Take the steps, each with its load flow and its checks' warnings.
 """
@@ -100,7 +100,7 @@ def _allowed(stage: Stage, severity: float | None) -> float:
 def _search(
     stage: Stage, tolerance: Tolerance, freedom: Freedom, is_late: Callable[[], bool]
 ) -> list[Move] | None:
-    """An order within the tolerance, if one is found, or its start if time is up. The state is left as it was."""
+    """An order within the tolerance, or its start if time is up. The state is left as it was."""
     taken: list[Move] = []
     dead_ends: set[int] = set()
     trial_count = retries = 0

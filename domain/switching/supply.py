@@ -15,7 +15,7 @@ from domain.compiled import Flags, Floats
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import CLOSED
-from domain.switching.moves import ByBranch, Freedom, Move, Stage, Trial
+from domain.switching.moves import ByBranch, Freedom, Move, Stage, Tolerance, Trial
 from domain.topology.groups import group_buses
 
 _MAX_RETRIES = 400
@@ -37,6 +37,12 @@ class SupplyStage(Stage):
         self.worth, self.is_radial = supply
         self.target_live, self.ends_closed = target.live_buses, target.statuses == CLOSED
         self.end_harm, self.is_meshed = target.totals.harm, state.totals.loop_count > target.totals.loop_count
+        if (
+            self.grid.tolerated is not self.grid.bounds
+            and target.totals.violation == 0 < state.totals.violation
+        ):
+            # An order that cures an old violation with its first step is better than one that tolerates it.
+            self.tolerances = (Tolerance(0.0, 0.0), Tolerance())
 
     def is_done(self) -> bool:
         return np.array_equal(self.state.closed, self.target.closed) or self.leaves_many_transfers()

@@ -13,6 +13,7 @@ from domain.topology.groups import group_buses, reached_over
 HIGHEST_FEEDER_KV = 52
 # From this size on, it pays to take the substations behind a shared grid one group at a time.
 _MANY_BUSES = 400
+IN_SHARED_GRID = -1
 
 
 def substation_branches(grid: Grid) -> Flags:
@@ -66,6 +67,15 @@ def shared_grid(grid: Grid, is_closed: Flags, ties: Indexes) -> Flags:
     has_ties = np.isin(level, level[np.append(grid.from_bus[ties], grid.to_bus[ties])])
     is_above = (grid.kv > HIGHEST_FEEDER_KV) | ~has_ties
     return reached_over(grid, is_closed & is_above[grid.from_bus] & is_above[grid.to_bus])
+
+
+def group_substations(grid: Grid, is_closed: Flags, is_movable: Flags) -> Indexes | None:
+    """By bus: a label for substations that ties join, or IN_SHARED_GRID. None if there is no such grid."""
+    is_shared = shared_grid(grid, is_closed, places(is_movable & ~is_closed))
+    if np.array_equal(is_shared, grid.is_source):
+        return None
+    is_below = ~is_shared[grid.from_bus] & ~is_shared[grid.to_bus]
+    return np.where(is_shared, IN_SHARED_GRID, group_buses(grid, (is_closed | is_movable) & is_below))
 
 
 def feeder_heads(grid: Grid, statuses: Statuses) -> Indexes:

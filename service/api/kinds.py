@@ -24,6 +24,8 @@ class KindOverview(Model):
     hint: str
     urgent: bool
     """Whether customers are waiting for it, so that it never queues."""
+    is_emergency: bool
+    """Whether it uses the network's `emergency_limits`."""
     form: list[FormField]
     """The request's fields that most users need."""
 

@@ -33,7 +33,7 @@ def _request_options() -> dict[str, Any]:
             flag = given.flag or f"--{name.replace('_', '-')}"
             options[given.name] = (
                 _TYPES[field.type],
-                _option(panel, words, flag, metavar=given.picks and "ID"),
+                _option(panel, words, flag, metavar="ID" if field.type == "array" else None),
             )
 
     # Typer makes options only from a function's signature.

@@ -181,6 +181,6 @@ def sum_regions(circuit: Circuit, flow: Flow) -> Totals:
                 harm += harm_of(circuit, 2 * len(circuit.buses) + len(circuit.branches) + index, excess)
                 violation_count += 1
     return Totals(
-        is_solved, loss * BASE_KVA, load * BASE_KVA, violation, harm, violation_count, v_min, v_min_bus, v_max,
-        max_drop, max_rise, max_loading, loading_sum, rated_count, bus_count, loop_count,
+        is_solved, loss * BASE_KVA, load * BASE_KVA, violation, harm, violation_count, v_min, v_min_bus,
+        v_max, max_drop, max_rise, max_loading, loading_sum, rated_count, bus_count, loop_count,
     )  # fmt: skip

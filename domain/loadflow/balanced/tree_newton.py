@@ -108,7 +108,7 @@ def _close_links(circuit: Circuit, flow: Flow, trace: Trace) -> None:
 
 @lean_kernel
 def solve_tree_by_newton(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
-    """From the voltages that the nodes hold. On success they hold the solution, and their subtree currents."""
+    """From the nodes' voltages. On success they hold the solution, and their subtree currents."""
     nodes, change, setbacks = flow.nodes, math.inf, 0
     for _ in range(MAX_ITERATIONS):
         _eliminate(nodes, flow.newton_nodes, trace.node_count)

@@ -26,7 +26,8 @@ _HARD_ENUMERATION_WORK = 150_000
 # Of a time limit, the rest is kept for the limits and the objective.
 _LOSS_SHARE = 0.7
 _MOST_LIMITED_RUNS = 40
-_WORK_WORTH_REPEATING = 150_000
+_MOST_ROUNDS, _WORK_WORTH_REPEATING = 3, 150_000
+_TIGHT_SHARE = 0.02
 
 
 class Effort(NamedTuple):
@@ -93,15 +94,32 @@ def search_circuit(problem: CircuitProblem, control: Control, has_both_cores: bo
         if not control.stopped:
             return answer
     if not is_settled:
+        unlimited, effort = leader.best_score.value, _limited_effort(problem)
         for chain in chains:
             chain.take_from(problem.start if problem.known is None else problem.known)
-        run(Chain.run_with_limits, effort := _limited_effort(problem), control.stage(0.5, 0.8))
-        # The second chain takes nothing from the first, so if they agree, both found it.
-        if effort.max_work <= _WORK_WORTH_REPEATING and is_better(leader.best_score, chains[1].best_score):
-            run(Chain.run_with_limits, effort, control.stage(0.8, 1))
+        for done in range(_MOST_ROUNDS):
+            run(Chain.run_with_limits, effort, control.stage(1 - 0.5 ** (done + 1), 1 - 0.5 ** (done + 2)))
+            if (
+                effort.max_work > _WORK_WORTH_REPEATING
+                or done >= _rounds_needed(problem, chains, unlimited) - 1
+            ):
+                break
     elif was_stopped:
         run(Chain.run_frozen, _frozen_effort(problem), control.stage(0.5, 1))
     return Answer(leader.best, sum(chain.evaluator.load_flows for chain in chains))
+
+
+def _rounds_needed(problem: CircuitProblem, chains: list[Chain], unlimited: float) -> int:
+    """`unlimited` is the objective of the least-loss state, whatever limits that breaks."""
+    leader, other = (chain.best_score for chain in chains)
+    # Where limits cost much, few states keep them, and both chains may well miss the best of those.
+    is_tight = (
+        leader.violation == 0
+        and problem.known is None
+        and leader.value - unlimited > _TIGHT_SHARE * abs(unlimited)
+    )
+    # The second chain takes nothing from the first, so if they agree, both found it.
+    return _MOST_ROUNDS if is_tight and problem.request.objective == "loss" else 1 + is_better(leader, other)
 
 
 def _run(chains: list[Chain], run: Callable[[Chain, int], None], effort: Effort, control: Control) -> None:

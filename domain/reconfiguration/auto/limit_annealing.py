@@ -1,7 +1,7 @@
 """Annealing on the linear model, for when limits bind or the objective is not the loss.
 
 Each tie's open point is drawn from a few on its loop, with a chance in proportion to exp(-E / T). E is the
-objective plus the weighted violation and excess of operations. Only the load flow accepts a state as the best.
+objective plus the weighted violation and excess of operations. Only the load flow accepts a state.
 """
 
 import math
@@ -58,8 +58,8 @@ class Sums(NamedTuple):
 @inner_kernel
 def _estimated_score(goals: Records, sums: Sums, opening: Opening) -> Score:
     totals = Totals(
-        True, sums.loss_kw, 0.0, sums.violation, 0.0, 0, 0.0, 0, 0.0, opening.max_drop_pu, opening.max_rise_pu,
-        opening.max_loading, sums.loading_sum, sums.rated_count, 0, 0,
+        True, sums.loss_kw, 0.0, sums.violation, 0.0, 0, 0.0, 0, 0.0, opening.max_drop_pu,
+        opening.max_rise_pu, opening.max_loading, sums.loading_sum, sums.rated_count, 0, 0,
     )  # fmt: skip
     return score_totals(goals, totals, opening.imbalance, sums.operations, 0.0)
 

@@ -17,8 +17,7 @@ from domain.reconfiguration.auto.epochs import search_circuit
 from domain.reconfiguration.auto.parts import Part, along_feeders, take_part
 from domain.search.evaluator import adopt, score
 from domain.search.problem import Answer, Problem
-from domain.topology.groups import group_buses
-from domain.topology.substations import shared_grid
+from domain.topology.substations import IN_SHARED_GRID, group_substations
 
 # The grid's voltages move with the groups' losses, so a group whose change was refused is searched again.
 _ROUNDS = 2
@@ -29,14 +28,11 @@ _CORES = 2
 
 def substation_groups(problem: Problem) -> list[Flags]:
     """The buses of each group that has ties, the largest first; none unless several share a grid."""
-    grid, ties, is_closed = problem.grid, problem.ties, problem.start == CLOSED
-    is_shared = shared_grid(grid, is_closed, ties)
-    if np.array_equal(is_shared, grid.is_source):
+    grid, ties = problem.grid, problem.ties
+    if (group := group_substations(grid, problem.start == CLOSED, problem.choices["is_movable"])) is None:
         return []
-    is_below = ~is_shared[grid.from_bus] & ~is_shared[grid.to_bus]
-    group = group_buses(grid, (is_closed | problem.choices["is_movable"]) & is_below)
-    ends = np.append(grid.from_bus[ties], grid.to_bus[ties])
-    labels, tie_ends = np.unique(group[ends[~is_shared[ends]]], return_counts=True)
+    at_ties = group[np.append(grid.from_bus[ties], grid.to_bus[ties])]
+    labels, tie_ends = np.unique(at_ties[at_ties != IN_SHARED_GRID], return_counts=True)
     return [group == label for label in labels[np.argsort(-tie_ends, kind="stable")]] * (len(labels) > 1)
 
 

@@ -34,6 +34,13 @@ def search_exact(problem: Problem, control: Control) -> Answer:
         start = search_auto(problem, control.stage(0.0, _START_PROGRESS))
     if start.proven_optimal or start.proven_infeasible:
         return start
+    if problem.known is not None:
+        # The limits were moved. Where the states are many, the least violation was not proved either.
+        return (
+            _enumerate(problem, start, control)
+            if has_few_states(problem, _BRIEF_ENUMERATION_WORK, control)
+            else start
+        )
     if control.stopped:
         return replace(
             start,

@@ -18,7 +18,7 @@ function makeInput({ name, type, choices, minimum, maximum, default: usual }) {
   if (options.length) return Object.assign(el("select", { name }, options), { value: usual });
   if (type === "boolean") return el("input", { name, type: "checkbox", checked: usual });
   const placeholder = usual ?? "Default";
-  if (type === "string") return el("input", { name, placeholder });
+  if (type === "string" || type === "array") return el("input", { name, placeholder });
   const range = { min: minimum ?? "", max: maximum ?? "", step: type === "integer" ? 1 : "any" };
   return el("input", { name, type: "number", placeholder, ...range });
 }
@@ -36,15 +36,19 @@ function showKind(name = form.elements.kind.value) {
   byId("faults").hidden = typed.length === chosenKind().form.length;
   fill(byId("usual-fields"), typed.filter((field) => !field.is_folded).map(labelled));
   fill(byId("folded-fields"), typed.filter((field) => field.is_folded).map(labelled));
+  if (state.scene) showLimits(state);
 }
 
 /** The kind and request that the form stands for. What is left blank takes the API's default. */
 export function formStudy() {
   const request = {};
-  for (const { name, picks } of chosenKind().form) {
+  for (const { name, type, picks } of chosenKind().form) {
     const input = inputs.get(name);
     if (picks) request[name] = state.faults.filter(({ type }) => type === picks).map(({ id }) => id);
-    else if (input.value !== "") {
+    else if (type === "array") {
+      const ids = input.value.split(",").map((id) => id.trim());
+      if (ids.some(Boolean)) request[name] = ids.filter(Boolean);
+    } else if (input.value !== "") {
       const holder = name.startsWith(LIMIT) ? (request.limits ??= {}) : request;
       const value = { number: input.valueAsNumber, checkbox: input.checked }[input.type];
       holder[name.replace(LIMIT, "")] = value ?? input.value;
@@ -93,7 +97,8 @@ function drawKinds({ kinds }) {
 }
 
 function showLimits({ scene }) {
-  for (const [name, value] of Object.entries(scene.network.limits))
+  const { limits, emergency_limits } = scene.network;
+  for (const [name, value] of Object.entries((chosenKind()?.is_emergency && emergency_limits) || limits))
     inputs.get(LIMIT + name)?.setAttribute("placeholder", value);
 }
 
