@@ -80,7 +80,9 @@ def _plan_with_units(
     fields["warnings"] = [
         *filter(None, [shortfall]),
         *incurable_in_words(present, final, "placement", is_proven=False),
-        *higher_loss_in_words(present, final, "the units may be no smaller than min_kw"),
+        *higher_loss_in_words(
+            switching, present, final, "no better sites and sizes were found from min_kw up"
+        ),
         *fields["warnings"],
     ]
     fields["total_kw"] = float(units["kva"].real.sum())

@@ -75,7 +75,7 @@ def run_reconfiguration(
     fields["warnings"] = [
         *filter(None, [shortfall]),
         *incurable_in_words(present, final, "switching", is_infeasible),
-        *higher_loss_in_words(present, final, f"the objective is {request.objective}"),
+        *higher_loss_in_words(problem, present, final, f"the objective is {request.objective}"),
         *fields["warnings"],
         *[CUT_SHORT] * was_cut_short,
     ]

@@ -61,7 +61,8 @@ class Evaluator(NamedTuple):
 def make_evaluator(
     circuit: Circuit, choices: Records, start: Statuses, loop_count: int, goal: Records, feeders: Indexes
 ) -> Evaluator:
-    tally, flow = np.zeros(1, TALLY), make_flow(circuit, start, min(loop_count, _MAX_FIXED_LOOPS))
+    tally, max_loops = np.zeros(1, TALLY), min(loop_count, _MAX_FIXED_LOOPS)
+    flow = make_flow(circuit, start, max_loops, max_loops)
     tally["operations"] = choices["operations"][np.arange(len(start)), start].sum()
     return Evaluator(circuit, flow, choices, feeders, goal, tally)
 

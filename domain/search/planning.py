@@ -27,6 +27,7 @@ from domain.words import counted, figure
 # The share of a time limit that is kept back for the steps, and between these, a guess at what they take.
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.5
 _SECONDS_PER_TIE, _SECONDS_PER_TIE_AND_BUS = 1e-3, 2e-6
+_NO_BOUND = 1e9
 _NEEDS_INTERRUPTION = (
     "A better state is reached only by cutting customers off; allow_interruptions permits that."
 )
@@ -105,15 +106,18 @@ def incurable_in_words(present: SolvedState, final: SolvedState, remedy: str, is
     return warnings
 
 
-def higher_loss_in_words(present: SolvedState, final: SolvedState, other_reason: str) -> list[str]:
+def higher_loss_in_words(
+    problem: Problem, present: SolvedState, final: SolvedState, other_reason: str
+) -> list[str]:
     before, after = present.totals, final.totals
     if not before.is_solved or after.loss_kw <= before.loss_kw * (1 + TIE_TOLERANCE) + 1e-9:
         return []
     reasons = []
     if opened := before.loop_count - after.loop_count:
         reasons.append(f'it opens {counted(opened, "loop")} closed today (keep_loops "all" keeps them)')
-    if after.violation < before.violation:
-        verb = "eases" if after.violation else "cures"
-        reasons.append(f"it {verb} what is broken today ({some_violations(present)})")
+    if (is_outside := present.readings() > problem.grid.bounds + LIMIT_SLACK).any():
+        eased = present.grid.held_to(np.where(is_outside, present.grid.bounds, _NO_BOUND))
+        named = some_violations(present.fork(present.closed, eased))
+        reasons.append(f"it {'eases' if after.violation else 'cures'} what is broken today ({named})")
     rise = f"from {figure(before.loss_kw, 2)} to {figure(after.loss_kw, 2)} kW"
     return [f"The plan raises the loss {rise}, because {' and '.join(reasons) or other_reason}."]

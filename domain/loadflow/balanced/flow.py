@@ -119,8 +119,10 @@ class Flow(NamedTuple):
     loop_jacobian: Floats
 
 
-def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS) -> Flow:
-    """An unsolved flow on a copy of `statuses`. A region with over `max_loops` loops is left unsolved."""
+def make_flow(
+    circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS, newton_loops: int = SWEEP_LOOPS
+) -> Flow:
+    """An unsolved flow on a copy of `statuses`. A region with more loops than given is left unsolved."""
     bus_count, branch_count = len(circuit.buses), len(circuit.branches)
     buses = np.zeros(bus_count, BUS_FLOW)
     buses["region"] = DEAD
@@ -141,5 +143,5 @@ def make_flow(circuit: Circuit, statuses: Statuses, max_loops: int = SWEEP_LOOPS
         open_ended=np.empty(branch_count, np.int32),
         loop_matrix=np.empty((max_loops, max_loops), np.complex128),
         newton_nodes=np.empty(bus_count + len(circuit.heads), NEWTON_NODE),
-        loop_jacobian=np.empty((2 * max_loops, 2 * max_loops + 1)),
+        loop_jacobian=np.empty((2 * newton_loops, 2 * newton_loops + 1)),
     )

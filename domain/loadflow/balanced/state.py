@@ -129,7 +129,7 @@ class BalancedState(SolvedState):
     def _solve_the_rest(self) -> bool:
         """The regions that have too many loops for the kernels."""
         flow, regions = self._flow, self._flow.regions
-        is_left = ~regions["is_solved"] & (regions["loop_count"] > len(flow.loop_matrix))
+        is_left = ~regions["is_solved"] & (regions["loop_count"] > min(len(flow.loop_matrix), SWEEP_LOOPS))
         if len(unsolved := regions[is_left & (regions["owner"] == np.arange(len(regions)))]) == 0:
             return False
         unknown = (flow.buses["region"] != DEAD) & is_left[flow.buses["region"]]

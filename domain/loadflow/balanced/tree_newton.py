@@ -109,6 +109,8 @@ def _close_links(circuit: Circuit, flow: Flow, trace: Trace) -> None:
 @lean_kernel
 def solve_tree_by_newton(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
     """From the nodes' voltages. On success they hold the solution, and their subtree currents."""
+    if 2 * trace.link_count > len(flow.loop_jacobian):
+        return False
     nodes, change, setbacks = flow.nodes, math.inf, 0
     for _ in range(MAX_ITERATIONS):
         _eliminate(nodes, flow.newton_nodes, trace.node_count)

@@ -1,7 +1,7 @@
 """Search the substations behind a shared grid one group at a time, and check them as a whole.
 
-A group is those that ties join. It is searched with the grid's voltages held as they are, and each of its
-changes is kept only if the load flow of the whole network finds it better.
+A group is those that ties join. It is searched with the grid's voltages held as they are. The load
+flow of the whole network then decides which of the changes are kept.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from domain.compiled import Flags
+from domain.compiled import Flags, places
 from domain.control import Control
-from domain.network.terminals import CLOSED
+from domain.loadflow.old_violations import MARGIN_PU
+from domain.loadflow.totals import LIMIT_SLACK
+from domain.network.terminals import CLOSED, Statuses
 from domain.reconfiguration.auto.chain import Chain
 from domain.reconfiguration.auto.epochs import search_circuit
 from domain.reconfiguration.auto.parts import Part, along_feeders, take_part
@@ -19,10 +21,9 @@ from domain.search.evaluator import adopt, score
 from domain.search.problem import Answer, Problem
 from domain.topology.substations import IN_SHARED_GRID, group_substations
 
-# The grid's voltages move with the groups' losses, so a group whose change was refused is searched again.
-_ROUNDS = 2
-# Of the time that is left, the rest is kept for checking.
-_GROUP_SHARE = 0.6
+_ROUNDS = 3
+# Of the time that is left, the rest is kept for checking; and of that, the rest for the groups.
+_GROUP_SHARE, _GRID_SHARE = 0.7, 0.3
 _CORES = 2
 
 
@@ -37,35 +38,48 @@ def substation_groups(problem: Problem) -> list[Flags]:
 
 
 def search_by_substation(problem: Problem, groups: list[Flags], control: Control) -> Answer:
-    whole, load_flows = Chain(problem, 0, control), 0
-    if problem.known is not None:
-        whole.take_from(problem.known)
+    whole, answers = Chain(problem, 0, control), []
+    start = problem.start if problem.known is None else problem.better_of(problem.start, problem.known)
     is_inside = np.logical_or.reduce(groups)
     is_in_grid = ~is_inside[problem.grid.from_bus] & ~is_inside[problem.grid.to_bus]
-    if is_in_grid[problem.ties].any():
-        with control.share(1 / (1 + _ROUNDS)):
-            answer = search_circuit(
-                _holding(replace(problem, start=whole.best, known=None), ~is_in_grid), control.quiet()
-            )
-        whole.take_from(answer.statuses)
-        load_flows += answer.load_flows
-    of_a_group = problem.aiming(max_loss_kw=np.inf)
+    with control.share(_GROUP_SHARE):
+        if is_in_grid[problem.ties].any():
+            with control.share(_GRID_SHARE):
+                of_the_grid = _holding(replace(problem, start=start, known=None), ~is_in_grid)
+                answers.append(search_circuit(of_the_grid, control.quiet()))
+            start = answers[-1].statuses
+        answers.append(_search_groups(problem, start, groups, control))
+    found = answers[-1].statuses
+    load_flows = sum(answer.load_flows for answer in answers)
+    scored = problem.score_of(found)
+    whole.take_from(start)
+    whole.take_from(found)
+    # Less loss in one group lifts the voltages in all. That an overvoltage feels it is no reason to refuse it.
+    is_as_good = 0 < whole.best_score.violation <= scored.violation < whole.best_score.violation + MARGIN_PU
+    return Answer(found if is_as_good else whole.best, load_flows + whole.evaluator.load_flows)
+
+
+def _search_groups(problem: Problem, statuses: Statuses, groups: list[Flags], control: Control) -> Answer:
+    """All of them, and then again those whose limits the others' changes have broken further."""
+    evaluator, of_a_group = problem.evaluator(), problem.aiming(max_loss_kw=np.inf)
+    violations, load_flows = np.full(len(groups), -1.0), 0
     for done in range(_ROUNDS):
-        if control.stopped or not groups:
+        if control.stopped:
             break
-        adopt(whole.evaluator, whole.best)
-        score(whole.evaluator)
-        order, statuses = along_feeders(whole.evaluator.flow), whole.best
-        parts = [take_part(of_a_group, whole.evaluator.flow, order, buses) for buses in groups]
-        with control.share(_GROUP_SHARE):
-            answers = _search_parts(parts, control.stage(done / _ROUNDS, (done + 1) / _ROUNDS))
-        for part, answer in zip(parts, answers, strict=True):
-            statuses = part.written_into(statuses, answer.statuses)
+        adopt(evaluator, statuses)
+        score(evaluator)
+        order = along_feeders(evaluator.flow)
+        parts = [take_part(of_a_group, evaluator.flow, order, buses) for buses in groups]
+        now = np.array([part.problem.score_of(part.problem.start).violation for part in parts])
+        again = places(now > violations + LIMIT_SLACK).tolist()
+        stage = control.stage(1 - 0.3**done, 1 - 0.3 ** (done + 1))
+        for place, answer in zip(again, _search_parts([parts[one] for one in again], stage), strict=True):
+            statuses = parts[place].written_into(statuses, answer.statuses)
+            violations[place] = parts[place].problem.score_of(answer.statuses).violation
             load_flows += answer.load_flows
-        whole.take_from(statuses)
-        is_refused = whole.best != statuses
-        groups = [buses for buses, part in zip(groups, parts, strict=True) if is_refused[part.branches].any()]
-    return Answer(whole.best, load_flows + whole.evaluator.load_flows)
+        if np.array_equal(statuses, evaluator.flow.statuses):
+            break
+    return Answer(statuses, load_flows + evaluator.load_flows)
 
 
 def _holding(problem: Problem, held: Flags) -> Problem:

@@ -1,11 +1,13 @@
 """No search or proof drops a state just because the sweep gives up on it."""
 
 import random
+from functools import partial
 
 import pytest
 
 import domain
 from domain.reconfiguration.auto import epochs
+from tests.domain.restoration.oracle import Case
 from tests.support import reference
 from tests.support.inputs import changed, network_in
 from tests.support.random_networks import random_document
@@ -60,6 +62,19 @@ def test_proofs_equal_brute_force_where_many_states_are_hard_to_solve(monkeypatc
         assert plan.proven_optimal, seed
         assert plan.after.loss_kw == pytest.approx(min(one.loss_kw for _, _, one in states), rel=1e-5), seed
     assert hard_count >= 15
+
+
+def test_so_do_the_proofs_of_restorations(monkeypatch):
+    monkeypatch.setattr(reference, "solve", partial(reference.solve, to_the_nose=True))
+    for seed in range(0, 24, 2):
+        network, request = (
+            straining_network(seed),
+            domain.RestorationRequest(faulted_branches=["L1"], then="loss"),
+        )
+        result, case = domain.run_restoration(network, request), Case(network, request)
+        served = case.served(case.live_and_loops(result.open_switches)[0])
+        assert result.proven_optimal
+        assert (served, result.operations, result.after.loss_kw) == pytest.approx(case.best(), rel=1e-5), seed
 
 
 @pytest.mark.parametrize("share_of_the_nose", [0.99, 0.9999])

@@ -6,6 +6,7 @@ import pytest
 
 from domain.example import example_network
 from domain.network.document import Network
+from domain.network.elements import Generator
 from domain.placement.models import DgPlacementRequest
 from domain.placement.study import run_dg_placement
 from domain.reconfiguration.auto import epochs
@@ -130,6 +131,25 @@ def test_units_are_not_spent_on_a_spur_that_they_cannot_cure(mode, method):
     assert plan.after.loss_kw == pytest.approx(healthy.after.loss_kw, rel=1e-4 if method == "auto" else 0.05)
     assert plan.after.max_loading_percent <= plan.before.max_loading_percent + 1
     assert says(plan, "No placement", "overload of branch 109")
+
+
+def test_one_unit_is_placed_as_by_trying_every_bus_and_size():
+    """With one size allowed, and no switching, the layouts can be listed."""
+    moved_count = 0
+    for seed in range(30):
+        _, network = troubled_network(seed)
+        demand_kw = sum(one.p_kw for one in network.loads) - sum(one.p_kw for one in network.generators)
+        if demand_kw < 600:
+            continue
+        sourced, layouts = {source.bus for source in network.sources}, []
+        for bus in (bus.id for bus in network.buses if bus.id not in sourced):
+            generators = [*network.generators, Generator(id="new", bus=bus, p_kw=300.0)]
+            layouts.append((bus, 0, reference.solve(network.model_copy(update={"generators": generators}))))
+        allowed = old_violations.allowed_states(reference.solve(network), layouts)
+        plan = run_dg_placement(network, DgPlacementRequest(mode="fixed", units=1, min_kw=300, max_kw=300))
+        assert plan.after.loss_kw == pytest.approx(min(one.loss_kw for _, _, one in allowed), rel=1e-6), seed
+        moved_count += len(allowed) > 1 and not plan.feasible
+    assert moved_count >= 3
 
 
 def test_a_unit_that_cures_the_spur_is_put_there():

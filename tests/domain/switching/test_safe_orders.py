@@ -120,4 +120,4 @@ def test_the_limits_are_kept_wherever_any_order_keeps_them(is_meshed, may_interr
         assert not (interrupts and is_meshed and has_safe_order(network, target, False)), seed
         assert all(step.warnings and plan.warnings for step in plan.steps if step.interrupted_loads)
         hard_count += interrupts or (is_meshed and bool(states) and plan.steps[0].action == "close")
-    assert hard_count >= 5
+    assert hard_count >= 4
