@@ -74,16 +74,15 @@ def search_by_the_rules(
         problem = relaxed(problem, present, present.fork(problem.positions(first.statuses)))
     elif control.stopped or not was_stopped:
         return Found(first, problem, first.statuses)
+    known = problem.better_of(problem.start, first.statuses)
     if control.stopped:
-        return Found(
-            replace(first, statuses=problem.better_of(problem.start, first.statuses)), problem, first.statuses
-        )
-    second = method.search(replace(problem, known=first.statuses), options, control.stage(0.7, 1))
+        return Found(replace(first, statuses=known), problem, first.statuses)
+    second = method.search(replace(problem, known=known), options, control.stage(0.7, 1))
     note = first.proof_note
     if first.proven_infeasible and second.proven_optimal:
         note = f"{note} No allowed state within the limits as moved is better."
     answer = Answer(
-        problem.better_of(second.statuses, first.statuses),
+        problem.better_of(second.statuses, known),
         first.load_flows + second.load_flows,
         proven_infeasible=first.proven_infeasible,
         proof_note=note,

@@ -1,6 +1,6 @@
 """From a restoration's final state to its checked steps, its warnings, and the steps back."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,14 @@ _ONWARD_SHARE = 0.75
 _NO_TIME_TO_RETURN = "The time limit left no time for the steps back to normal."
 
 
+class Planned(NamedTuple):
+    # If time ran out, both end where the checked steps do.
+    resupply: Resupply
+    fields: dict[str, Any]  # of a `Plan`
+    # What the steps were taken on.
+    state: SolvedState
+
+
 def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
     """On the way, a limit that was broken before the fault is to get no worse."""
     outage = resupply.search.outage
@@ -44,8 +52,7 @@ def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
     return grid.tolerating(no_worse_than(outage.yardstick, resupply.final))
 
 
-def plan_resupply(resupply: Resupply, control: Control) -> tuple[Resupply, dict[str, Any]]:
-    """The fields of a `Plan`. If time runs out, it and the resupply end where the checked steps do."""
+def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     outage, present, warnings = resupply.search.outage, resupply.search.outage.baseline.present, []
     if (is_overdue := control.overdue_flag[0]) and resupply.worsens_limits:
         raise NoSolutionError(NO_TIME_FOR_A_PLAN)
@@ -76,7 +83,7 @@ def plan_resupply(resupply: Resupply, control: Control) -> tuple[Resupply, dict[
     if off := [source.id for source, bus in sources if outage.isolation.buses[bus]]:
         warning = f"The faulted zone holds the source {', '.join(off)}, which must be off until the repair."
         fields["warnings"].append(warning)
-    return resupply, fields
+    return Planned(resupply, fields, state)
 
 
 def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) -> Resupply:
@@ -116,8 +123,9 @@ def _shedding_in_words(resupply: Resupply) -> list[str]:
     return [f"The plan sheds {shed_kw} kW that the fault did not touch: loads {some_ids(loads)}."]
 
 
-def plan_return(resupply: Resupply, warnings: list[str], control: Control) -> list[Step]:
-    """The steps back to normal. What is amiss with them goes into `warnings`."""
+def plan_return(planned: Planned, control: Control) -> list[Step]:
+    """The steps back to normal. What is amiss with them goes into the plan's warnings."""
+    resupply, warnings, state = planned.resupply, planned.fields["warnings"], planned.state
     outage, present = resupply.search.outage, resupply.search.outage.baseline.present
     if control.stopped:
         warnings.append(_NO_TIME_TO_RETURN)
@@ -127,7 +135,9 @@ def plan_return(resupply: Resupply, warnings: list[str], control: Control) -> li
         warnings.append("There are no steps back to normal, as that state has no load flow solution.")
         return []
     grid = present.grid.tolerating(no_worse_than(normal, resupply.final))
-    state = present.fork(resupply.final.closed, grid)
+    is_usable = state.grid.is_source is grid.is_source and state.grid.tolerated is grid.tolerated
+    if not (is_usable and np.array_equal(state.closed, resupply.final.closed)):
+        state = present.fork(resupply.final.closed, grid)
     normal = normal if grid is present.grid else present.fork(normal.closed, grid)
     supply = Supply(outage.baseline.buses["weight"], normal.totals.loop_count == state.totals.loop_count)
     steps = order_steps(state, normal, supply, control, Freedom.ACROSS_PHASES)

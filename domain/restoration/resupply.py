@@ -11,11 +11,10 @@ from domain.loadflow.state import SolvedState
 from domain.restoration.incumbent import try_state
 from domain.restoration.loss_minimisation import minimise_by_method, minimise_loss, rank_by_then
 from domain.restoration.outage import Outage
-from domain.restoration.rank import CUT, RANK_SIZE, VIOLATION, is_ahead
+from domain.restoration.rank import CUT, LOST, VIOLATION
 from domain.restoration.search import Search
 from domain.search.problem import Answer
-
-_OF_SUPPLY = np.arange(RANK_SIZE) <= CUT
+from domain.topology.groups import live_buses
 
 
 class Resupply(NamedTuple):
@@ -54,7 +53,7 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
         if not control.stopped:
             minimise_loss(search)
         search.top_up()
-        is_proven = search.prove()
+        is_proven = search.prove() and not search.outage.keeps_every_loop
     return Resupply(search, _solve_afresh(search), is_proven, answer)
 
 
@@ -64,32 +63,32 @@ def _search_supply(outage: Outage, control: Control) -> tuple[Search, bool]:
     Healthy load is shed neither to make room within an old violation, nor just to open a loop.
     """
     search, request = Search(outage, control), outage.baseline.request
-    is_proven, rank = search.run(), search.incumbent.best_rank
-    if request.strict_limits or rank[VIOLATION] == rank[CUT] == 0:
+    is_proven = search.run()
+    if request.strict_limits or _is_harmless(search):
         return search, is_proven
+    is_restored = live_buses(outage.grid, traded := search.incumbent.best) & ~outage.buses["is_healthy"]
     spares = outage.limits.bounds is not outage.grid.bounds
-    if spares and rank[CUT] > 0 and (outage.is_reachable & ~outage.buses["is_healthy"]).any():
-        traded, search = search.incumbent.best, Search(outage.sparing_the_healthy(), control)
+    if spares and is_restored.any():
+        search = Search(outage.sparing_the_healthy(), control)
         try_state(search.incumbent, traded)
-        is_proven, rank = search.run(), search.incumbent.best_rank
+        is_proven = search.run()
     if (
         request.keep_loops == "none"
-        or outage.radial_start is outage.start
-        or rank[VIOLATION] == rank[CUT] == 0
+        or np.array_equal(outage.radial_start, outage.start)
+        or _is_harmless(search)
     ):
         return search, is_proven
     looped = Outage(outage.baseline, outage.isolation, outage.tripped, keeps_every_loop=True)
-    other = Search(looped if search.outage is outage else looped.sparing_the_healthy(), control)
-    other.run()
-    # Some loops might have been opened at no harm, so nothing is proved.
-    is_ahead_in_supply = is_ahead(
-        *(np.where(_OF_SUPPLY, one, 0) for one in (other.incumbent.best_rank, rank))
-    )
-    return (
-        (other, False)
-        if is_ahead_in_supply and other.incumbent.best_rank[CUT] <= rank[CUT]
-        else (search, is_proven)
-    )
+    (other := Search(looped.sparing_the_healthy() if spares else looped, control)).run()
+    meshed, radial = other.incumbent.best_rank, search.incumbent.best_rank
+    is_safer = (meshed[VIOLATION], meshed[CUT]) < (radial[VIOLATION], radial[CUT])
+    # On a sound network, priorities may have asked for what the radial plan sheds.
+    is_asked_for = not spares and radial[VIOLATION] == 0 and radial[LOST] < meshed[LOST]
+    return (other, False) if is_safer and not is_asked_for else (search, is_proven)
+
+
+def _is_harmless(search: Search) -> bool:
+    return not search.incumbent.best_rank[[VIOLATION, CUT]].any()
 
 
 def _solve_afresh(search: Search) -> SolvedState:

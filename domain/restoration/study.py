@@ -70,10 +70,10 @@ def run_restoration(
             with control.keeping_back(summaries_s(outage.baseline.present)):
                 resupply = find_resupply(outage, control, options if request.method == "fireworks" else None)
         was_cut_short = control.was_cut_short and not resupply.proven_optimal
-        resupply, fields = plan_resupply(resupply, control)
+        resupply, fields, _ = planned = plan_resupply(resupply, control)
         with control.share(_EXPLAINING_SHARE):
             unserved_loads = explain_unserved(resupply.search, resupply.final.live_buses)
-        fields["return_steps"] = plan_return(resupply, fields["warnings"], control)
+        fields["return_steps"] = plan_return(planned, control)
 
     grid, isolation, incumbent = outage.baseline.grid, outage.isolation, resupply.search.incumbent
     fields["warnings"] += [CUT_SHORT] * was_cut_short

@@ -21,7 +21,8 @@ _LOOPED_COUPLER_IMPEDANCE = 1e-9j
 
 
 def make_circuit(grid: Grid) -> Circuit:
-    circuit = with_bounds(_compile_model(grid.network), grid)
+    model = _compile_model(grid.network)
+    circuit = _bounded(model, model.sources, grid)
     circuit.buses["source"][~grid.is_source] = -1
     _add_demand(circuit.buses, grid)
     return circuit
@@ -29,8 +30,11 @@ def make_circuit(grid: Grid) -> Circuit:
 
 def with_bounds(circuit: Circuit, grid: Grid) -> Circuit:
     """A copy of a circuit of this grid's model, with the grid's limits."""
-    buses, sources = copied(circuit.buses), copied(_compile_model(grid.network).sources)
-    bounds = by_kind(grid, grid.bounds)
+    return _bounded(circuit, _compile_model(grid.network).sources, grid)
+
+
+def _bounded(circuit: Circuit, rated_sources: Records, grid: Grid) -> Circuit:
+    buses, sources, bounds = copied(circuit.buses), copied(rated_sources), by_kind(grid, grid.bounds)
     buses["v_min"], buses["v_max"] = bounds.v_min_pu, bounds.v_max_pu
     sources["max_power"] *= bounds.source_loading
     excess = excess_over(grid, grid.bounds, grid.tolerated)

@@ -14,13 +14,7 @@ from domain.network.terminals import Statuses
 from domain.randomness import below
 from domain.reconfiguration.auto.annealing import Run, noise
 from domain.reconfiguration.auto.linear_model import LinearModel, calibrate
-from domain.reconfiguration.auto.ring import (
-    Opening,
-    Ring,
-    estimate_opening,
-    follow_exchange,
-    lay_out,
-)
+from domain.reconfiguration.auto.ring import Opening, Ring, estimate_opening, follow_exchange, lay_out
 from domain.search.evaluator import HARM_WEIGHT, Evaluator, Score, adopt, is_better, score, score_totals
 from domain.search.objectives import LOSS
 from domain.search.tree import Loop, Tree, estimate_exchanges, exchange, freeze, write_statuses
@@ -65,14 +59,13 @@ def _estimated_score(goals: Records, sums: Sums, opening: Opening) -> Score:
 
 
 @inner_kernel
-def _energy(goals: Records, state: Score, weights: Weights) -> float:
+def _energy(goals: Records, state: Score, weights: Weights, surcharge: float) -> float:
+    """`surcharge` is what the limits' own weights add to the violation."""
     steering: float = _TIE_BREAK_WEIGHT * state.tie_break / goals[0].loss_before_kw
-    return (
-        state.guide
-        + steering
-        + weights.violation * state.violation
-        + weights.operation * state.excess_operations
+    penalties = (
+        weights.violation * (state.violation + surcharge) + weights.operation * state.excess_operations
     )
+    return state.guide + steering + penalties
 
 
 @inner_kernel
@@ -97,7 +90,7 @@ def _redraw(
         lay_out(evaluator, tree, model, ring, tree.ties[slot], loop)
         stay = estimate_opening(evaluator, tree, model, ring, loop.from_count, weights.growth)
     chosen, chosen_sums, chosen_score = -1, sums, _estimated_score(goals, sums, stay)
-    standing = _energy(goals, chosen_score, weights) + weights.violation * (stay.penalty - stay.violation)
+    standing = _energy(goals, chosen_score, weights, stay.penalty - stay.violation)
     least = standing + temperature * noise(run.random)
     for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):
         index, energy = first, standing
@@ -107,7 +100,7 @@ def _redraw(
             loss_kw, operations = sums.loss_kw + cut.loss_change_kw, sums.operations + cut.operations_change
             if goals[0].objective == LOSS:
                 hope = Sums(loss_kw, sums.violation - stay.violation, 0.0, 0, operations)
-                energy = _energy(goals, _estimated_score(goals, hope, stay), weights)
+                energy = _energy(goals, _estimated_score(goals, hope, stay), weights, 0.0)
                 if energy + luck >= least:
                     continue
             if not is_laid_out:
@@ -122,9 +115,7 @@ def _redraw(
                 operations,
             )
             estimated = _estimated_score(goals, after, opening)
-            energy = _energy(goals, estimated, weights) + weights.violation * (
-                opening.penalty - opening.violation
-            )
+            energy = _energy(goals, estimated, weights, opening.penalty - opening.violation)
             if energy + luck < least:
                 chosen, chosen_sums, chosen_score, least = tried, after, estimated, energy + luck
     return chosen, chosen_sums, chosen_score

@@ -67,6 +67,11 @@ class Ring(NamedTuple):
     weights: Floats
 
 
+class Broken(NamedTuple):
+    violation: float
+    penalty: float  # the same, with each limit's own weight
+
+
 class Opening(NamedTuple):
     """Sums are over the ring and what hangs off it; extremes are over the network."""
 
@@ -177,14 +182,16 @@ def lay_out(evaluator: Evaluator, tree: Tree, model: LinearModel, ring: Ring, ti
 
 
 @inner_kernel
-def _weighed(evaluator: Evaluator, ring: Ring, limit: int, excess: float, growth: float) -> complex:
-    """A limit's violation, and as the imaginary part its penalty. Its weight then grows."""
+def _weighed(
+    evaluator: Evaluator, ring: Ring, limit: int, excess: float, growth: float, so_far: Broken
+) -> Broken:
+    """With one more limit's excess, if it has any. Its weight then grows."""
     if not excess > LIMIT_SLACK:
-        return 0j
+        return so_far
     if evaluator.goal[0].shuns_harm:
         excess += HARM_WEIGHT * harm_of(evaluator.circuit, limit, excess)
     ring.weights[limit] += growth
-    return complex(excess, excess * ring.weights[limit])
+    return Broken(so_far.violation + excess, so_far.penalty + excess * ring.weights[limit])
 
 
 @inner_kernel
@@ -196,20 +203,21 @@ def _violation_off_ring(
     first_bus: int,
     first_pu: float,
     growth: float,
-) -> complex:
+    so_far: Broken,
+) -> Broken:
     """Of a ring's bus and what hangs off it, going only into the subtrees that break a limit."""
-    circuit, layout, waiting, total = evaluator.circuit, ring.layouts[0], ring.waiting, 0j
+    circuit, layout, waiting, total = evaluator.circuit, ring.layouts[0], ring.waiting, so_far
     waiting[0].bus, waiting[0].v_pu, count = first_bus, first_pu, 1
     while count > 0:
         count -= 1
         bus, v_pu = waiting[count].bus, waiting[count].v_pu
         layout.work += 3
         excess, limit = voltage_excess(circuit, bus, v_pu)
-        total += _weighed(evaluator, ring, limit, excess, growth)
+        total = _weighed(evaluator, ring, limit, excess, growth, total)
         sums = model.subtrees[bus]
         if sums.spur_loading > 0:
             excess = sums.spur_loading / (max(v_pu, 0.1) * model.edges[sums.edge].max_loading) - 1
-            total += _weighed(evaluator, ring, 2 * len(circuit.buses) + sums.edge, excess, growth)
+            total = _weighed(evaluator, ring, 2 * len(circuit.buses) + sums.edge, excess, growth, total)
         for place in range(circuit.buses[bus].first_end, circuit.buses[bus].stop_end):
             index = child_at(circuit, tree, bus, place)
             if index >= 0 and model.subtrees[index].ring != layout.number:
@@ -224,11 +232,11 @@ def _violation_off_ring(
 def estimate_opening(
     evaluator: Evaluator, tree: Tree, model: LinearModel, ring: Ring, cut: int, growth: float
 ) -> Opening:
-    """With the ring's edge `cut` open."""
+    """With the ring's edge `cut` open. The weight of each limit that this breaks gains `growth`."""
     circuit, layout, places = evaluator.circuit, ring.layouts[0], ring.places
     moved, last = places[cut].current, places[layout.size]
     gap_pu = layout.top_pu - last.v_pu - dot(last.drop_per_current, moved)
-    violation, loading_sum, rated_count = 0j, 0.0, 0
+    broken, loading_sum, rated_count = Broken(0.0, 0.0), 0.0, 0
     max_drop_pu, max_rise_pu, max_loading = layout.max_drop_pu, layout.max_rise_pu, layout.max_loading
     least_feeder, most_feeder = layout.least_feeder, layout.most_feeder
     layout.work += layout.size + 4
@@ -242,7 +250,7 @@ def estimate_opening(
             loading = terms.loading_per_current * current
             if loading > terms.max_loading:
                 limit = 2 * len(circuit.buses) + here.edge
-                violation += _weighed(evaluator, ring, limit, loading / terms.max_loading - 1, growth)
+                broken = _weighed(evaluator, ring, limit, loading / terms.max_loading - 1, growth, broken)
             if terms.loading_per_current > 0 and place != cut and here.edge < len(circuit.branches):
                 max_loading = max(max_loading, loading)
                 loading_sum += loading
@@ -253,11 +261,11 @@ def estimate_opening(
             max_drop_pu = max(max_drop_pu, source_pu - v_pu - here.lowest_pu)
             max_rise_pu = max(max_rise_pu, v_pu + here.highest_pu - source_pu)
             if not here.need_pu <= v_pu <= here.allow_pu:
-                violation += _violation_off_ring(evaluator, tree, model, ring, here.bus, v_pu, growth)
+                broken = _violation_off_ring(evaluator, tree, model, ring, here.bus, v_pu, growth, broken)
     imbalance = 1 - least_feeder / most_feeder if most_feeder > 0 else 0.0
     return Opening(
-        violation.real,
-        violation.imag,
+        broken.violation,
+        broken.penalty,
         loading_sum,
         rated_count,
         max_drop_pu,

@@ -49,13 +49,12 @@ def search_by_substation(problem: Problem, groups: list[Flags], control: Control
                 answers.append(search_circuit(of_the_grid, control.quiet()))
             start = answers[-1].statuses
         answers.append(_search_groups(problem, start, groups, control))
-    found = answers[-1].statuses
-    load_flows = sum(answer.load_flows for answer in answers)
-    scored = problem.score_of(found)
+    found, load_flows = answers[-1].statuses, sum(answer.load_flows for answer in answers)
     whole.take_from(start)
     whole.take_from(found)
-    # Less loss in one group lifts the voltages in all. That an overvoltage feels it is no reason to refuse it.
-    is_as_good = 0 < whole.best_score.violation <= scored.violation < whole.best_score.violation + MARGIN_PU
+    # Less loss in one group lifts the voltages in all, a little. An overvoltage is no reason to refuse that.
+    least = whole.best_score.violation
+    is_as_good = 0 < least <= problem.score_of(found).violation < least + MARGIN_PU
     return Answer(found if is_as_good else whole.best, load_flows + whole.evaluator.load_flows)
 
 

@@ -10,7 +10,7 @@ from domain.control import Control
 from domain.errors import InvalidInputError, NoSolutionError, StudyCancelledError
 from domain.example import example_network
 from domain.network.document import Network
-from domain.reconfiguration.auto import epochs
+from domain.reconfiguration.auto import effort
 from domain.reconfiguration.models import ReconfigurationRequest
 from domain.reconfiguration.study import run_reconfiguration
 from tests.support import packaged, reference
@@ -179,7 +179,7 @@ def test_a_network_with_nothing_to_switch_or_no_load_gets_no_steps():
 def test_a_seeds_answer_does_not_depend_on_threads(monkeypatch):
     network = Network.model_validate(generate_document(600, seed=3, ties_per_100_buses=6))
     threaded = plan_for(network, seed=5)
-    monkeypatch.setattr(epochs, "_TIES_WORTH_THREADS", math.inf)
+    monkeypatch.setattr(effort, "_TIES_WORTH_THREADS", math.inf)
     assert plan_for(network, seed=5) == threaded
 
 
