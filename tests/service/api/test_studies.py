@@ -157,3 +157,13 @@ def test_a_plans_tables_are_those_of_its_final_state(client, network, route, req
     assert min(voltages, default=None) == pytest.approx(plan["after"]["v_min_pu"])
     steps = [(int(row["step"]), row["switch"], row["action"]) for row in table(client, study, "steps")]
     assert steps == [(number, step["switch"], step["action"]) for number, step in enumerate(plan["steps"], 1)]
+
+
+def test_emergency_limits_are_stored_and_serve_restorations_alone(client):
+    path = upload(client, emergency_limits={"v_min_pu": 0.8})
+    answered(client.patch(f"{path}/state", json={"loads": {"2": {"p_kw": 100}}}), 200)
+    assert answered(client.get(path), 200)["network"]["emergency_limits"]["v_min_pu"] == 0.8
+    # With 0.9 p.u., the 200 kW at bus 30 stay off.
+    assert solved(client, f"{path}/restorations", faulted_branches=["29"])["result"]["restored_kw"] == 620
+    flow = solved(client, f"{path}/load-flows", load_scale=1.5)["result"]["summary"]
+    assert {violation["limit"] for violation in flow["violations"]} == {0.9}
