@@ -1,7 +1,12 @@
-"""A plan's main figures, which are stored beside it for lists."""
+"""What is stored beside a plan: its main figures, for lists, and its course."""
+
+from typing import Any
 
 from domain.fields import Model
+from domain.network.document import Network
+from domain.switching.course import Course
 from domain.switching.models import Plan
+from service.storage.basis import switch_basis
 
 
 class PlanHeadline(Model):
@@ -26,6 +31,13 @@ class PlanHeadline(Model):
     def is_worth_switching(self, min_saving_kw: float) -> bool:
         saves_enough = self.saving_kw is not None and self.saving_kw >= min_saving_kw
         return self.operations > 0 and (saves_enough or self.cures_violations or self.restored_kw > 0)
+
+
+def course_values(course: Course, network: Network) -> dict[str, Any]:
+    """For the study's row. No report of a switch says that new units are built."""
+    is_followed = course.steps and not course.has_units
+    final_switches = switch_basis(network, course.positions()) if is_followed else None
+    return {"course": course.model_dump_json(), "final_switches": final_switches}
 
 
 def headline_of(plan: Plan) -> PlanHeadline:

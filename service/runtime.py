@@ -39,7 +39,7 @@ class Runtime:
         self.metrics = Metrics()
         self.keys = KeyStore(database)
         self.networks = NetworkStore(database, settings.cached_elements)
-        self.studies = StudyStore(database)
+        self.studies = StudyStore(database, self.networks.revisions)
         self.schedules = ScheduleStore(database)
         self._claims = Claims(database, self.worker_id)
         self._queue = JobQueue(database)

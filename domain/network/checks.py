@@ -33,6 +33,7 @@ def find_defects(network: Network, unreadable: Mapping[str, Collection[str]] | N
         *_lines_keep_one_voltage(network, kv_of_bus),
         *_transformers_are_sound(network, kv_of_bus),
         *_load_shares_fit(network),
+        *_fault_data_is_sound(network),
         *_voltage_limits_leave_room(network),
     ]
 
@@ -137,6 +138,17 @@ def _load_shares_fit(network: Network) -> Iterator[Defect]:
             yield Defect(element="loads", id=load.id, field="impedance_share", message=message)
         elif q_current + q_impedance > 1 + 1e-9:
             yield Defect(element="loads", id=load.id, field="q_impedance_share", message=message)
+
+
+def _fault_data_is_sound(network: Network) -> Iterator[Defect]:
+    for source in network.sources:
+        if (source.min_short_circuit_mva or 0) > (source.short_circuit_mva or math.inf):
+            message = "min_short_circuit_mva is above short_circuit_mva; correct one."
+            yield Defect(element="sources", id=source.id, field="min_short_circuit_mva", message=message)
+    for switch in network.switches:
+        if switch.trip_a and switch.kind in ("load_break", "disconnector"):
+            message = f"A {switch.kind} switch does not trip; remove trip_a, or correct the kind."
+            yield Defect(element="switches", id=switch.id, field="trip_a", message=message)
 
 
 def _voltage_limits_leave_room(network: Network) -> Iterator[Defect]:

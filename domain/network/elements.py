@@ -19,6 +19,8 @@ from domain.fields import (
     VoltageLimit,
 )
 
+SwitchKind = Literal["breaker", "load_break", "disconnector", "fuse"]
+
 
 class Limits(Model):
     """The operating limits that every plan is held to."""
@@ -63,6 +65,14 @@ class Source(Element):
     """Voltage angle, degrees."""
     max_kva: Positive | None = None
     """Capacity in either direction, kVA."""
+    short_circuit_mva: Positive | None = None
+    """The three-phase fault level that it alone gives its bus, MVA; for fault currents only."""
+    rx_ratio: NonNegative = 0.1
+    """Resistance over reactance of the grid behind it."""
+    min_short_circuit_mva: Positive | None = None
+    """The fault level for minimum currents, MVA; `short_circuit_mva` when absent."""
+    min_rx_ratio: NonNegative | None = None
+    """`rx_ratio` for minimum currents, where it differs."""
 
 
 class Branch(Element):
@@ -83,6 +93,8 @@ class Line(Branch):
     """Total shunt conductance, microsiemens."""
     max_a: Positive | None = None
     """Current rating, amperes."""
+    end_temperature_c: Annotated[float, Field(strict=True, ge=-100, le=1000)] | None = None
+    """Conductor temperature at the end of a fault, °C, for minimum fault currents; 80 when absent."""
 
 
 class Transformer(Branch):
@@ -125,6 +137,14 @@ class Switch(Element):
     """Whether the control room can operate it without a crew."""
     locked: Flag = False
     """Tagged out: never operated."""
+    kind: SwitchKind | None = None
+    """A recloser is a `breaker`. An unknown kind is taken to switch whatever a plan asks of it."""
+    normally_closed: Flag | None = None
+    """Its position in the normal state; when null, that is `closed`. Reporting a position fills it in."""
+    max_fault_ka: Positive | None = None
+    """Fault rating, kA."""
+    trip_a: Positive | None = None
+    """A breaker's or fuse's pickup current, amperes."""
 
 
 class Load(Element):
@@ -157,6 +177,10 @@ class Generator(Element):
     """Real power produced, kW."""
     q_kvar: Number = 0
     """Reactive power produced, kvar."""
+    short_circuit_kva: Positive | None = None
+    """What it feeds into a fault at its bus, as kVA at nominal voltage; nothing when absent."""
+    rx_ratio: NonNegative | None = None
+    """Resistance over reactance of a rotating machine; without it, the unit is a converter."""
 
 
 class Capacitor(Element):

@@ -1,9 +1,9 @@
 """A network as every solver is given it: the model's wiring, and one study's switches, powers and limits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from domain.network.bounds import make_bounds
 from domain.network.document import Network
 from domain.network.elements import Limits, Load
 from domain.network.injections import Injections, read_injections
+from domain.network.switchgear import Switchgear, read_switchgear
 from domain.network.terminals import OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.wiring import Wiring, compile_wiring, indexes_of
 from domain.requests import StudyRequest
@@ -22,10 +23,18 @@ SWITCH = record(branch=np.int32, status=np.uint8, closed=np.bool_, remote=np.boo
 _OPEN_AT = {"from": OPEN_AT_FROM, "to": OPEN_AT_TO, "both": OPEN_AT_BOTH}
 
 
+class Faults(NamedTuple):
+    """By id."""
+
+    branches: Sequence[str] = ()
+    buses: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class Grid(Wiring):
     network: Network
     switches: Records
+    gear: Switchgear
     # Branch b has the switches by_branch[first_switch[b]:first_switch[b + 1]].
     by_branch: list[int]
     first_switch: list[int]
@@ -35,6 +44,8 @@ class Grid(Wiring):
     # The limits by element, laid out as in bounds.py; and how far each may be broken without doing harm.
     bounds: Floats
     tolerated: Floats
+    # The faults that the step checks watch. A plan's way back has none, though the network still has.
+    watched: Faults | None = None
 
     @cached_property
     def switch_index(self) -> dict[str, int]:
@@ -65,6 +76,14 @@ class Grid(Wiring):
         switches["closed"], switches["locked"] = closed, locked
         return replace(self, switches=switches)
 
+    def watching(self, faults: Faults) -> Self:
+        return replace(self, watched=faults) if any(faults) else self
+
+    def branches_with(self, switches: Flags) -> Flags:
+        chosen = np.zeros(len(self.from_bus), np.bool_)
+        chosen[self.switches["branch"][switches]] = True
+        return chosen
+
     def held_to(self, bounds: Floats) -> Self:
         return self if bounds is self.bounds else replace(self, bounds=bounds, tolerated=bounds)
 
@@ -75,7 +94,7 @@ class Grid(Wiring):
         return replace(self, is_source=self.is_source & ~buses) if (self.is_source & buses).any() else self
 
     def ids(self, elements: str, chosen: Flags) -> list[str]:
-        """Of the chosen "buses", "branches" or "switches"."""
+        """Of the chosen "buses", "branches", "switches" or "generators"."""
         if elements == "branches":
             return [self.branch_ids[place] for place in places(chosen).tolist()]
         return [getattr(self.network, elements)[place].id for place in places(chosen).tolist()]
@@ -124,6 +143,7 @@ def make_grid(network: Network, request: StudyRequest | None = None) -> Grid:
         **vars(wiring),
         network=network,
         switches=switches,
+        gear=read_switchgear(network, switches["closed"]),
         by_branch=by_branch.tolist(),
         first_switch=np.searchsorted(
             switches["branch"][by_branch], np.arange(len(wiring.to_bus) + 1)

@@ -14,6 +14,9 @@ INJECTION = record(
     kva=np.complex128,  # at 1 p.u., in the element's own direction: a load consumes, and the others produce
     current_share=np.complex128,  # of a load's real power, and as the imaginary part, of its reactive power
     impedance_share=np.complex128,
+    # What a generator feeds into a fault at its bus: a machine's, with the angle of its impedance, or not.
+    machine_kva=np.complex128,
+    converter_kva=np.float64,
     bus=np.int32,
 )
 
@@ -25,6 +28,11 @@ class Injections(NamedTuple):
     generators: Records
     capacitors: Records
     load_scale: float
+
+
+def with_rx_ratio(rx_ratio: float) -> complex:
+    """An impedance of magnitude 1."""
+    return complex(rx_ratio, 1) / abs(complex(rx_ratio, 1))
 
 
 def read_injections(network: Network, bus_index: Mapping[str, int], load_scale: float) -> Injections:
@@ -42,5 +50,10 @@ def read_injections(network: Network, bus_index: Mapping[str, int], load_scale: 
             loads["current_share"][index] = shares(load.current_share, load.q_current_share)
             loads["impedance_share"][index] = shares(load.impedance_share, load.q_impedance_share)
     generators = table(network.generators, [complex(unit.p_kw, unit.q_kvar) for unit in network.generators])
+    for index, unit in enumerate(network.generators):
+        if unit.short_circuit_kva and unit.rx_ratio is None:
+            generators["converter_kva"][index] = unit.short_circuit_kva
+        elif unit.short_circuit_kva:
+            generators["machine_kva"][index] = unit.short_circuit_kva * with_rx_ratio(unit.rx_ratio or 0)
     capacitors = table(network.capacitors, [1j * bank.q_kvar for bank in network.capacitors])
     return Injections(loads, generators, capacitors, load_scale)

@@ -21,6 +21,8 @@ class SwitchChange(Model):
     """Tagged out: never operated by a plan."""
     remote: Flag | None = None
     """Whether the control room can operate it without a crew."""
+    normally_closed: Flag | None = None
+    """Its position in the normal state, which `closed` leaves alone."""
 
 
 class PowerChange(Model):
@@ -82,6 +84,9 @@ class StateEditor:
             for name, elements in lists.items()
         }
 
+    def is_closed(self, network: Network, switch: str) -> bool:
+        return network.switches[self._positions["switches"][switch]].closed
+
     def apply(self, network: Network, change: StateChange) -> Network:
         """A new network that shares its unchanged elements with the old; all of the change or none."""
         if defects := list(self._unknown_ids(change)):
@@ -93,6 +98,9 @@ class StateEditor:
                 for element_id, update in updates.items():
                     position = self._positions[name][element_id]
                     values = update.model_dump(exclude_none=True)
+                    if "closed" in values and elements[position].normally_closed is None:
+                        # Until now, the position that it was stored with stood for the normal one.
+                        values.setdefault("normally_closed", elements[position].closed)
                     elements[position] = elements[position].model_copy(update=values)
         for name in _FAULT_LISTS:
             if (faulted := getattr(change, name)) is not None:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from domain.control import Control
-from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.state import SolvedState
-from domain.search.planning import Way, find_way, order_within_rules
+from domain.search.planning import Way, find_way, on_the_way, order_within_rules
 from domain.search.problem import Problem
 from domain.switching.checks import WORSE_ON_THE_WAY
+from domain.switching.dead_equipment import with_dead_equipment_named
 from domain.switching.models import Step
+from domain.switching.plans import is_unlawful
 from domain.switching.steps import take_step
 
 # Of the time that is left, the rest is for checking an order's steps in the other state too.
@@ -29,8 +30,8 @@ def way_with_units(
         reached, bare_steps = order_within_rules(problem, bare, bare.fork(final.closed), control)
     if not np.array_equal(reached.closed, final.closed):
         return way._replace(steps=marked)
-    tolerant = equipped.fork(equipped.closed, equipped.grid.tolerating(no_worse_than(equipped, final)))
-    other_steps = _replay(tolerant, bare_steps, control)
+    tolerant = on_the_way(problem, equipped, final)
+    other_steps = with_dead_equipment_named(equipped, _replay(tolerant, bare_steps, control))
     other_marked = _marked(other_steps, bare_steps)
     is_safer = _doubts(other_steps, other_marked) < _doubts(way.steps, marked)
     return way._replace(steps=other_marked if is_safer else marked)
@@ -40,15 +41,23 @@ def _replay(start: SolvedState, steps: list[Step], control: Control) -> list[Ste
     state, grid, replayed = start.fork(start.closed), start.grid, []
     for step in steps:
         control.raise_if_cancelled()
-        replayed.append(take_step(state, grid.switch_index[step.switch], step.action == "close"))
+        replayed.append(
+            take_step(state, grid.switch_index[step.switch], step.action == "close", step.purpose)
+        )
     return replayed
 
 
 def _doubts(steps: list[Step], marked: list[Step]) -> tuple[int, ...]:
-    """Interruptions first; then the steps that make a limit worse, and those that break any."""
+    """Unlawful steps, interruptions, steps that make a limit worse, and steps that break any."""
+    unlawful = sum(is_unlawful(warning) for step in steps for warning in step.warnings)
     interrupting = sum(bool(step.interrupted_loads) for step in steps)
     worsening = sum(WORSE_ON_THE_WAY in warning for step in steps for warning in step.warnings)
-    return interrupting, worsening, *(sum(bool(step.warnings) for step in some) for some in (steps, marked))
+    return (
+        unlawful,
+        interrupting,
+        worsening,
+        *(sum(bool(step.warnings) for step in some) for some in (steps, marked)),
+    )
 
 
 def _marked(steps: list[Step], bare_steps: list[Step]) -> list[Step]:

@@ -84,6 +84,7 @@ def _plan_with_units(
             switching, present, final, "no better sites and sizes were found from min_kw up"
         ),
         *fields["warnings"],
+        *switching.warnings,
     ]
     fields["total_kw"] = float(units["kva"].real.sum())
     fields["units"] = [

@@ -77,6 +77,7 @@ def run_reconfiguration(
         *incurable_in_words(present, final, "switching", is_infeasible),
         *higher_loss_in_words(problem, present, final, f"the objective is {request.objective}"),
         *fields["warnings"],
+        *problem.warnings,
         *[CUT_SHORT] * was_cut_short,
     ]
     parts, bound_kw, gap_percent = _parts(problem, final), answer.lower_bound_kw, None

@@ -12,9 +12,9 @@ from domain.network.grid import Grid, make_grid
 from domain.network.terminals import CLOSED
 from domain.restoration.limits import fill_relaxed, limits_in_force
 from domain.restoration.models import ResupplyRequest
-from domain.topology.groups import group_buses, reached_over
+from domain.topology.groups import group_buses
 from domain.topology.loops import kept_for_loops
-from domain.topology.substations import HIGHEST_FEEDER_KV, substation_branches
+from domain.topology.substations import substation_branches, substation_buses
 from domain.topology.zones import find_zones
 
 # An area is a feeder or a substation, named by its lowest bus. The `relaxed` limits hold while a plan leaves
@@ -41,6 +41,7 @@ class Baseline:
         self.request, self.grid = request, (grid := make_grid(network, request))
         self.present = solve_grid(grid, ignore_faults=True)
         self.operable, solved = grid.operable(request.remote_only), as_balanced(self.present)
+        self.live_buses = self.present.live_buses
         self.zones = find_zones(grid, self.operable)
         # A loop of these branches stays closed.
         self.may_stay_looped = substation_branches(grid)
@@ -76,11 +77,7 @@ def _name_areas(present: SolvedState, buses: Records, branches: Records) -> None
     """Split the network at the substations' busbars."""
     grid, is_closed = present.grid, present.statuses == CLOSED
     from_bus, to_bus = grid.from_bus, grid.to_bus
-    upstream = grid.is_coupler.copy()
-    upstream[len(grid.network.lines) :] = True
-    if grid.kv.min() <= HIGHEST_FEEDER_KV:
-        upstream |= grid.kv[from_bus] > HIGHEST_FEEDER_KV
-    is_station = reached_over(grid, is_closed & upstream)
+    is_station = substation_buses(grid, is_closed)
     leaves = is_station[from_bus] != is_station[to_bus]
     area = group_buses(grid, is_closed & ~leaves)
     inner_bus = np.where(is_station[from_bus], to_bus, from_bus)

@@ -15,7 +15,7 @@ from domain.network.document import Network
 from domain.network.grid import look_up
 from domain.restoration.baseline import Baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
-from domain.restoration.outage import Outage
+from domain.restoration.outage import Case, Outage
 from domain.restoration.resupply import find_resupply
 from domain.switching.plans import CUT_SHORT, some_violations
 from domain.topology.zones import isolate
@@ -109,7 +109,7 @@ def _study_case(baseline: Baseline, tripped: Flags, control: Control, fault: Fau
     if control.stopped:
         return None
     grid, present, network = baseline.grid, baseline.present, baseline.grid.network
-    outage = Outage(baseline, isolate(grid, baseline.zones, *fault), tripped)
+    outage = Outage(baseline, Case(isolation := isolate(grid, baseline.zones, *fault), isolation, tripped))
     resupply = find_resupply(outage, control)
     if control.overdue_flag[0]:
         return None

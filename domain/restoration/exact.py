@@ -57,24 +57,26 @@ class Trail(NamedTuple):
 
 
 def make_trail(outage: Outage) -> Trail:
-    allowed, has_shunts = outage.choices["operations"] < IMPOSSIBLE, outage.circuit.branches["shunt"] != 0
-    adjustable = places(outage.choices["is_movable"] | (has_shunts & (sum(allowed.T) > 1)))
+    allowed = outage.choices["operations"] < IMPOSSIBLE
+    ends_differ = (outage.circuit.branches["shunt"] != 0) | outage.grid.gear.has_pickups
+    adjustable = places(outage.choices["is_movable"] | (ends_differ & (sum(allowed.T) > 1)))
     choices = np.empty(min(_MAX_CHOICES, 3 * len(adjustable) ** 2) + 3 * len(adjustable), CHANGE)
     return Trail(adjustable, np.zeros(len(allowed), np.bool_), choices, np.empty(len(adjustable) + 2, LEVEL))
 
 
 @lean_kernel
 def _list_branch(incumbent: Incumbent, trail: Trail, depth: int, branch: int) -> None:
-    """Add a branch's other statuses to the choices. Without shunts, all ways to be open are alike."""
+    """Add a branch's other statuses to the choices. Only shunts and pickups tell its ends apart."""
     if trail.is_fixed[branch]:
         return
     # Fixed for now, so that it is listed once.
     trail.is_fixed[branch] = True
     choice, start = incumbent.evaluator.choices[branch], incumbent.branches[branch].start
-    level, has_shunts = trail.levels[depth], incumbent.evaluator.circuit.branches[branch].shunt != 0
+    level, circuit = trail.levels[depth], incumbent.evaluator.circuit
+    ends_differ = circuit.branches[branch].shunt != 0 or len(circuit.guards) > 0
     for step in range(OPEN_AT_BOTH + 1):
         status = choice.open_status ^ step
-        is_distinct = has_shunts or status == CLOSED or step == 0
+        is_distinct = ends_differ or status == CLOSED or step == 0
         if is_distinct and status != start and choice.operations[status] < IMPOSSIBLE:
             trail.choices[level.stop].branch, trail.choices[level.stop].status = branch, status
             level.stop += 1

@@ -29,7 +29,7 @@ from domain.search.evaluator import Evaluator, adopt, make_evaluator, score, swi
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 
-NO_VIOLATION, VOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE = range(5)
+NO_VIOLATION, VOLTAGE, OVERLOAD, SOURCE_CAPACITY, COLLAPSE, PROTECTION = range(6)
 
 _IN_PHASE_COSINE = math.cos(math.radians(MAX_PHASE_MISMATCH_DEG))
 
@@ -143,6 +143,18 @@ def _capacity_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> f
 
 
 @inner_kernel
+def _protection_violation(incumbent: Incumbent, flow: Flow) -> float:
+    total = 0.0
+    for index in range(len(flow.regions)):
+        region = flow.regions[index]
+        if region.owner == index:
+            total += _note(
+                incumbent.worst[0], PROTECTION, region.unprotected_bus, index, 0.0, region.unprotected
+            )
+    return total
+
+
+@inner_kernel
 def _rank_supply(buses: Records, flow: Flow, rank: Floats) -> None:
     lost = cut = disturbed = 0.0
     for index in range(len(buses)):
@@ -169,7 +181,7 @@ def update_incumbent(incumbent: Incumbent) -> bool:
     if scored.violation > 0:
         mark_touched(incumbent)
         in_force = _voltage_violation(incumbent, circuit, flow) + _loading_violation(incumbent, circuit, flow)
-        in_force += _capacity_violation(incumbent, circuit, flow)
+        in_force += _capacity_violation(incumbent, circuit, flow) + _protection_violation(incumbent, flow)
         rank[VIOLATION] = in_force if scored.violation < UNSOLVED_VIOLATION else scored.violation
     _rank_supply(incumbent.buses, flow, rank)
     rank[FIRST_OPERATIONS] = scored.operations * incumbent.counts_operations

@@ -10,7 +10,9 @@ from domain.requests import KeepLoops, SearchRequest
 from domain.switching.models import Plan, Step
 
 Then = Literal["operations", "loss", "loss_and_voltage"]
-Reason = Literal["faulted_zone", "no_path", "limit", "max_operations", "no_priority", "search_ended"]
+Reason = Literal[
+    "faulted_zone", "no_path", "limit", "max_operations", "no_priority", "search_ended", "other_outage"
+]
 
 
 class ResupplyRequest(SearchRequest):
@@ -28,6 +30,8 @@ class ResupplyRequest(SearchRequest):
     """Bring every feeder that the plan touches within the limits, even if it broke them before the fault."""
     keep_loops: KeepLoops = "high_voltage"
     """The loops that stay closed, if the fault leaves them whole: those above 52 kV, `all`, or `none`."""
+    other_outages: Literal["pick_up", "leave"] = "pick_up"
+    """What to do with dead sections from which the faulted zone cannot be reached through dead buses."""
 
 
 class RestorationRequest(ResupplyRequest):
@@ -39,6 +43,8 @@ class RestorationRequest(ResupplyRequest):
     """Faulted lines and transformers, besides the network's standing faults."""
     faulted_buses: list[Id] = Field(default_factory=list)
     """Faulted buses, besides the network's standing faults."""
+    planned: Flag = False
+    """Take those elements out for work: nothing trips, load moves first, and the zone is isolated last."""
     method: Literal["auto", "fireworks"] = "auto"
     """`auto` is the quickest and best; `fireworks` is a published method for minimising `then`."""
     options: dict[str, Any] = Field(default_factory=dict)
@@ -58,6 +64,7 @@ class UnservedLoad(Model):
     """`faulted_zone`: no switch isolates it from the fault. `no_path`: no switching reaches it.
     `limit`: supplying it breaks `limit`. `max_operations`: it takes more operations than allowed.
     `no_priority`: nothing there is worth an operation.
+    `other_outage`: it was dead apart from the fault, and the request leaves it so.
     `search_ended`: it may fit, but the search was cut short."""
     limit: Violation | None = None
     """The limit and element that keep it off, with the value that supplying it would give."""

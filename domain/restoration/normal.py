@@ -1,93 +1,91 @@
-"""The state before the faults, and the one to go back to once they are repaired."""
+"""The state to go back to, once the faults are repaired."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Flags, places
+from domain.compiled import Flags
 from domain.loadflow.state import SolvedState
-from domain.network.terminals import CLOSED, OPEN_AT_BOTH
+from domain.network.terminals import CLOSED
+from domain.restoration.before_fault import close_branch
+from domain.restoration.holds import OTHER_OUTAGE, OUT_FOR_WORK
+from domain.restoration.outage import Outage
 from domain.topology.groups import group_buses
-from domain.topology.loops import at_high_voltage
+from domain.topology.substations import substation_buses
 from domain.topology.zones import Isolation
 
 
-def state_before_fault(present: SolvedState, isolation: Isolation) -> SolvedState:
-    """The present state, with whatever tripped closed again.
-
-    A document does not say what tripped. Of the ways to feed each dead island at the fault, this takes the
-    faulted branch itself if that is out, and otherwise the one with the least violation and loss.
-    """
-    if (
-        present.totals.bus_count == len(present.grid.kv)
-        or not (wanted := _dead_at_fault(present, isolation)).any()
-    ):
-        return present
-    grid, state = present.grid, present.fork(present.closed)
-    from_bus, to_bus = grid.from_bus, grid.to_bus
-    can_close = grid.statuses(grid.switches["closed"] | grid.operable()) == CLOSED
-    is_out = isolation.branches & (present.statuses == OPEN_AT_BOTH)
-
-    def outcome(branch: int) -> tuple[bool, float, float]:
-        switches = _close(state, branch)
-        totals = state.totals
-        for switch in switches:
-            state.set_switch(switch, False)
-        return not is_out[branch], totals.violation, totals.loss_kw
-
-    island = group_buses(grid, present.statuses == CLOSED)
-    while True:
-        live = state.live_buses
-        dead_bus = np.where(live[from_bus], to_bus, from_bus)
-        ways = np.flatnonzero(can_close & (live[from_bus] != live[to_bus]) & wanted[dead_bus])
-        if len(ways) == 0:
-            return state
-        first = ways[np.argmax(is_out[ways])]
-        _close(state, min(ways[island[dead_bus[ways]] == island[dead_bus[first]]].tolist(), key=outcome))
+class Normal(NamedTuple):
+    state: SolvedState
+    # The ids of the switches that are taken to have tripped, and of those that may not go back.
+    guessed: list[str]
+    held: list[str]
 
 
-def with_parallel_paths(state: SolvedState, tripped: Flags) -> SolvedState:
-    """With the tripped transformers and high-voltage lines closed again, whose loss left nobody dead.
+def find_normal(outage: Outage, final: SolvedState) -> Normal:
+    """The state before the fault; and the normal state, on feeders that were switched for an earlier one."""
+    state, grid, isolation = outage.before_fault, outage.baseline.grid, outage.isolation
+    guessed, held = outage.guessed, []
+    if grid.gear.has_left_open:
+        goes_back = _switched_for_faults(outage) & grid.gear.is_normal_known
+        closed = np.where(goes_back, grid.gear.normally_closed, state.closed)
+        is_held = _held(outage)
+        state, held = (
+            state.fork(np.where(is_held, final.closed, closed)),
+            grid.ids("switches", is_held & (closed != final.closed)),
+        )
+        guessed = [switch for switch in guessed if not goes_back[switch]]
+    return Normal(
+        _still_supplying(isolation, state, final), [grid.network.switches[one].id for one in guessed], held
+    )
 
-    An open feeder line between live buses is taken for a tie.
-    """
-    grid, closed = state.grid, state.closed.copy()
-    if not (is_out := tripped & (state.statuses != CLOSED)).any():
-        return state
-    is_out &= at_high_voltage(grid) | (np.arange(len(is_out)) >= len(grid.network.lines))
-    branches = places(is_out & state.live_buses[grid.from_bus] & state.live_buses[grid.to_bus])
-    closed[np.isin(grid.switches["branch"], branches[~state.is_out_of_phase(branches)])] = True
-    return state if np.array_equal(closed, state.closed) else state.fork(closed)
+
+def _held(outage: Outage) -> Flags:
+    """The locked switches, and those of other outages: not of what is open only to isolate these faults."""
+    grid, isolation, holds = outage.baseline.grid, outage.isolation, outage.holds.by_reason
+    is_foreign = grid.branches_with(grid.gear.is_left_open & ~isolation.border) & ~isolation.branches
+    held = grid.switches["locked"] | (holds[OUT_FOR_WORK] & is_foreign[grid.switches["branch"]])
+    others: Flags = held | (holds.get(OTHER_OUTAGE, False) & ~isolation.border)
+    return others
 
 
-def normal_state(isolation: Isolation, before_fault: SolvedState, final: SolvedState) -> SolvedState:
-    """The state before the fault, except that dead sections which the plan picked up stay supplied."""
-    picked_up = final.live_buses & ~before_fault.live_buses
+def _switched_for_faults(outage: Outage) -> Flags:
+    """The switches of the feeders at each zone that is isolated already, or has been supplied around."""
+    grid, zones, faulted = outage.baseline.grid, outage.baseline.zones, outage.case.faulted
+    from_bus, to_bus, branches = grid.from_bus, grid.to_bus, grid.switches["branch"]
+    inner_bus = np.where(faulted.buses[from_bus], from_bus, to_bus)
+    zone = np.where(faulted.branches, zones.of_branch, zones.of_bus[inner_bus])[branches]
+    is_isolated = ~np.isin(zone, zone[faulted.border & grid.switches["closed"]])
+    opened = branches[faulted.border & grid.gear.is_left_open & (is_isolated | ~outage.before_fault.closed)]
+
+    in_use = grid.statuses(grid.switches["closed"] | grid.gear.normally_closed) == CLOSED
+    is_station = substation_buses(grid, in_use)
+    leaves, is_related = is_station[from_bus] != is_station[to_bus], np.zeros(len(grid.kv), np.bool_)
+    group = group_buses(grid, in_use & ~leaves)
+    lower, upper = (
+        group[np.where(is_station[from_bus], *ends)] for ends in ((to_bus, from_bus), (from_bus, to_bus))
+    )
+    is_related[lower[opened]] = is_related[group[faulted.buses & is_station]] = len(opened) > 0
+    # A fault in a substation concerns all its feeders.
+    is_related[lower[leaves & in_use & is_related[upper]]] = True
+    switches: Flags = (is_related[lower] | (is_related[upper] & ~leaves))[branches]
+    return switches
+
+
+def _still_supplying(isolation: Isolation, normal: SolvedState, final: SolvedState) -> SolvedState:
+    """The same, except that dead sections which the plan picked up stay supplied."""
+    picked_up = final.live_buses & ~normal.live_buses
     if not picked_up.any():
-        return before_fault
-    grid = before_fault.grid
+        return normal
+    grid = normal.grid
     from_bus, to_bus = grid.from_bus, grid.to_bus
-    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.statuses != before_fault.statuses)
+    changed = (picked_up[from_bus] | picked_up[to_bus]) & (final.statuses != normal.statuses)
     at_changed = changed[grid.switches["branch"]] & ~isolation.border
-    state = before_fault.fork(before_fault.closed & ~(at_changed & ~final.closed))
+    state = normal.fork(normal.closed & ~(at_changed & ~final.closed))
     closing = np.flatnonzero(changed & (final.statuses == CLOSED))
     while True:
         live = state.live_buses
         ways = closing[live[from_bus[closing]] != live[to_bus[closing]]]
         if len(ways) == 0:
             return state
-        _close(state, int(ways[0]))
-
-
-def _dead_at_fault(present: SolvedState, isolation: Isolation) -> Flags:
-    """The buses of the dead islands that hold the faulted zone, or lie at its branches."""
-    grid, at_fault = present.grid, isolation.buses.copy()
-    at_fault[grid.from_bus[isolation.branches]] = at_fault[grid.to_bus[isolation.branches]] = True
-    island = group_buses(present.grid, present.statuses == CLOSED)
-    dead: Flags = np.isin(island, island[at_fault]) & ~present.live_buses
-    return dead
-
-
-def _close(state: SolvedState, branch: int) -> list[int]:
-    switches = [switch for switch in state.grid.switches_on(branch) if not state.closed[switch]]
-    for switch in switches:
-        state.set_switch(switch, True)
-    return switches
+        close_branch(state, int(ways[0]))

@@ -1,6 +1,7 @@
 """One fault case as a search problem: the network once isolated, and what may be switched from there."""
 
 import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,35 +9,52 @@ import numpy as np
 
 from domain.compiled import Flags, copied, places
 from domain.loadflow.balanced.per_unit import make_circuit
+from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.baseline import Baseline
+from domain.restoration.before_fault import state_before_fault, with_parallel_paths
+from domain.restoration.holds import Holds, lawful_holds, standing_holds
+from domain.restoration.isolating import find_trips
 from domain.restoration.limits import fill_relaxed, limits_in_force
-from domain.restoration.normal import state_before_fault, with_parallel_paths
 from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
+from domain.search.guards import with_guards
 from domain.search.spanning import by_current, without_loops
 from domain.topology.groups import group_buses, reached_over
 from domain.topology.loops import on_loops
+from domain.topology.outages import other_outages
 from domain.topology.zones import Isolation
 
 # Beyond this, sums of weights would no longer show the smallest loads.
 _MOST_PRECEDENCE = 1e6
 
 
+@dataclass(frozen=True)
+class Case:
+    isolation: Isolation
+    # The part of it that has faults; the rest is taken out for work.
+    faulted: Isolation
+    # Any of these branches that is open was opened by a fault.
+    tripped: Flags
+    keeps_every_loop: bool = False
+    # Whether healthy load may be cut off for a moment, to move a switch that cannot be moved live.
+    may_interrupt: bool = False
+
+    @property
+    def is_planned(self) -> bool:
+        return self.faulted is not self.isolation
+
+
 class Outage:
-    def __init__(
-        self, baseline: Baseline, isolation: Isolation, tripped: Flags, keeps_every_loop: bool = False
-    ) -> None:
-        """Any of the `tripped` branches that is open was opened by a fault."""
-        self.tripped, self.keeps_every_loop = tripped, keeps_every_loop
-        self.baseline, self.isolation, present, whole = baseline, isolation, baseline.present, baseline.grid
-        closed = present.closed & ~(isolation.border & baseline.operable)
-        locked = ~baseline.operable | isolation.border | isolation.branches[whole.switches["branch"]]
-        # The zone's border is open, its sources are off, and whatever may not be operated is locked.
-        self.grid = grid = whole.without_sources_at(isolation.buses).with_switches(closed, locked)
+    def __init__(self, baseline: Baseline, case: Case) -> None:
+        self.baseline, self.case, present, whole = baseline, case, baseline.present, baseline.grid
+        self.isolation = case.isolation
+        self.other_outages = other_outages(whole, baseline.live_buses, case.faulted)
+        self.grid = grid = self._isolated_grid()
+        closed = grid.switches["closed"]
         self.buses, self.branches = buses, branches = copied(baseline.buses), copied(baseline.branches)
-        self.before_fault = state_before_fault(present, isolation)
-        self.yardstick = with_parallel_paths(self.before_fault, tripped)
+        self.before_fault, self.guessed = state_before_fault(present, case.faulted)
+        self.yardstick = with_parallel_paths(self.before_fault, case.tripped)
         self.limits, self.circuit = baseline.limits, baseline.circuit
         if self.yardstick is not present and not baseline.request.strict_limits:
             self.limits = limits_in_force(self.yardstick, present, is_strict=False)
@@ -49,7 +67,7 @@ class Outage:
         is_closed, is_movable = self.start == CLOSED, choices["is_movable"]
         # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
         self.blocks = group_buses(grid, is_closed & ~is_movable, grid.is_source)
-        may_stay_looped = baseline.may_stay_looped | keeps_every_loop
+        may_stay_looped = baseline.may_stay_looped | case.keeps_every_loop
         parallel = on_loops(grid, self.blocks, places(may_stay_looped & is_movable & is_closed))
         if len(parallel):
             choices["operations"][parallel, CLOSED + 1 :], is_movable[parallel] = IMPOSSIBLE, False
@@ -61,7 +79,7 @@ class Outage:
         branches["start"], buses["is_healthy"] = self.start, is_healthy
         buses["weight"] *= self.is_reachable
         buses["standing"] *= is_healthy
-        touched, changed = present.live_buses & ~is_healthy, places(self.start != present.statuses)
+        touched, changed = baseline.live_buses & ~is_healthy, places(self.start != present.statuses)
         for side, ends in ((OPEN_AT_FROM, grid.from_bus), (OPEN_AT_TO, grid.to_bus)):
             touched[ends[changed[present.statuses[changed] & side == 0]]] = True
         buses["is_touched_by_isolation"][np.append(buses["area"][touched], buses["station"][touched])] = True
@@ -71,6 +89,37 @@ class Outage:
             self.radial_start = without_loops(grid, choices, self.blocks, self.start, order)
         # What it takes to isolate the fault and leave the network radial.
         self.least_operations = self.isolating_operations + int((self.radial_start != self.start).sum())
+        if grid.gear.has_pickups:
+            start = present.fork(self.positions(self.radial_start), self.tolerating_ratings(grid))
+            self.circuit = with_guards(self.circuit, start)
+
+    def _isolated_grid(self) -> Grid:
+        """The zone's border is open, its sources are off, and whatever may not be operated is locked."""
+        baseline, case, isolation, operable = self.baseline, self.case, self.isolation, self.baseline.operable
+        whole, closed = baseline.grid.without_sources_at(isolation.buses), baseline.present.closed
+        self.trips = find_trips(baseline.grid.without_sources_at(case.faulted.buses), operable, case.faulted)
+        locked = ~operable | isolation.border | isolation.branches[whole.switches["branch"]]
+        grid = whole.with_switches(closed & ~(isolation.border & operable), locked)
+        self.holds = Holds(standing_holds(baseline, self.other_outages))
+        for held in self.holds.by_reason.values():
+            grid.switches["locked"] |= held
+        if grid.gear.has_off_load or case.is_planned:
+            (cleared := closed & ~case.faulted.border)[self.trips] = False
+            lawful = lawful_holds(baseline, grid, cleared, case.is_planned, case.may_interrupt)
+            for held in lawful.by_reason.values():
+                grid.switches["locked"] |= held
+            self.holds = lawful._replace(by_reason=self.holds.by_reason | lawful.by_reason)
+        return grid
+
+    def with_case(self, **changes: bool) -> "Outage":
+        return Outage(self.baseline, replace(self.case, **changes))  # type: ignore[arg-type]
+
+    def tolerating_ratings(self, grid: Grid) -> Grid:
+        """Nobody is shed for a rating that was exceeded before the fault, or is by its isolation alone."""
+        if not (grid.gear.has_fault_ratings or grid.gear.has_pickups):
+            return grid
+        isolated = self.baseline.present.fork(self.grid.switches["closed"], self.grid)
+        return tolerating_ratings(tolerating_ratings(grid, self.yardstick), isolated)
 
     def sparing_the_healthy(self) -> Self:
         """The same outage, in which no dead load is worth any that the fault left on."""

@@ -1,39 +1,38 @@
-"""From a restoration's final state to its checked steps, its warnings, and the steps back."""
+"""From a restoration's final state to its checked steps and its warnings."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from domain.compiled import places
 from domain.control import Control
 from domain.errors import NoSolutionError
 from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.state import NO_SOLUTION, SolvedState
-from domain.network.grid import Grid
+from domain.network.bounds import make_bounds
+from domain.network.grid import Faults
+from domain.restoration.isolating import isolating_steps
 from domain.restoration.loss_minimisation import make_best
-from domain.restoration.normal import normal_state
-from domain.restoration.outage import Outage
 from domain.restoration.rank import LOST
 from domain.restoration.resupply import Resupply
+from domain.switching.dead_equipment import with_dead_equipment_named
 from domain.switching.models import Step
 from domain.switching.moves import Freedom
 from domain.switching.plans import (
     NO_TIME_FOR_A_PLAN,
     NO_TIME_FOR_ALL_STEPS,
     back_to_rest,
-    is_doubt,
     plan_fields,
     some_violations,
-    steps_with_warnings,
     summaries_s,
 )
 from domain.switching.sequencer import order_steps
-from domain.switching.steps import take_step
+from domain.switching.steps import add_steps
 from domain.switching.supply import Supply
 from domain.words import figure, some_ids
 
 # Of the time that is left, the rest is for explaining the plan and for the steps back.
 _ONWARD_SHARE = 0.75
-_NO_TIME_TO_RETURN = "The time limit left no time for the steps back to normal."
 
 
 class Planned(NamedTuple):
@@ -44,12 +43,23 @@ class Planned(NamedTuple):
     state: SolvedState
 
 
-def _tolerant(grid: Grid, resupply: Resupply) -> Grid:
-    """On the way, a limit that was broken before the fault is to get no worse."""
-    outage = resupply.search.outage
-    if outage.baseline.request.strict_limits:
-        return grid.tolerating(no_worse_than(resupply.final))
-    return grid.tolerating(no_worse_than(outage.yardstick, resupply.final))
+def _start(resupply: Resupply) -> SolvedState:
+    """The state to take the steps on. A source in a zone that is taken out for work is on until the end."""
+    outage, baseline = resupply.search.outage, resupply.search.outage.baseline
+    grid, request = baseline.grid.without_sources_at(outage.case.faulted.buses), baseline.request
+    if grid.gear.has_off_load:
+        grid = grid.with_switches(baseline.present.closed, locked=~baseline.operable)
+    if grid.gear.has_kinds:
+        faults = (
+            grid.ids("branches", outage.case.faulted.branches),
+            grid.ids("buses", outage.case.faulted.buses),
+        )
+        grid = grid.watching(Faults(*faults))
+    # On the way, a limit that was broken before the fault is to get no worse.
+    ends = [resupply.final] if request.strict_limits else [outage.yardstick, resupply.final]
+    return baseline.present.fork(
+        baseline.present.closed, outage.tolerating_ratings(grid.tolerating(no_worse_than(*ends)))
+    )
 
 
 def plan_resupply(resupply: Resupply, control: Control) -> Planned:
@@ -58,24 +68,30 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
         raise NoSolutionError(NO_TIME_FOR_A_PLAN)
     if not resupply.final.totals.is_solved:
         raise NoSolutionError(NO_SOLUTION)
-    state = present.fork(present.closed, grid := _tolerant(outage.grid, resupply))
-    isolating = _isolating_steps(outage, state)
-    target = resupply.final if grid is outage.grid else present.fork(resupply.final.closed, grid)
+    grid, target = (state := _start(resupply)).grid, resupply.final
+    border = outage.case.faulted.border & ~outage.grid.switches["closed"]
+    isolating = isolating_steps(state, outage.trips, border, outage.buses["is_healthy"])
+    if grid.tolerated is not target.grid.tolerated or outage.case.is_planned:
+        target = present.fork(target.closed, grid)
+    supply = Supply(
+        outage.baseline.buses["weight"],
+        is_radial=not (outage.trips and target.totals.loop_count),
+        tripped=frozenset(outage.trips),
+        isolating=frozenset(places(outage.isolation.border & state.closed & ~target.closed).tolist()),
+    )
     with control.keeping_back(summaries_s(present, target)), control.share(_ONWARD_SHARE):
-        steps = order_steps(
-            state, target, Supply(outage.baseline.buses["weight"]), control, Freedom.ACROSS_PHASES
-        )
+        steps = order_steps(state, target, supply, control, Freedom.ACROSS_PHASES)
         is_late = control.stopped
     if is_late and not np.array_equal(state.closed, target.closed):
         resupply = _stopped_early(resupply, state, steps)
         warnings += [NO_TIME_FOR_ALL_STEPS] * bool(steps)
     if (is_late or is_overdue) and not steps and resupply.search.incumbent.best_rank[LOST] > 0:
         warnings.append(f"{NO_TIME_FOR_A_PLAN} These steps only isolate the fault.")
-    fields = plan_fields(present, resupply.final, isolating + steps)
+    fields = plan_fields(present, resupply.final, _named(resupply, isolating + steps))
     fields["warnings"] = (
         warnings + _limits_in_words(resupply) + _shedding_in_words(resupply) + fields["warnings"]
     )
-    if outage.keeps_every_loop:
+    if outage.case.keeps_every_loop:
         fields["warnings"].append(
             "The closed loops stay closed: opening them would shed load or break a limit."
         )
@@ -86,6 +102,19 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     return Planned(resupply, fields, state)
 
 
+def _named(resupply: Resupply, steps: list[Step]) -> list[Step]:
+    """With the purpose of those that isolate planned work, and warnings about dead equipment."""
+    outage, present = resupply.search.outage, resupply.search.outage.baseline.present
+    if outage.case.is_planned:
+        border = set(present.grid.ids("switches", outage.isolation.border))
+        last = {step.switch: place for place, step in enumerate(steps) if step.switch in border}
+        for place in last.values():
+            steps[place] = steps[place].model_copy(update={"purpose": "isolate"})
+    own = outage.isolation.branches | (outage.before_fault.statuses != present.statuses)
+    picked_up = outage.other_outages & resupply.final.live_buses if outage.other_outages.any() else None
+    return with_dead_equipment_named(present, steps, own, picked_up)
+
+
 def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) -> Resupply:
     """End at the last radial state that does no harm, or else at the isolated one."""
     outage = resupply.search.outage
@@ -93,18 +122,33 @@ def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) ->
     def can_rest(reached: SolvedState) -> bool:
         live, totals = reached.live_buses, reached.totals
         keeps_supply = (live | ~outage.buses["is_healthy"] | ~resupply.final.live_buses).all()
-        return totals.harm == 0 and keeps_supply and totals.loop_count == outage.count_fixed_loops(live)
+        is_isolated = not (reached.closed & outage.isolation.border & outage.baseline.operable).any()
+        return (
+            totals.harm == 0
+            and keeps_supply
+            and is_isolated
+            and totals.loop_count == outage.count_fixed_loops(live)
+        )
 
     if not back_to_rest(state, steps, can_rest):
         steps.clear()
-        if not can_rest(state := state.fork(outage.grid.switches["closed"])):
+        (closed := outage.grid.switches["closed"].copy())[outage.trips] = False
+        state = state.fork(closed)
+        for switch in places(outage.grid.switches["closed"] > closed).tolist():
+            add_steps(steps, state, switch, True, "resupply")
+        if outage.case.is_planned or not can_rest(state):
             raise NoSolutionError(NO_TIME_FOR_A_PLAN)
     make_best(resupply.search.incumbent, state.statuses.copy())
     return resupply._replace(final=state.fork(state.closed, outage.grid), proven_optimal=False)
 
 
 def _limits_in_words(resupply: Resupply) -> list[str]:
-    if resupply.final.totals.violation == 0:
+    final, network = resupply.final, resupply.final.grid.network
+    if final.totals.violation == 0:
+        if resupply.search.outage.case.is_planned and network.emergency_limits:
+            usual = final.fork(final.closed, final.grid.held_to(make_bounds(final.grid, network.limits)))
+            lead = "The work would rely on emergency_limits; the usual limits are broken"
+            return [f"{lead}: {some_violations(usual)}."] if usual.totals.violation else []
         return []
     if resupply.worsens_limits:
         lead = "No state was found that keeps every limit; this one breaks them least"
@@ -121,44 +165,3 @@ def _shedding_in_words(resupply: Resupply) -> list[str]:
         return []
     shed_kw = figure(grid.load_kw(is_shed))
     return [f"The plan sheds {shed_kw} kW that the fault did not touch: loads {some_ids(loads)}."]
-
-
-def plan_return(planned: Planned, control: Control) -> list[Step]:
-    """The steps back to normal. What is amiss with them goes into the plan's warnings."""
-    resupply, warnings, state = planned.resupply, planned.fields["warnings"], planned.state
-    outage, present = resupply.search.outage, resupply.search.outage.baseline.present
-    if control.stopped:
-        warnings.append(_NO_TIME_TO_RETURN)
-        return []
-    normal = normal_state(outage.isolation, outage.before_fault, resupply.final)
-    if not normal.totals.is_solved:
-        warnings.append("There are no steps back to normal, as that state has no load flow solution.")
-        return []
-    grid = present.grid.tolerating(no_worse_than(normal, resupply.final))
-    is_usable = state.grid.is_source is grid.is_source and state.grid.tolerated is grid.tolerated
-    if not (is_usable and np.array_equal(state.closed, resupply.final.closed)):
-        state = present.fork(resupply.final.closed, grid)
-    normal = normal if grid is present.grid else present.fork(normal.closed, grid)
-    supply = Supply(outage.baseline.buses["weight"], normal.totals.loop_count == state.totals.loop_count)
-    steps = order_steps(state, normal, supply, control, Freedom.ACROSS_PHASES)
-    if control.stopped and not np.array_equal(state.closed, normal.closed):
-        warnings.append(_NO_TIME_TO_RETURN)
-        return []
-    if left_open := grid.ids("switches", normal.closed & ~state.closed):
-        warnings.append(f"The steps back leave {', '.join(left_open)} open: its two sides are out of phase.")
-    if see := steps_with_warnings(steps, lambda warning: not is_doubt(warning)):
-        warnings.append(f"The steps back cut off customers who have supply: of those, {see}.")
-    return steps
-
-
-def _isolating_steps(outage: Outage, state: SolvedState) -> list[Step]:
-    """First the switches through which the fault is fed, and among equals the remote ones."""
-    grid, switches, healthy = outage.grid, outage.grid.switches, outage.buses["is_healthy"]
-
-    def urgency(switch: int) -> tuple[bool, bool]:
-        branch = switches["branch"][switch]
-        is_fed = healthy[grid.from_bus[branch]] or healthy[grid.to_bus[branch]]
-        return not is_fed, not switches["remote"][switch]
-
-    border = np.flatnonzero(state.closed != switches["closed"]).tolist()
-    return [take_step(state, switch, False, "isolate") for switch in sorted(border, key=urgency)]

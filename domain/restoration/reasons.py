@@ -5,11 +5,13 @@ from collections import defaultdict
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
+
 from domain.compiled import Flags, places
 from domain.loadflow.models import Violation
 from domain.loadflow.state import violation_of
 from domain.network.terminals import CLOSED
-from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, SOURCE_CAPACITY
+from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, PROTECTION, SOURCE_CAPACITY
 from domain.restoration.models import Reason, UnservedLoad
 from domain.restoration.outage import Outage
 from domain.restoration.pickup import Pickups
@@ -35,6 +37,8 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
     for load in grid.loads_at(~live):
         if outage.isolation.buses[bus := grid.bus_index[load.bus]]:
             why = _reason("faulted_zone", _IN_ZONE)
+        elif outage.other_outages[bus] and outage.baseline.request.other_outages == "leave":
+            why = _reason("other_outage", "It was dead apart from this fault, and other_outages is leave.")
         elif outage.is_reachable[bus]:
             why = _held_back(search, pickups(), search.graph.of_bus[bus])
         elif names := held()[bus]:
@@ -57,15 +61,21 @@ def _held_switches(outage: Outage) -> list[list[str]]:
     """For each bus, the open switches that may not be closed onto its island."""
     grid, isolation, branches = outage.grid, outage.isolation, outage.grid.switches["branch"]
     island = group_buses(grid, outage.choices["is_movable"] | (outage.start == CLOSED))
-    is_held = ~(
-        grid.switches["closed"] | outage.baseline.operable | isolation.border | isolation.branches[branches]
+    whole, is_open = (
+        outage.baseline.grid,
+        ~(grid.switches["closed"] | isolation.border | isolation.branches[branches]),
     )
+    reasons = {
+        "locked": whole.switches["locked"],
+        "manual": ~outage.baseline.operable,
+    } | outage.holds.by_reason
     held = defaultdict[int, list[str]](list)
-    for switch in places(is_held).tolist():
+    for switch in places(is_open & np.logical_or.reduce([*reasons.values()])).tolist():
         element, branch = grid.network.switches[switch], branches[switch]
+        why = next(reason for reason, switches in reasons.items() if switches[switch])
         if len(ends := {island[grid.from_bus[branch]], island[grid.to_bus[branch]]}) == 2:
             for end in ends:
-                held[end].append(f"{element.id} ({'locked' if element.locked else 'manual'})")
+                held[end].append(f"{element.id} ({why})")
     return [held[label] for label in island.tolist()]
 
 
@@ -75,6 +85,12 @@ def _held_back(search: Search, pickups: Pickups, section: int) -> dict[str, Any]
         way = grid.branch_ids[pickup["up_branch"]]
         return _reason(
             "limit", f"Supplying it over branch {way} leaves no load flow solution: the voltage collapses."
+        )
+    if worst["kind"] == PROTECTION:
+        bus = grid.network.buses[worst["limit"]].id
+        return _reason(
+            "limit",
+            f"Supplying it would fail a trip_a at bus {bus}: the load would trip it, or a fault would not.",
         )
     if worst["kind"] != NO_VIOLATION:
         number, bounds = int(worst["limit"]), search.outage.limits.bounds

@@ -16,6 +16,9 @@ from domain.restoration.search import Search
 from domain.search.problem import Answer
 from domain.topology.groups import live_buses
 
+# Of the time, the rest is for the search that may interrupt.
+_FIRST_SHARE = 0.5
+
 
 class Resupply(NamedTuple):
     search: Search
@@ -42,7 +45,7 @@ class Resupply(NamedTuple):
 
 
 def find_resupply(outage: Outage, control: Control, fireworks_options: Model | None = None) -> Resupply:
-    (search, is_proven), then, answer = _search_supply(outage, control), outage.baseline.request.then, None
+    (search, is_proven), then, answer = _search_lawfully(outage, control), outage.baseline.request.then, None
     if then != "operations" or fireworks_options is not None:
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
         rank_by_then(search, outage.before_fault.totals.loss_kw)
@@ -53,8 +56,29 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
         if not control.stopped:
             minimise_loss(search)
         search.top_up()
-        is_proven = search.prove() and not search.outage.keeps_every_loop
+        is_proven = search.prove() and not search.outage.case.keeps_every_loop
     return Resupply(search, _solve_afresh(search), is_proven, answer)
+
+
+def _search_lawfully(outage: Outage, control: Control) -> tuple[Search, bool]:
+    """Healthy load is interrupted for a switch's sake only if that serves more, or keeps the limits."""
+    if not outage.holds.are_avoidable:
+        return _search_supply(outage, control)
+
+    def shortfall(search: Search) -> tuple[float, float]:
+        dead = ~live_buses(outage.grid, search.incumbent.best) & ~outage.isolation.buses
+        return search.incumbent.best_rank[VIOLATION], round(outage.baseline.buses["weight"][dead].sum(), 6)
+
+    with control.share(_FIRST_SHARE):
+        search, is_proven = _search_supply(outage, control)
+    if not any(shortfall(search)):
+        return search, is_proven
+    other, is_other_proven = _search_supply(outage.with_case(may_interrupt=True), control)
+    return (
+        (other, is_other_proven)
+        if shortfall(other) < shortfall(search)
+        else (search, is_proven and is_other_proven)
+    )
 
 
 def _search_supply(outage: Outage, control: Control) -> tuple[Search, bool]:
@@ -78,7 +102,7 @@ def _search_supply(outage: Outage, control: Control) -> tuple[Search, bool]:
         or _is_harmless(search)
     ):
         return search, is_proven
-    looped = Outage(outage.baseline, outage.isolation, outage.tripped, keeps_every_loop=True)
+    looped = outage.with_case(keeps_every_loop=True)
     (other := Search(looped.sparing_the_healthy() if spares else looped, control)).run()
     meshed, radial = other.incumbent.best_rank, search.incumbent.best_rank
     is_safer = (meshed[VIOLATION], meshed[CUT]) < (radial[VIOLATION], radial[CUT])

@@ -12,11 +12,12 @@ from domain.reconfiguration.methods import METHODS
 from domain.requests import read_request
 from domain.restoration.baseline import Baseline
 from domain.restoration.models import RestorationRequest, RestorationResult
-from domain.restoration.outage import Outage
-from domain.restoration.planning import plan_resupply, plan_return
+from domain.restoration.outage import Case, Outage
+from domain.restoration.planning import plan_resupply
 from domain.restoration.rank import VALUE
 from domain.restoration.reasons import explain_unserved
 from domain.restoration.resupply import find_resupply
+from domain.restoration.returning import plan_return
 from domain.switching.plans import CUT_SHORT, summaries_s
 from domain.topology.zones import isolate
 
@@ -48,7 +49,8 @@ def check_restoration(network: Network, request: RestorationRequest) -> tuple[Ou
     options = read_request(METHODS[request.method].options_model, request.options, "options")
     baseline = Baseline(network, request)
     isolation = isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request))
-    outage = Outage(baseline, isolation, tripped=isolation.branches)
+    faulted = isolate(baseline.grid, baseline.zones) if request.planned else isolation
+    outage = Outage(baseline, Case(isolation, faulted, tripped=faulted.branches))
     if request.max_operations is not None and request.max_operations < outage.least_operations:
         tasks = ["isolate the fault"] * (outage.isolating_operations > 0)
         tasks += ["open the network's loops"] * (outage.least_operations > outage.isolating_operations)

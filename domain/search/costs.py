@@ -17,7 +17,7 @@ CHOICE = record(
     operations=(np.int32, 4),  # by status; IMPOSSIBLE where it is not allowed
     open_status=np.uint8,  # the cheapest way to have it open
     is_movable=np.bool_,  # it may be closed, and it may be open
-    has_variants=np.bool_,  # it has shunts and may be open in several ways, which differ electrically
+    has_variants=np.bool_,  # it may be open in several ways, which differ in charging or in protection
 )
 
 
@@ -51,7 +51,9 @@ def operation_counts(grid: Grid, operable: Flags) -> Counts:
 
 
 @lean_kernel
-def _fill_choices(choices: Records, counts: Counts, by_remote: Counts, branches: Records) -> None:
+def _fill_choices(
+    choices: Records, counts: Counts, by_remote: Counts, branches: Records, is_guarded: bool
+) -> None:
     for branch in range(len(choices)):
         choice, open_ways = choices[branch], 0
         least = 4 * IMPOSSIBLE
@@ -65,13 +67,17 @@ def _fill_choices(choices: Records, counts: Counts, by_remote: Counts, branches:
                 choice.open_status = status
                 least = cost
         choice.is_movable = counts[branch, CLOSED] < IMPOSSIBLE and open_ways > 0
-        choice.has_variants = choice.is_movable and branches[branch].shunt != 0 and open_ways > 1
+        choice.has_variants = (
+            choice.is_movable and (is_guarded or branches[branch].shunt != 0) and open_ways > 1
+        )
 
 
 def make_choices(grid: Grid, circuit: Circuit, counts: Counts) -> Records:
     """A CHOICE for each branch, from the counts of operations that are allowed."""
     by_remote = counts if grid.switches["remote"].all() else operation_counts(grid, grid.operable(True))
-    _fill_choices(choices := np.zeros(len(counts), CHOICE), counts, by_remote, circuit.branches)
+    _fill_choices(
+        choices := np.zeros(len(counts), CHOICE), counts, by_remote, circuit.branches, grid.gear.has_pickups
+    )
     return choices
 
 

@@ -49,6 +49,8 @@ class SwitchingRules(SearchRequest):
     """`high_voltage` leaves a meshed grid above 52 kV as it is; `all` also keeps every loop closed today."""
     switches: list[Id] | None = None
     """The only switches that may be operated; by default, all."""
+    keep_lines_live: Flag = False
+    """Leave no line that is live today open at both ends, where a switch at one end will do."""
 
 
 class SwitchingGoal(SwitchingRules):

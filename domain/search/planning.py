@@ -6,11 +6,13 @@ import numpy as np
 
 from domain.control import Control
 from domain.loadflow.old_violations import no_worse_than
+from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.terminals import CLOSED
 from domain.search.evaluator import TIE_TOLERANCE, is_better
 from domain.search.problem import Problem, solve_answer
+from domain.switching.dead_equipment import with_dead_equipment_named
 from domain.switching.models import Step
 from domain.switching.moves import Freedom
 from domain.switching.plans import (
@@ -30,6 +32,11 @@ _SECONDS_PER_TIE, _SECONDS_PER_TIE_AND_BUS = 1e-3, 2e-6
 _NO_BOUND = 1e9
 _NEEDS_INTERRUPTION = (
     "A better state is reached only by cutting customers off; allow_interruptions permits that."
+)
+
+_BEYOND_RATINGS = (
+    "A better state is reached only beyond a switch's max_fault_ka or trip_a, or by cutting customers off; "
+    "allow_interruptions permits the second."
 )
 
 
@@ -56,11 +63,19 @@ def search_time_s(
     )
 
 
+def on_the_way(problem: Problem, start: SolvedState, final: SolvedState) -> SolvedState:
+    """A state to take steps on, where a broken limit or rating is to get no worse."""
+    grid = tolerating_ratings(start.grid.tolerating(no_worse_than(start, final)), start)
+    if grid.gear.has_off_load:
+        grid = grid.with_switches(start.closed, locked=~problem.operable)
+    return start.fork(start.closed, grid)
+
+
 def order_within_rules(
     problem: Problem, start: SolvedState, final: SolvedState, control: Control
 ) -> tuple[SolvedState, list[Step]]:
-    """The state that the steps reach, and the steps. On the way, a broken limit is to get no worse."""
-    state = start.fork(start.closed, start.grid.tolerating(no_worse_than(start, final)))
+    """The state that the steps reach, and the steps."""
+    state = on_the_way(problem, start, final)
     freedom = Freedom.ANY_ORDER if problem.request.allow_interruptions else Freedom.MORE_LOOPS
     return state, order_steps(state, final, None, control, freedom)
 
@@ -71,7 +86,7 @@ def find_way(problem: Problem, present: SolvedState, final: SolvedState, control
         state, steps = order_within_rules(problem, present, final, control)
         is_late = control.stopped
     if np.array_equal(state.closed, final.closed):
-        return Way(final, steps, None)
+        return Way(final, with_dead_equipment_named(present, steps), None)
     was_radial, today = present.totals.loop_count == problem.fixed_loop_count, problem.score_of(problem.start)
 
     def can_rest(reached: SolvedState) -> bool:
@@ -84,9 +99,11 @@ def find_way(problem: Problem, present: SolvedState, final: SolvedState, control
             return False
         return not was_radial or is_better(problem.score_of(statuses), today)
 
-    why = NO_TIME_FOR_ALL_STEPS if is_late else _NEEDS_INTERRUPTION
+    is_rated = problem.grid.gear.has_fault_ratings or problem.grid.gear.has_pickups
+    why = NO_TIME_FOR_ALL_STEPS if is_late else _BEYOND_RATINGS if is_rated else _NEEDS_INTERRUPTION
     if back_to_rest(state, steps, can_rest):
-        return Way(solve_answer(problem, present, state.statuses.copy()), steps, why)
+        reached = solve_answer(problem, present, state.statuses.copy())
+        return Way(reached, with_dead_equipment_named(present, steps), why)
     return Way(present, [], NO_TIME_FOR_A_PLAN if is_late else why)
 
 

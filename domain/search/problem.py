@@ -10,20 +10,22 @@ from domain.errors import Defect, InvalidInputError, NoSolutionError, invalid
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.per_unit import with_bounds
 from domain.loadflow.balanced.state import as_balanced
+from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.document import Network
-from domain.network.grid import Grid, look_up, make_grid
-from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
+from domain.network.grid import Grid, make_grid
+from domain.network.terminals import CLOSED, Statuses
 from domain.requests import StudyRequest
-from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
+from domain.search.allowed import find_allowed
+from domain.search.costs import make_choices, positions_for
 from domain.search.evaluator import Evaluator, Score, adopt, is_better, make_evaluator, score
+from domain.search.guards import with_guards
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
 from domain.search.spanning import by_current, without_loops
 from domain.topology.groups import group_buses
-from domain.topology.loops import kept_for_loops
-from domain.topology.substations import feeder_heads, substation_branches
+from domain.topology.substations import feeder_heads
 from domain.topology.zones import live_faults
 
 
@@ -82,6 +84,7 @@ class Problem(CircuitProblem):
     operable: Flags
     # For each bus, the lowest bus that it is tied to by branches that stay closed. Sources count as one.
     blocks: Indexes
+    warnings: list[str]
 
     def positions(self, statuses: Statuses) -> Flags:
         return positions_for(self.grid, self.operable, statuses)
@@ -117,15 +120,7 @@ def present_state(network: Network, request: StudyRequest) -> SolvedState:
 def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     """`present` has the grid's own switch positions."""
     grid, circuit, start = present.grid, as_balanced(present).circuit, present.statuses.copy()
-    operable, is_closed = grid.operable(request.remote_only), start == CLOSED
-    if request.switches is not None:
-        named = look_up(request.switches, grid.switch_index, "switches", "switch")
-        operable &= np.bincount(named, minlength=len(operable)) > 0
-    operations = operation_counts(grid, operable)
-    operations[_frozen_branches(present, request)] = IMPOSSIBLE
-    # A dead line is put into service or left dead, never left open-ended.
-    operations[start == OPEN_AT_BOTH, OPEN_AT_FROM : OPEN_AT_TO + 1] = IMPOSSIBLE
-    operations[np.arange(len(start)), start] = 0
+    (operable, operations, warnings), is_closed = find_allowed(present, request), start == CLOSED
     choices = make_choices(grid, circuit, operations)
     stays_closed = is_closed & ~choices["is_movable"] & present.live_buses[grid.from_bus]
     blocks = group_buses(grid, stays_closed, grid.is_source)
@@ -138,24 +133,24 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     fixed_loop_count, feeders = present.totals.loop_count - surplus, feeder_heads(grid, present.statuses)
     # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
     goal = make_goal(request, present.totals.loss_kw)
+    if grid.gear.has_pickups:
+        circuit = with_guards(
+            circuit, present.fork(positions_for(grid, operable, start), tolerating_ratings(grid, present))
+        )
     return Problem(
-        circuit, request, choices, fixed_loop_count, start, feeders, goal, None, grid, operable, blocks
+        circuit,
+        request,
+        choices,
+        fixed_loop_count,
+        start,
+        feeders,
+        goal,
+        None,
+        grid,
+        operable,
+        blocks,
+        warnings,
     )
-
-
-def _frozen_branches(present: SolvedState, request: SwitchingGoal) -> Flags:
-    grid, live, is_closed = present.grid, present.live_buses, present.statuses == CLOSED
-    is_frozen: Flags = ~(live[grid.from_bus] & live[grid.to_bus]) | substation_branches(grid)
-    is_frozen[[grid.branch_index[branch] for branch in grid.network.faulted_branches]] = True
-    if present.totals.loop_count:
-        is_frozen |= kept_for_loops(grid, is_closed & live[grid.from_bus], request.keep_loops)
-    is_mismatched = present.is_out_of_phase(np.arange(len(is_frozen), dtype=np.int32))
-    if is_closed[is_mismatched].any():
-        # The phases on such a loop depend on where it is opened, so no closing can be vouched for.
-        is_frozen |= ~is_closed
-    elif not request.allow_interruptions:
-        is_frozen |= is_mismatched
-    return is_frozen
 
 
 def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> SolvedState:

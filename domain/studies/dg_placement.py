@@ -2,7 +2,7 @@
 
 from domain.placement.models import DgPlacementRequest, DgPlacementResult
 from domain.placement.study import check_dg_placement, run_dg_placement
-from domain.studies.form import ONLY_SWITCHES, SEARCH, Input
+from domain.studies.form import KEEP_LINES_LIVE, ONLY_SWITCHES, SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
@@ -50,7 +50,9 @@ KIND = StudyKind(
             {"fixed": "None", "sequential": "First, then DG", "joint": "Together with DG"},
         ),
         *SEARCH,
+        KEEP_LINES_LIVE,
         ONLY_SWITCHES,
     ],
     exercises=[{"units": 2}, {"method": "harmony_search", "options": {"runs": 1, "iterations": 1}}],
+    sets_normal=True,
 )

@@ -1,6 +1,6 @@
 """The fields of a request that the console and the command line offer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from domain.fields import Model
@@ -16,6 +16,9 @@ class Input(NamedTuple):
     picks: Literal["branch", "bus"] | None = None  # it is a list of such elements' ids
     flag: str | None = None  # on the command line, where the name will not do
     is_folded: bool = False
+    preset: Any = None  # what the console starts with, where that is not the default
+    # On the command line the field is a file, which this reads from its name and content.
+    read_file: Callable[[str, bytes], Any] | None = None
 
 
 class FormField(Model):
@@ -25,6 +28,8 @@ class FormField(Model):
     description: str
     type: Literal["number", "integer", "boolean", "string", "array"]
     default: Any
+    preset: Any = None
+    """What the console starts with, where that is not the default."""
     minimum: float | None
     maximum: float | None
     choices: dict[str, str]
@@ -41,7 +46,7 @@ def describe_input(model: type[StudyRequest], given: Input) -> FormField:
     schema = field.get("anyOf", [field])[0]
     labels = {value: value.replace("_", " ").capitalize() for value in schema.get("enum", ())}
     return FormField(
-        **{name: getattr(given, name) for name in ("name", "label", "picks", "is_folded")},
+        **{name: getattr(given, name) for name in ("name", "label", "picks", "is_folded", "preset")},
         **{name: schema.get(name) for name in ("type", "minimum", "maximum")},
         default=field.get("default"),
         description=field.get("description", given.label),
@@ -56,6 +61,7 @@ CONDITIONS = (
     Input("limits.v_max_pu", "Highest voltage, p.u.", is_folded=True),
 )
 ONLY_SWITCHES = Input("switches", "Only these switches, with commas", flag="--only-switch", is_folded=True)
+KEEP_LINES_LIVE = Input("keep_lines_live", "Keep spare lines charged", preset=True)
 SEARCH = (
     Input("max_operations", "Most operations"),
     Input("time_limit_s", "Time limit, s"),

@@ -36,6 +36,8 @@ class StudyKind:
     exercises: Sequence[Mapping[str, Any]] = ()
     # Customers are waiting: never queue it behind other work.
     urgent: bool = False
+    # Once its plan is carried out, that is the normal state.
+    sets_normal: bool = False
 
     @property
     def is_emergency(self) -> bool:

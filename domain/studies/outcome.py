@@ -13,7 +13,6 @@ from domain.loadflow.study import positions_asked
 from domain.network.document import Network
 from domain.network.elements import Generator
 from domain.network.grid import make_grid
-from domain.network.state import StateChange, SwitchChange
 from domain.requests import StudyRequest, read_request
 from domain.restoration.models import ResupplyRequest
 
@@ -37,6 +36,12 @@ class Outcome:
     def steps(self) -> list[Data]:
         return list(self.result.get("steps", ()))
 
+    def conditions(self) -> StudyRequest:
+        """The load scale and the limits that it ran under."""
+        given = {name: self.request[name] for name in StudyRequest.model_fields if name in self.request}
+        is_emergency = "isolated_buses" in self.result or "cases" in self.result
+        return read_request(ResupplyRequest if is_emergency else StudyRequest, given)
+
     def state(self, step: int | None = None) -> SolvedState:
         """The state that the study found for 0, that after a step, or by default the final one.
 
@@ -48,10 +53,8 @@ class Outcome:
         network = self.network if step == 0 else self.with_units(self.network)
         is_repaired = step is not None and step > len(self.steps)
         faults = {name: [] if is_repaired else self.result[name] for name in _FAULTS if name in self.result}
-        conditions = {name: self.request[name] for name in StudyRequest.model_fields if name in self.request}
-        model = ResupplyRequest if "isolated_buses" in self.result or "cases" in self.result else StudyRequest
-        grid = make_grid(network.model_copy(update=faults), read_request(model, conditions))
-        if step != 0 and not is_repaired:
+        grid = make_grid(network.model_copy(update=faults), self.conditions())
+        if step != 0 and not is_repaired and not self.request.get("planned"):
             isolated = set(self.result.get("isolated_buses", ()))
             grid = grid.without_sources_at(np.array([bus in isolated for bus in grid.bus_index]))
         closed = positions_asked(grid, self.request.get("open_switches"))
@@ -65,9 +68,3 @@ class Outcome:
         free_ids = (name for number in count(1) if (name := f"DG{number}") not in taken)
         units = [Generator(id=next(free_ids), **unit) for unit in self.result.get("units", ())]
         return network.model_copy(update={"generators": [*network.generators, *units]})
-
-    def change(self) -> StateChange:
-        """The plan's switching. The faults that it isolates become standing, so no plan energises them."""
-        moved = {step["switch"]: SwitchChange(closed=step["action"] == "close") for step in self.steps}
-        faults = {name: self.result[name] for name in _FAULTS if self.request.get(name)}
-        return StateChange(switches=moved, **faults)

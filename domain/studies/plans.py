@@ -5,13 +5,27 @@ from collections.abc import Sequence
 
 from domain.network.document import Network
 from domain.network.elements import Element, Transformer
+from domain.network.switchgear import KIND_NAMES
 from domain.studies.outcome import Data, Outcome
 from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
-from domain.switching.plans import is_doubt
+from domain.switching.plans import is_cut_off, is_unlawful
 from domain.words import counted, figure, limits_in_words, some_ids, violation_in_words
 
 _VIOLATIONS_PER_STEP = 3
-_PURPOSES = {"isolate": "Isolates the fault.", "shed": "Sheds load to keep the limits."}
+_PURPOSES = {
+    ("trip", "open"): "Trip: it clears the fault, if protection has not done so already.",
+    ("reclose", "close"): "Closes again after its trip.",
+    ("isolate", "open"): "Isolates the fault.",
+    ("work", "open"): "Isolates the place of work.",
+    ("shed", "open"): "Sheds load to keep the limits.",
+    ("off_load", "open"): "Takes the current off a disconnector or fuse.",
+}
+_CHECKS = {
+    "switch_duty": "the switches' duties",
+    "fault_level": "fault levels",
+    "protection_reach": "the reach of protection",
+    "load_against_pickup": "load against pickups",
+}
 
 
 def loss_in_words(plan: Data) -> tuple[str, str]:
@@ -32,6 +46,7 @@ def plan_summary(
     gist: str,
     *,
     first: Sequence[Table] = (),
+    after_steps: Sequence[Table] = (),
     last: Sequence[Table] = (),
     other_states: dict[str, Data | None] | None = None,
     is_allowed: bool = False,
@@ -51,7 +66,13 @@ def plan_summary(
     states = {"Before": plan["before"], "After": plan["after"], **(other_states or {})}
     tables = [
         *first,
-        *steps_table("Switching steps", outcome.network, outcome.steps),
+        *steps_table(
+            "Switching steps",
+            outcome.network,
+            outcome.steps,
+            is_planned_work=bool(outcome.request.get("planned")),
+        ),
+        *after_steps,
         states_table("Before and after", states),
         *violations_table("Limits broken at the end", plan["after"]),
         *last,
@@ -62,47 +83,77 @@ def plan_summary(
         verdict=" ".join(filter(None, sentences)),
         tone="bad"
         if not is_allowed
+        or any(is_unlawful(warning) for step in outcome.steps for warning in step["warnings"])
         else "good"
         if plan["feasible"] and not plan.get("unserved_loads")
         else "warning",
         tables=tables,
         warnings=plan["warnings"],
+        footnote=not_checked_in_words(plan),
     )
 
 
-def steps_table(title: str, network: Network, steps: Sequence[Data], first_number: int = 1) -> list[Table]:
+def not_checked_in_words(plan: Data) -> str | None:
+    missing = [_CHECKS[name] for name in plan.get("not_checked", _CHECKS)]
+    return f"Not checked, for lack of data: {', '.join(missing)}." if missing else None
+
+
+def steps_table(
+    title: str,
+    network: Network,
+    steps: Sequence[Data],
+    first_number: int = 1,
+    *,
+    is_planned_work: bool = False,
+) -> list[Table]:
     if not steps:
         return []
-    switches = {switch.id: switch for switch in network.switches}
-    branches = {branch.id: branch for branch in (*network.lines, *network.transformers)}
     checks = {"Loss, kW": ("loss_kw", 2), "Lowest, p.u.": ("v_min_pu", 4)}
     if any(step["max_loading_percent"] is not None for step in steps):
         checks["Loading, %"] = ("max_loading_percent", 1)
-
-    rows = []
-    for number, step in enumerate(steps, first_number):
-        switch = switches[step["switch"]]
-        branch = branches[switch.branch]
-        kind = "transformer" if isinstance(branch, Transformer) else "line"
-        near, far = (
-            (branch.to_bus, branch.from_bus) if switch.at == "to" else (branch.from_bus, branch.to_bus)
+    headings, described = describe_switches(network, [step["switch"] for step in steps])
+    rows, tripped = [], set[str]()
+    for number, (step, words) in enumerate(zip(steps, described, strict=True), first_number):
+        figures = [figure(step[name], decimals) for name, decimals in checks.values()]
+        purpose = "reclose" if step["switch"] in tripped else step["purpose"]
+        purpose = "work" if purpose == "isolate" and is_planned_work else purpose
+        tripped = tripped | {step["switch"]} if purpose == "trip" else tripped - {step["switch"]}
+        rows.append(
+            Row(
+                [str(number), step["action"].upper(), *words, *figures],
+                _notes(step, purpose),
+                _warnings(step),
+            )
         )
-        ends = f"bus {near} to {far}" if switch.at == "both" else f"at bus {near}, towards {far}"
-        cells = [
-            str(number),
-            step["action"].upper(),
-            _named(switch),
-            f"{kind} {_named(branch)}, {ends}",
-            "remote" if step["remote"] else "crew",
-            *(figure(step[name], decimals) for name, decimals in checks.values()),
-        ]
-        rows.append(Row(cells, _notes(step), _warnings(step)))
-    return [Table(title, ["Step", "Action", "Switch", "Where", "By"], list(checks), rows, role="order")]
+    return [Table(title, ["Step", "Action", *headings], list(checks), rows, role="order")]
+
+
+def describe_switches(network: Network, ids: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+    """Headings, and for each switch its name, its kind if any has one, its place, and who operates it."""
+    switches, buses = (
+        {switch.id: switch for switch in network.switches},
+        {bus.id: bus for bus in network.buses},
+    )
+    branches = {branch.id: branch for branch in (*network.lines, *network.transformers)}
+    has_kinds, rows = any(switches[id_].kind for id_ in ids), []
+    for switch in map(switches.__getitem__, ids):
+        branch = branches[switch.branch]
+        near, far = _named(buses[branch.from_bus]), _named(buses[branch.to_bus])
+        ends = {
+            "both": f"bus {near} to {far}",
+            "from": f"at bus {near}, towards {far}",
+            "to": f"at bus {far}, towards {near}",
+        }
+        kind = "transformer" if isinstance(branch, Transformer) else "line"
+        place = f"{kind} {_named(branch)}, {ends[switch.at]}"
+        device = [KIND_NAMES[switch.kind] if switch.kind else "unknown"] * has_kinds
+        rows.append([_named(switch), *device, place, "remote" if switch.remote else "on site"])
+    return ["Switch", *["Device"] * has_kinds, "Where", "By"], rows
 
 
 def _named(element: Element) -> str:
     """A name such as "Switch 48" adds nothing to the id 48."""
-    says_more = element.name and re.sub("(?i)^(line|switch|trafo) ", "", element.name) != element.id
+    says_more = element.name and re.sub("(?i)^(bus|line|switch|trafo) ", "", element.name) != element.id
     return f"{element.id} ({element.name})" if says_more else element.id
 
 
@@ -110,8 +161,8 @@ def _customers(count: int) -> str:
     return f", {counted(count, 'customer')}" if count else ""
 
 
-def _notes(step: Data) -> list[str]:
-    notes = [_PURPOSES[step["purpose"]]] if step["purpose"] in _PURPOSES else []
+def _notes(step: Data, purpose: str) -> list[str]:
+    notes = [_PURPOSES[key]] if (key := (purpose, step["action"])) in _PURPOSES else []
     if loop := step["loop"]:
         notes.append(
             f"Closes a loop: {figure(loop['voltage_across_pu'], 4)} p.u. and "
@@ -124,7 +175,7 @@ def _notes(step: Data) -> list[str]:
 
 def _warnings(step: Data) -> list[str]:
     warnings = list(step["warnings"])
-    if step["interrupted_loads"] and all(map(is_doubt, warnings)):
+    if step["interrupted_loads"] and not any(map(is_cut_off, warnings)):
         power = f"{figure(step['interrupted_kw'])} kW{_customers(step['interrupted_customers'])}"
         warnings.append(f"Cuts off {power}: loads {some_ids(step['interrupted_loads'])}.")
     return warnings + [violation_in_words(broken) for broken in step["violations"][:_VIOLATIONS_PER_STEP]]

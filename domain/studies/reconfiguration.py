@@ -2,7 +2,7 @@
 
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
-from domain.studies.form import ONLY_SWITCHES, SEARCH, Input
+from domain.studies.form import KEEP_LINES_LIVE, ONLY_SWITCHES, SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
@@ -68,6 +68,7 @@ KIND = StudyKind(
         Input("method", "Method", {"exact": "Exact, with a proof"}),
         *SEARCH,
         Input("alternatives", "Show shorter plans too"),
+        KEEP_LINES_LIVE,
         ONLY_SWITCHES,
     ],
     exercises=[
@@ -79,4 +80,5 @@ KIND = StudyKind(
         *({"method": method, "options": {"iterations": 1}} for method in ("fireworks", "plant_growth")),
         *({"method": method} for method in ("voltage_difference", "fuzzy_heuristic")),
     ],
+    sets_normal=True,
 )

@@ -5,17 +5,17 @@ from domain.restoration.study import check_restoration, run_restoration
 from domain.studies.form import SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
-from domain.studies.plans import plan_summary, steps_table
+from domain.studies.plans import describe_switches, plan_summary, steps_table
 from domain.studies.summary import Row, StudySummary, listing
 from domain.words import figure, some_ids
 
 RESUPPLY = (
     Input("then", "Serve the most load, then minimise"),
     *SEARCH,
+    Input("other_outages", "Other dead sections", {"leave": "Leave dead"}, is_folded=True),
     Input("strict_limits", "Cure old violations where it switches", is_folded=True),
 )
 _ZONE = {
-    "isolating_switches": "Switches that stay open until the repair",
     "isolated_branches": "Dead branches",
     "isolated_buses": "Dead buses",
 }
@@ -32,17 +32,21 @@ def _unserved_row(load: Data) -> Row:
 
 
 def _summarise(outcome: Outcome) -> StudySummary:
-    plan = outcome.result
+    plan, is_planned = outcome.result, outcome.request.get("planned")
     left = f"{figure(plan['after']['unserved_kw'])} kW" if plan["unserved_loads"] else "no load"
-    gist = f"{figure(plan['restored_kw'])} kW is restored, and {left} stays unserved."
+    verb = "moved" if is_planned else "restored"
+    gist = f"{figure(plan['restored_kw'])} kW is {verb}, and {left} stays unserved."
     if plan.get("shed_kw"):
         gist += f" Of that, {figure(plan['shed_kw'])} kW is shed though the fault did not touch it."
     if faults := faults_in_words(plan):
-        gist = f"Fault on {faults}. {gist}"
+        gist = f"{'Work' if is_planned else 'Fault'} on {faults}. {gist}"
     zone = [[label, ", ".join(plan[name])] for name, label in _ZONE.items() if plan[name]]
     unserved = sorted(plan["unserved_loads"], key=lambda load: -abs(load["p_kw"]) * load["priority"])
+    fault_count = len(plan["faulted_branches"] + plan["faulted_buses"])
+    repair = f"the repair of all {fault_count} faults" if fault_count > 1 else "the repair"
+    headings, points = describe_switches(outcome.network, plan["isolating_switches"])
     last = [
-        *listing("Faulted zone", ["", ""], [], zone, Row),
+        *listing("Zone of work" if is_planned else "Faulted zone", ["", ""], [], zone, Row),
         *listing(
             "Unserved loads",
             ["Load", "Bus", "Why"],
@@ -52,18 +56,21 @@ def _summarise(outcome: Outcome) -> StudySummary:
             details=["Bus", "Priority"],
         ),
         *steps_table(
-            "Only after the repair: back to normal",
+            "Only after the work: back to normal" if is_planned else f"Only after {repair}: back to normal",
             outcome.network,
             plan["return_steps"],
             len(outcome.steps) + 1,
         ),
     ]
-    headline = f"{figure(plan['restored_kw'], 0)} kW restored"
+    headline = f"{figure(plan['restored_kw'], 0)} kW {verb}"
     return plan_summary(
         outcome,
-        "Switching order: restoration",
+        f"Switching order: {'planned work' if is_planned else 'restoration'}",
         headline,
         gist,
+        after_steps=listing(
+            "Points of isolation: lock open and tag", headings, [], points, Row, len(points), ["Where"]
+        ),
         last=last,
         is_allowed=plan.get("worsens_limits") is False,
     )
@@ -86,6 +93,7 @@ KIND = StudyKind(
     form=[
         Input("faulted_branches", "Faulted branches", picks="branch", flag="--faulted-branch"),
         Input("faulted_buses", "Faulted buses", picks="bus", flag="--faulted-bus"),
+        Input("planned", "Planned work, not a fault"),
         *RESUPPLY,
     ],
     exercises=[

@@ -59,6 +59,7 @@ class StudySummary(Model):
     """Not `good` where a limit is broken or load stays unserved."""
     tables: list[Table]
     warnings: list[str]
+    footnote: str | None = None
 
 
 def listing(

@@ -5,11 +5,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from domain.loadflow.short_circuit.protection import beyond_fault_ratings, beyond_pickups
 from domain.loadflow.state import SolvedState
+from domain.network.switchgear import KIND_NAMES
 from domain.network.terminals import CLOSED
+from domain.switching.off_load import carries_current
+from domain.topology.zones import live_faults
 
 LIMITS_BROKEN = "Limits broken after this step"
 WORSE_ON_THE_WAY = "Some are worse than they were, and than the plan leaves them."
+BEYOND_DUTY, BEYOND_RATING, ONTO_A_FAULT = "Beyond its duty", "Beyond a rating", "Closes onto a fault"
 
 
 class Operation(NamedTuple):
@@ -65,7 +70,82 @@ def closes_in_phase(operation: Operation) -> Finding | None:
     return Finding(math.inf, "The two sides of this switch are out of phase.") if is_at_odds else None
 
 
-STEP_CHECKS: list[Callable[[Operation], Finding | None]] = [has_solution, keeps_limits, closes_in_phase]
+def _faults_fed(state: SolvedState) -> list[str]:
+    return live_faults(state.grid, state.statuses, state.live_buses, state.grid.watched)
+
+
+def spares_faults(operation: Operation) -> Finding | None:
+    if (
+        operation.state.grid.watched is None
+        or not operation.closes
+        or not (fed := _faults_fed(operation.state))
+    ):
+        return None
+    with operation.undone() as before:
+        new = sorted(set(fed).difference(_faults_fed(before)))
+    return Finding(math.inf, f"{ONTO_A_FAULT}: it energises the faulted {', '.join(new)}.") if new else None
+
+
+def breaks_no_fault_current(operation: Operation) -> Finding | None:
+    state, grid = operation.state, operation.state.grid
+    if grid.watched is None or operation.closes:
+        return None
+    if (kind := grid.network.switches[operation.switch].kind) not in ("load_break", "disconnector"):
+        return None
+    fed_after, loops_after = _faults_fed(state), state.totals.loop_count
+    with operation.undone() as before:
+        fed = _faults_fed(before)
+        # A loop may be one of several ways to the fault.
+        if not fed or (fed == fed_after and before.totals.loop_count == loops_after):
+            return None
+    advice = "Have the fault cleared by a breaker first."
+    return Finding(
+        math.inf, f"{BEYOND_DUTY}: a {KIND_NAMES[kind]} cannot interrupt the fault on {fed[0]}. {advice}"
+    )
+
+
+def switches_off_load(operation: Operation) -> Finding | None:
+    state, grid, switch = operation.state, operation.state.grid, operation.switch
+    if not (
+        grid.gear.has_off_load
+        and grid.gear.is_off_load[switch]
+        and carries_current(grid, state.closed, switch)
+    ):
+        return None
+    kind = grid.network.switches[switch].kind
+    if kind == "fuse" and grid.watched and not operation.closes:
+        fed_after = _faults_fed(state)
+        with operation.undone() as before:
+            if _faults_fed(before) != fed_after or (fed_after and before.totals.loop_count):
+                return None  # it blows
+    verb = "make" if operation.closes else "break"
+    return Finding(math.inf, f"{BEYOND_DUTY}: a {kind} cannot {verb} load or loop current.")
+
+
+def keeps_fault_ratings(operation: Operation) -> Finding | None:
+    if operation.closes and operation.state.grid.gear.has_fault_ratings:
+        return _beyond_rating(beyond_fault_ratings(operation.state))
+    return None
+
+
+def stays_protected(operation: Operation) -> Finding | None:
+    return _beyond_rating(beyond_pickups(operation.state)) if operation.state.grid.gear.has_pickups else None
+
+
+def _beyond_rating(found: list[str]) -> Finding | None:
+    return Finding(math.inf, f"{BEYOND_RATING}: {'; '.join(found)}.") if found else None
+
+
+STEP_CHECKS: list[Callable[[Operation], Finding | None]] = [
+    has_solution,
+    keeps_limits,
+    closes_in_phase,
+    spares_faults,
+    breaks_no_fault_current,
+    switches_off_load,
+    keeps_fault_ratings,
+    stays_protected,
+]
 
 
 def check_step(operation: Operation) -> list[Finding]:

@@ -7,7 +7,7 @@ from pydantic import Field
 from domain.fields import Model
 from domain.loadflow.models import Summary
 
-Purpose = Literal["transfer", "isolate", "shed", "resupply"]
+Purpose = Literal["transfer", "isolate", "shed", "resupply", "trip", "off_load"]
 
 
 class LoopClosure(Model):
@@ -31,7 +31,7 @@ class Step(Summary):
     remote: bool
     """Whether the control room can operate the switch without a crew."""
     purpose: Purpose = "transfer"
-    """Why the step is taken."""
+    """Why the step is taken. `off_load` takes the current off a disconnector or fuse, or puts it back."""
     loop: LoopClosure | None = None
     """Set when the step closes a loop."""
     restored_kw: float = 0
@@ -58,3 +58,6 @@ class Plan(Model):
     operations: int
     """How many switches end in another position."""
     warnings: list[str] = Field(default_factory=list)
+    not_checked: list[str] = Field(default_factory=list)
+    """The checks that the network has no data for: `switch_duty`, `fault_level`, `protection_reach` and
+    `load_against_pickup`."""

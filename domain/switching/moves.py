@@ -14,10 +14,19 @@ from domain.loadflow.totals import Totals
 from domain.network.terminals import CLOSED
 from domain.switching.checks import check_step, operate
 from domain.switching.models import Purpose
+from domain.switching.steps import lawful_order
 from domain.topology.groups import reached_over
 
 # The switches that are still to move on each branch, those that open first.
 ByBranch = dict[int, tuple[int, ...]]
+
+
+def opens_first(target: SolvedState, switches: Iterable[int]) -> tuple[int, ...]:
+    """An off-load switch opens after the others, and closes before them."""
+    closes, gear = target.closed.item, target.grid.gear
+    if not gear.has_off_load:
+        return tuple(sorted(switches, key=closes))
+    return tuple(sorted(switches, key=lambda one: (closes(one), gear.is_off_load[one] != closes(one))))
 
 
 class Move(NamedTuple):
@@ -62,6 +71,7 @@ class Stage(ABC):
     is_meshed: bool
     # Set once a turn of ordering has run out of time.
     is_hurried = False
+    may_fall_short = False
     # To seek an order within, in turn.
     tolerances: Sequence[Tolerance] = (Tolerance(),)
     # A search gives up after so many trials, and with no order found, each turn compares so many moves.
@@ -104,11 +114,7 @@ class Stage(ABC):
             if (key := (moved, switch)) not in self._checked:
                 for earlier in move.switches[made:place]:
                     state.set_switch(earlier, bool(self.target.closed[earlier]))
-                findings, made = (
-                    check_step(operate(state, switch, bool(self.target.closed[switch]))),
-                    place + 1,
-                )
-                self._checked[key] = sum(finding.severity for finding in findings), state.totals
+                self._checked[key], made = (self._operate(switch), state.totals), place + 1
             severity, totals = self._checked[key]
             moved, worst, peak = (
                 moved | self.bits_of([switch]),
@@ -120,6 +126,15 @@ class Stage(ABC):
         for switch in move.switches[:made]:
             state.set_switch(switch, not self.target.closed[switch])
         return Trial(worst, peak, totals, move)
+
+    def _operate(self, switch: int) -> float:
+        """The severity of the worst step that it takes."""
+        worst = 0.0
+        for moved, closes in lawful_order(self.state, switch, bool(self.target.closed[switch])):
+            worst = max(
+                worst, sum(finding.severity for finding in check_step(operate(self.state, moved, closes)))
+            )
+        return worst
 
     def cut_off_by(self, branch: int) -> Flags:
         """The buses that would lose supply if a branch were opened."""

@@ -1,10 +1,13 @@
 """From the switch positions that a search chose to a plan that has been checked."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from domain.loadflow.short_circuit.protection import beyond_ratings, not_checked
 from domain.loadflow.state import SolvedState
-from domain.switching.checks import LIMITS_BROKEN, WORSE_ON_THE_WAY
+from domain.switching.checks import BEYOND_DUTY, BEYOND_RATING, LIMITS_BROKEN, ONTO_A_FAULT, WORSE_ON_THE_WAY
+from domain.switching.dead_equipment import ENERGISES, LEAVES_DEAD
 from domain.switching.models import Step
 from domain.switching.steps import CUTS_OFF
 from domain.words import violation_in_words
@@ -22,9 +25,17 @@ _MOST_STEPS_TAKEN_BACK = 8
 _SECONDS_PER_VIOLATION, _SECONDS_PER_BUS = 1e-5, 1e-6
 
 
+def is_cut_off(warning: str) -> bool:
+    return warning.startswith(CUTS_OFF)
+
+
+def is_unlawful(warning: str) -> bool:
+    return warning.startswith((BEYOND_DUTY, BEYOND_RATING, ONTO_A_FAULT))
+
+
 def is_doubt(warning: str) -> bool:
-    """Whether a step's warning comes from its checks."""
-    return not warning.startswith(CUTS_OFF)
+    """Whether a step's warning is about its load flow."""
+    return not (warning.startswith((CUTS_OFF, ENERGISES, LEAVES_DEAD)) or is_unlawful(warning))
 
 
 def _is_new_doubt(warning: str) -> bool:
@@ -73,8 +84,11 @@ def plan_fields(
     `final` is solved apart from the search and from the steps, which must lead to it.
     """
     grid, before, after = present.grid, present.summary_or_none(), final.summary()
-    moved = grid.ids("switches", final.closed != present.closed)
-    if sorted(step.switch for step in steps) != sorted(moved):
+    moved, times = (
+        grid.ids("switches", final.closed != present.closed),
+        Counter(step.switch for step in steps),
+    )
+    if {switch for switch, count in times.items() if count % 2} != set(moved):
         raise AssertionError("The steps do not lead to the plan's final state.")
     warnings = [] if before else ["The present state has no load flow solution."]
     if doubts and not after.violations and (see := steps_with_warnings(steps)):
@@ -82,8 +96,7 @@ def plan_fields(
         warnings.append(f"The final state keeps every limit, but {why}: {see}.")
     elif doubts and (see := steps_with_warnings(steps, _is_new_doubt)):
         warnings.append(f"No order was found in which nothing gets worse on the way: {see}.")
-    if see := steps_with_warnings(steps, lambda warning: not is_doubt(warning)):
-        warnings.append(f"The plan cuts off customers who have supply: {see}.")
+    missing, of_gear = gear_in_words(final)
     return {
         "open_switches": grid.ids("switches", ~final.closed),
         "feasible": not after.violations,
@@ -91,5 +104,29 @@ def plan_fields(
         "after": after,
         "steps": steps,
         "operations": len(moved),
-        "warnings": warnings,
+        "warnings": warnings + hazards_in_words(steps) + of_gear,
+        "not_checked": missing,
     }
+
+
+def hazards_in_words(steps: list[Step]) -> list[str]:
+    if not any(step.warnings for step in steps):
+        return []
+    hazards: dict[str, Callable[[str], bool]] = {
+        "Do not switch so: a step feeds a fault, or is beyond a switch's duty or rating": is_unlawful,
+        "The plan cuts off customers who have supply": is_cut_off,
+        "The plan energises equipment that is dead, where a crew may be": lambda one: one.startswith(
+            ENERGISES
+        ),
+    }
+    return [
+        f"{lead}: {see}." for lead, counts in hazards.items() if (see := steps_with_warnings(steps, counts))
+    ]
+
+
+def gear_in_words(final: SolvedState) -> tuple[list[str], list[str]]:
+    """What was not checked, and the warnings about ratings."""
+    missing, warnings = not_checked(final.grid)
+    if beyond := beyond_ratings(final):
+        warnings.append(f"The final state is beyond a rating: {beyond}.")
+    return missing, warnings

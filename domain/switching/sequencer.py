@@ -7,6 +7,7 @@
 4. Take the steps, each with its load flow and its checks' warnings.
 """
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from itertools import count, takewhile
@@ -16,7 +17,7 @@ from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.switching.models import Step
 from domain.switching.moves import Freedom, Move, Stage, Tolerance, Trial
-from domain.switching.steps import take_step
+from domain.switching.steps import add_steps
 from domain.switching.supply import Supply, SupplyStage
 from domain.switching.transfers import transfer_stages
 
@@ -35,29 +36,30 @@ def order_steps(
     """Take `state` to `target`. Without `supply`, the two have the same buses live.
 
     It falls short, after a whole move, if the control stops it or no move within `most_freedom` is left.
+    Without `supply` nobody is waiting, so it also does rather than take a step that no order may.
     """
     steps, control = list[Step](), control or Control()
     for stage in _stages(state, target, supply):
         for turn in count():
             if stage.is_done() or control.stopped:
                 break
-            stage.is_hurried = turn > 0
+            stage.is_hurried, stage.may_fall_short = turn > 0, supply is None
             moves = _order(stage, most_freedom, control.countdown(_ORDERING_SHARE)) if turn == 0 else None
             if not (
                 moves := moves or _least_harmful(stage, most_freedom, control.countdown(_ORDERING_SHARE))
             ):
                 break
-            steps += _take(stage, moves, control)
+            _take(steps, stage, moves, control)
         if control.stopped:
             break
     control.raise_if_cancelled()
     return steps
 
 
-def _take(stage: Stage, moves: list[Move], control: Control) -> Iterator[Step]:
+def _take(steps: list[Step], stage: Stage, moves: list[Move], control: Control) -> None:
     for move in takewhile(lambda _move: not control.stopped, moves):
         for switch in move.switches:
-            yield take_step(stage.state, switch, bool(stage.target.closed[switch]), move.purpose)
+            add_steps(steps, stage.state, switch, bool(stage.target.closed[switch]), move.purpose)
         stage.moved ^= stage.bits_of(move.switches)
 
 
@@ -151,6 +153,8 @@ def _least_harmful(stage: Stage, most_freedom: Freedom, is_late: Callable[[], bo
             is_enough = len(trials) >= stage.most_compared or (trials and is_late())
             if is_enough or any(trial.severity <= allowed for trial in latest):
                 break
+        if stage.may_fall_short:
+            trials = [trial for trial in trials if trial.severity < math.inf]
         if not trials:
             break
         taken.append(move := stage.mildest(trials, allowed))

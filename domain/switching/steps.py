@@ -10,6 +10,7 @@ from domain.network.grid import Grid
 from domain.network.terminals import OPEN_AT_FROM, OPEN_AT_TO
 from domain.switching.checks import Operation, check_step, operate
 from domain.switching.models import LoopClosure, Purpose, Step
+from domain.switching.off_load import switches_to_unload
 from domain.words import counted, figure, some_ids
 
 VIOLATIONS_PER_STEP = 20
@@ -26,8 +27,10 @@ def take_step(state: SolvedState, switch: int, close: bool, purpose: Purpose = "
     if after.bus_count != before.bus_count:
         changed = _buses_switched(operation)
         fields |= _supply_change(state.grid, changed, close)
-        # What an isolation cuts off, the fault has.
-        warnings += [] if close or purpose == "isolate" else _interruption_in_words(state.grid, changed)
+        # What a trip or an isolation cuts off, the fault has.
+        warnings += (
+            [] if close or purpose in ("trip", "isolate") else _interruption_in_words(state.grid, changed)
+        )
     elif after.loop_count > before.loop_count:
         fields["loop"] = LoopClosure(
             voltage_across_pu=across and abs(across[0] - across[1]),
@@ -37,6 +40,28 @@ def take_step(state: SolvedState, switch: int, close: bool, purpose: Purpose = "
     fields["warnings"] = warnings
     element, action = state.grid.network.switches[switch], "close" if close else "open"
     return Step(switch=element.id, action=action, remote=element.remote, purpose=purpose, **fields)
+
+
+def lawful_order(state: SolvedState, switch: int, close: bool) -> list[tuple[int, bool]]:
+    """The operation, between those that take the current off it and put it back, if it needs any."""
+    if not state.grid.gear.has_off_load:
+        return [(switch, close)]
+    others = switches_to_unload(state.grid, state.closed, switch)
+    return [
+        *((other, False) for other in others),
+        (switch, close),
+        *((other, True) for other in others[::-1]),
+    ]
+
+
+def add_steps(steps: list[Step], state: SolvedState, switch: int, close: bool, purpose: Purpose) -> None:
+    """Take the operation lawfully. A step that would only undo the last one cancels it."""
+    for moved, closes in lawful_order(state, switch, close):
+        if steps and steps[-1].switch == state.grid.network.switches[moved].id:
+            steps.pop()
+            state.set_switch(moved, closes)
+        else:
+            steps.append(take_step(state, moved, closes, purpose if moved == switch else "off_load"))
 
 
 def _current_a(operation: Operation) -> float:

@@ -5,7 +5,7 @@ loop, move live load by a closed transfer, shed. So supply comes back as early a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from domain.compiled import Flags, Floats
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import CLOSED
-from domain.switching.moves import ByBranch, Freedom, Move, Stage, Tolerance, Trial
+from domain.switching.moves import ByBranch, Freedom, Move, Stage, Tolerance, Trial, opens_first
 from domain.topology.groups import group_buses
 
 _MAX_RETRIES = 400
@@ -29,12 +29,15 @@ class Supply(NamedTuple):
     worth: Floats  # of each bus's supply
     # False where the target has loops to close, which no transfer does.
     is_radial: bool = True
+    # Switches that tripped, which close again before any tie; and those that isolate planned work, last.
+    tripped: frozenset[int] = frozenset()
+    isolating: frozenset[int] = frozenset()
 
 
 class SupplyStage(Stage):
     def __init__(self, state: SolvedState, target: SolvedState, supply: Supply) -> None:
         super().__init__(state, target)
-        self.worth, self.is_radial = supply
+        self.worth, self.is_radial, self.tripped, self.isolating = supply
         self.target_live, self.ends_closed = target.live_buses, target.statuses == CLOSED
         self.end_harm, self.is_meshed = target.totals.harm, state.totals.loop_count > target.totals.loop_count
         if (
@@ -49,7 +52,7 @@ class SupplyStage(Stage):
 
     def leaves_many_transfers(self) -> bool:
         branches = self.grid.switches["branch"][self.state.closed != self.target.closed]
-        if not self.is_radial or len(branches) <= _MANY_SWITCHES:
+        if not self.is_radial or self.isolating or len(branches) <= _MANY_SWITCHES:
             return False
         live = self.state.live_buses
         is_between_live = live[self.grid.from_bus[branches]] & live[self.grid.to_bus[branches]]
@@ -65,12 +68,14 @@ class SupplyStage(Stage):
             if trial.severity >= UNSOLVED_VIOLATION and trials[-1].severity > allowed:
                 # A short interruption is better than a loop that has no solution.
                 options.append(
-                    self.try_move(Move(trial.move.purpose, self._opens_first(trial.move.switches)))
+                    self.try_move(Move(trial.move.purpose, opens_first(self.target, trial.move.switches)))
                 )
         return min(options, key=lambda trial: trial.severity).move
 
     def next_moves(self, freedom: Freedom) -> Iterator[list[Move]]:
         moves, harm = self._usual_moves(freedom), self.state.totals.harm
+        if self.isolating:
+            moves = iter(sorted(moves, key=self._lateness))
         if harm > self.end_harm + LIMIT_SLACK and not self.is_hurried:
             compared = sorted(
                 islice(moves, _MOST_CORRECTING_MOVES),
@@ -79,15 +84,20 @@ class SupplyStage(Stage):
             yield from ([move] for move in compared)
         yield from ([move] for move in moves)
 
-    def _opens_first(self, switches: Iterable[int]) -> tuple[int, ...]:
-        return tuple(sorted(switches, key=self.target.closed.item))
+    def _lateness(self, move: Move) -> tuple[bool, bool, bool, float]:
+        """Of planned work: move the load, each part where it leaves the zone, and only then isolate."""
+        if not (border := [switch for switch in move.switches if switch in self.isolating]):
+            return False, False, False, 0.0
+        (flow,) = self.state.branch_flows([int(self.grid.switches["branch"][border[0]])])
+        only_opens = not self.target.closed[list(move.switches)].any()
+        return True, only_opens, self.grid.gear.is_off_load[border[0]], np.nan_to_num(flow["through_pu"])
 
     def _needs_crew(self, switches: tuple[int, ...]) -> bool:
         return not all(self.grid.switches["remote"][switch] for switch in switches)
 
     def _usual_moves(self, freedom: Freedom) -> Iterator[Move]:
         state, grid, pending = self.state, self.grid, defaultdict[int, tuple[int, ...]](tuple)
-        for switch in self._opens_first(np.flatnonzero(state.closed != self.target.closed).tolist()):
+        for switch in opens_first(self.target, np.flatnonzero(state.closed != self.target.closed).tolist()):
             pending[int(grid.switches["branch"][switch])] += (switch,)
         live, is_closed = state.live_buses, state.statuses == CLOSED
         closing, opening, pickups, joining, harmless = (list[int]() for _ in range(5))
@@ -103,6 +113,11 @@ class SupplyStage(Stage):
             elif is_wanted:
                 (pickups if live[one] or live[other] else joining).append(branch)
 
+        if grid.gear.has_off_load:
+            # While both sides are dead.
+            yield from (
+                Move("resupply", pending[one]) for one in joining if grid.gear.is_off_load[pending[one][-1]]
+            )
         if pickups:
             yield from self._pickups(pickups, opening, pending, live)
         yield from (Move("transfer", pending[branch]) for branch in harmless)
@@ -139,5 +154,6 @@ class SupplyStage(Stage):
             bounds = [one for one in opening if part[dead] in (part[from_bus[one]], part[to_bus[one]])]
             switches = tuple(switch for one in [*bounds, branch] for switch in pending[one])
             feeds_backwards = self.target.feeding_branch(dead) != branch
-            ranked.append((feeds_backwards, self._needs_crew(switches), -worth[part[dead]], switches))
+            is_tie = self.tripped.isdisjoint(pending[branch])
+            ranked.append((feeds_backwards, is_tie, self._needs_crew(switches), -worth[part[dead]], switches))
         return [Move("resupply", entry[-1]) for entry in sorted(ranked)]

@@ -13,7 +13,7 @@ from domain.compiled import Flags
 from domain.loadflow.state import SolvedState
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED
-from domain.switching.moves import ByBranch, Freedom, Move, Stage, Tolerance, Trial
+from domain.switching.moves import ByBranch, Freedom, Move, Stage, Tolerance, Trial, opens_first
 from domain.topology.groups import group_buses
 from domain.topology.substations import shared_grid
 
@@ -44,7 +44,7 @@ def transfer_stages(state: SolvedState, target: SolvedState) -> Iterator[Stage]:
     groups = defaultdict[int, ByBranch](dict)
     for branch in sorted(switches_of, key=lambda one: -across[one]):
         # Opening first moves an open point from one end of a line to the other with no loop at all.
-        groups[group[inner_bus[branch]]][branch] = tuple(sorted(switches_of[branch], key=target.closed.item))
+        groups[group[inner_bus[branch]]][branch] = opens_first(target, switches_of[branch])
     trials = _affordable_trials(grid, is_closed, [inner_bus[next(iter(one))] for one in groups.values()])
     stages = list(zip(groups.values(), trials, strict=True))
     if (is_boundary & ~grid.is_source).any():

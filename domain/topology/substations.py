@@ -58,6 +58,15 @@ def _without_bays(grid: Grid, couplers: list[int], feeding_buses: set[int]) -> l
     return list(ends)
 
 
+def substation_buses(grid: Grid, is_closed: Flags) -> Flags:
+    """Those above the feeders: from the sources, over high-voltage lines, transformers and couplers."""
+    upstream = grid.is_coupler.copy()
+    upstream[len(grid.network.lines) :] = True
+    if grid.kv.min() <= HIGHEST_FEEDER_KV:
+        upstream |= grid.kv[grid.from_bus] > HIGHEST_FEEDER_KV
+    return reached_over(grid, is_closed & upstream)
+
+
 def shared_grid(grid: Grid, is_closed: Flags, ties: Indexes) -> Flags:
     """The buses of a large network that lie between its sources and the feeders with these ties."""
     if len(grid.kv) < _MANY_BUSES or not grid.network.transformers:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags, Indexes
-from domain.network.grid import Grid
+from domain.network.grid import Faults, Grid
 from domain.network.terminals import OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.wiring import indexes_of
 from domain.topology.groups import join_pairs
@@ -29,7 +29,12 @@ class Isolation(NamedTuple):
 
 def find_zones(grid: Grid, operable: Flags) -> Zones:
     """Zones end at the switches that are open, or may be opened; so a branch may be a zone by itself."""
-    statuses, bus_count = grid.statuses(grid.switches["closed"] & ~operable), len(grid.kv)
+    return zones_between(grid, grid.statuses(grid.switches["closed"] & ~operable))
+
+
+def zones_between(grid: Grid, statuses: Statuses) -> Zones:
+    """What stays connected with these ends open."""
+    bus_count = len(grid.kv)
     labels = np.arange(bus_count + len(statuses), dtype=np.int32)
     branches = labels[bus_count:].copy()
     for side, buses in ((OPEN_AT_FROM, grid.from_bus), (OPEN_AT_TO, grid.to_bus)):
@@ -45,20 +50,29 @@ def isolate(
     faulted_buses = [*indexes_of(grid.network.faulted_buses, grid.bus_index), *new_buses]
     is_faulted = np.zeros(len(zones.of_bus) + len(zones.of_branch), np.bool_)
     is_faulted[zones.of_branch[faulted_branches]] = is_faulted[zones.of_bus[faulted_buses]] = True
-    buses, branches = is_faulted[zones.of_bus], is_faulted[zones.of_branch]
+    return enclose(grid, zones, is_faulted)
+
+
+def enclose(grid: Grid, zones: Zones, is_inside: Flags) -> Isolation:
+    """The zones with these labels."""
+    buses, branches = is_inside[zones.of_bus], is_inside[zones.of_branch]
     border_ends = OPEN_AT_FROM * (branches != buses[grid.from_bus])
     border_ends += OPEN_AT_TO * (branches != buses[grid.to_bus])
     border = border_ends[grid.switches["branch"]] & grid.switches["status"] != 0
     return Isolation(buses, branches, border)
 
 
-def live_faults(grid: Grid, statuses: Statuses, live_buses: Flags) -> list[str]:
-    """The standing faults that are energised, each as "bus 'id'" or "branch 'id'"."""
-    network = grid.network
-    live = [f"bus {bus!r}" for bus in network.faulted_buses if live_buses[grid.bus_index[bus]]]
-    if network.faulted_branches:
+def standing_faults(grid: Grid) -> Faults:
+    return Faults(grid.network.faulted_branches, grid.network.faulted_buses)
+
+
+def live_faults(grid: Grid, statuses: Statuses, live_buses: Flags, faults: Faults | None = None) -> list[str]:
+    """The faults that are energised, each as "bus 'id'" or "branch 'id'"; by default, of those standing."""
+    branches, buses = faults or standing_faults(grid)
+    live = [f"bus {bus!r}" for bus in buses if live_buses[grid.bus_index[bus]]]
+    if branches:
         is_live = grid.live_branches(statuses, live_buses)
-        live += [f"branch {id_!r}" for id_ in network.faulted_branches if is_live[grid.branch_index[id_]]]
+        live += [f"branch {id_!r}" for id_ in branches if is_live[grid.branch_index[id_]]]
     return live
 
 

@@ -26,7 +26,7 @@ _COLUMNS = {
     ],
 }
 _DESCRIPTIONS = {
-    "buses": "A row for each bus: of a load flow, or of a plan's final state.",
+    "buses": "A row for each bus: of a load flow or a short circuit, or of a plan's final state.",
     "branches": "A row for each line and transformer: of a load flow, or of a plan's final state.",
     "steps": "A row for each step of a plan, in order.",
 }
@@ -34,7 +34,7 @@ _DESCRIPTIONS = {
 
 def _rows(context: StudyInContext, table: str) -> list[dict[str, Any]]:
     overview, result = context.study.overview, context.study.result
-    if overview.plan is not None:
+    if "steps" in result:
         if table == "steps":
             return [{"step": number, **step} for number, step in enumerate(result["steps"], 1)]
         flow = load_flow_result(context.outcome.state())
@@ -42,6 +42,11 @@ def _rows(context: StudyInContext, table: str) -> list[dict[str, Any]]:
     if table not in result:
         raise NotFoundError(f"A {overview.kind} study has no table of {table}.")
     return list(result[table])
+
+
+def _as_csv(context: StudyInContext, table: str) -> bytes:
+    rows = _rows(context, table)
+    return table_as_csv(rows, None if rows and table != "steps" else _COLUMNS[table])
 
 
 def _add_route_for(table: str) -> None:
@@ -56,7 +61,7 @@ def _add_route_for(table: str) -> None:
         description=_DESCRIPTIONS[table],
     )
     async def export_table(context: StudyInContextDep) -> Response:
-        content = await threads.documents.run(lambda: table_as_csv(_rows(context, table), _COLUMNS[table]))
+        content = await threads.documents.run(_as_csv, context, table)
         disposition = f'attachment; filename="{context.study.overview.id}-{table}.csv"'
         return Response(content, headers={"Content-Disposition": disposition}, media_type="text/csv")
 

@@ -27,6 +27,7 @@ from service.api.inputs import (
     read_upload,
 )
 from service.api.openapi import Router, answer
+from service.following import completing_plans
 from service.runtime import Runtime
 from service.serialising import dump_json, with_members
 from service.storage.idempotency import Origin
@@ -181,7 +182,10 @@ async def replace_network(
 async def update_state(
     id: NetworkId, request: Request, runtime: RuntimeDep, caller: CallerDep, tags: AcceptedTags
 ) -> Response:
-    """Makes what SCADA saw the next revision: all of it or, with any fault in it, none."""
+    """Makes what SCADA saw the next revision: all of it or, with any fault in it, none.
+
+    The report of a plan's last step records that plan as applied.
+    """
     body = await read_upload(request)
 
     def update(origin: Origin) -> Revised:
@@ -194,7 +198,9 @@ async def update_state(
 def _revise(runtime: Runtime, network_id: str, edit: Edit, tags: list[str] | None) -> Revised:
     def edit_for(draft: Draft) -> Edit:
         check_tag(draft.head, tags)
-        return edit
+        return (
+            completing_plans(runtime.studies, draft, edit) if isinstance(edit.content, StateChange) else edit
+        )
 
     return runtime.networks.revise(network_id, edit_for)
 

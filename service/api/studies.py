@@ -12,7 +12,7 @@ from fastapi import Depends, Query, Request, Response
 from pydantic import Field, create_model
 
 from domain.errors import invalid
-from domain.fields import Model, Name, examples
+from domain.fields import Model
 from domain.network.document import Network
 from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
@@ -37,7 +37,6 @@ from service.api.inputs import (
 )
 from service.api.networks import ONE_NETWORK, network_answer
 from service.api.openapi import Router, answer
-from service.applying import AppliedPlan, apply_plan
 from service.errors import ConflictError
 from service.jobs.submission import Accepted
 from service.runtime import Runtime
@@ -64,13 +63,6 @@ Study = _with_result("Study", *(kind.result_model for kind in STUDY_KINDS.values
 
 class StudyPage(Page[StudyOverview]):
     pass
-
-
-class ApplyRequest(Model):
-    model_config = examples({}, {"by": "Night shift, desk 2"})
-
-    by: Name | None = None
-    """Who carried the plan out; the key's name when absent."""
 
 
 @dataclass(frozen=True)
@@ -229,25 +221,3 @@ async def cancel_study(id: StudyId, runtime: RuntimeDep) -> Response:
         return _read(runtime, id)[1]
 
     return json_answer(await threads.queries.run(cancel))
-
-
-@router.operation(
-    "POST /v1/studies/{id}/apply",
-    "apply_study",
-    "Record a plan as carried out",
-    {200: answer("Recorded.", AppliedPlan)},
-    [404, 409],
-    body=ApplyRequest,
-)
-async def apply_study(id: StudyId, request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
-    """Makes a revision with the plan's switch positions, the faults that it isolated and its DG units.
-
-    No switch is operated. A plan that is out of date, or applied already, is a 409.
-    """
-    body = await read_body(request)
-
-    def apply(origin: Origin) -> AppliedPlan:
-        by = parse_body(ApplyRequest, body).by
-        return apply_plan(runtime.networks, runtime.studies.get(id), by, origin)
-
-    return json_answer(await threads.updates.run(caller.once, [body], AppliedPlan, apply))

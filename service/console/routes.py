@@ -140,6 +140,10 @@ def _report(runtime: Runtime, context: StudyInContext, layout: Layout) -> str:
         alerts.append(f"Recorded as carried out on {in_utc(applied.at)} by {applied.by}. Do not repeat it.")
     elif study.out_of_date:
         alerts.append("Out of date: the network has changed since this plan was made. Do not carry it out.")
+    if study.steps_done and not applied:
+        alerts.append(f"The live state shows the steps up to number {study.steps_done} as done.")
+    if back := study.returned:
+        alerts.append(f"The steps back are recorded as carried out on {in_utc(back.at)} by {back.by}.")
     provenance = Provenance(
         network=study.network,
         revision=str(study.revision),

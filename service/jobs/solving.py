@@ -8,8 +8,10 @@ from domain.errors import InvalidInputError, NoSolutionError, StudyCancelledErro
 from domain.network.document import Network
 from domain.requests import StudyRequest
 from domain.studies.kind import StudyKind
+from domain.studies.outcome import Outcome
+from domain.studies.recording import course_of
 from domain.switching.models import Plan
-from service.plans import headline_of
+from service.plans import course_values, headline_of
 from service.serialising import dump_json, pack
 
 
@@ -34,9 +36,16 @@ def solve(
         "status": "succeeded",
         "progress": 1.0,
         "solve_ms": solve_ms,
-        "headline": headline_of(result).model_dump_json() if isinstance(result, Plan) else None,
         "result": pack(dump_json(result)),
+        # Steps that end with no solution are no plan to carry out.
+        **(_of_plan(kind, network, request, result) if isinstance(result, Plan) and result.after else {}),
     }
+
+
+def _of_plan(kind: StudyKind, network: Network, request: StudyRequest, plan: Plan) -> dict[str, Any]:
+    shallow = dict(plan) | {"steps": [vars(step) for step in plan.steps]}
+    course = course_of(Outcome(kind.name, network, dict(request), shallow), sets_normal=kind.sets_normal)
+    return {"headline": headline_of(plan).model_dump_json(), **course_values(course, network)}
 
 
 def _since_ms(started_s: float) -> float:

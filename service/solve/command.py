@@ -31,10 +31,10 @@ def _request_options() -> dict[str, Any]:
             words += f" One of: {', '.join(field.choices)}." if field.choices else ""
             panel = _STUDY if given in STUDY_KINDS[USUAL_KIND].form else kind.title
             flag = given.flag or f"--{name.replace('_', '-')}"
-            options[given.name] = (
-                _TYPES[field.type],
-                _option(panel, words, flag, metavar="ID" if field.type == "array" else None),
-            )
+            typed, metavar = _TYPES[field.type], "ID" if field.type == "array" else None
+            if given.read_file:
+                typed, metavar, words = Path, "FILE", f"A CSV file with the {name}, one in each row."
+            options[given.name] = typed, _option(panel, words, flag, metavar=metavar)
 
     # Typer makes options only from a function's signature.
     def holder() -> None: ...
@@ -96,7 +96,7 @@ def solve(
 ) -> None:
     """Study a network file, with no server.
 
-    Exits with 0 when solved, 2 for bad input, and 3 when there is no feasible plan or no solution.
+    Exits with 0 when solved, 2 for bad input, and 3 for no feasible plan, no solution, or unsafe steps.
     """
     from service.solve.inputs import Order
     from service.solve.running import run

@@ -34,7 +34,10 @@ def refuse(message: str, *, field: str | None = None, file: Path | None = None) 
 
 def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
     data = _given_request(order.request)
+    readers = {one.name: one.read_file for kind in STUDY_KINDS.values() for one in kind.form if one.read_file}
     for name, value in order.fields.items():
+        if name in readers:
+            value = readers[name](Path(value).name, _read(Path(value)))
         if name.startswith("limits."):
             earlier = data["limits"] if isinstance(data.get("limits"), dict) else {}
             name, value = "limits", earlier | {name.removeprefix("limits."): value}

@@ -42,6 +42,8 @@ def print_outcome(console: Console, network_name: str, outcome: Outcome) -> None
     for table in summary.tables:
         _print_table(console, table)
     console.print()
+    if summary.footnote:
+        print_remark(console, summary.footnote, "dim")
     # Last, where a long order does not scroll them away.
     for warning in summary.warnings:
         print_remark(console, f"Warning: {warning}")

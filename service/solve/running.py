@@ -85,7 +85,9 @@ def _run(order: Order, messages: Console, as_json: bool, report: Path | None) ->
             print_outcome(Console(), name, outcome)
     if as_json:
         _print_json(study)
-    is_feasible = study["result"] is not None and study["result"].get("feasible", True)
+    is_feasible = study["result"] is not None and all(
+        study["result"].get(name, True) for name in ("feasible", "safe")
+    )
     return ExitCode.SOLVED if is_feasible else ExitCode.NO_FEASIBLE_PLAN
 
 

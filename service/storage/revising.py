@@ -3,8 +3,6 @@
 One network's revisions are made in turn, so without that the disk's flush time would cap their rate.
 """
 
-import hashlib
-import json
 import threading
 from collections import deque
 from collections.abc import Callable, Collection
@@ -21,6 +19,7 @@ from domain.network.document import Network
 from domain.network.state import StateChange
 from service.errors import NotFoundError, UnavailableError
 from service.serialising import pack_network
+from service.storage.basis import LiveState, plan_basis
 from service.storage.database import Database, now
 from service.storage.revisions import CachedModel, Revisions, changes_up_to, checkpoint_of
 from service.storage.tables import networks, revisions
@@ -79,19 +78,13 @@ def read_head(connection: sa.Connection, network_id: str, query: sa.Executable =
     return Head(*row)
 
 
-def _plan_basis(network: Network, model_revision: int) -> str:
-    switches = bytes(switch.closed + 2 * switch.locked + 4 * switch.remote for switch in network.switches)
-    rest = [model_revision, sorted(set(network.faulted_branches)), sorted(set(network.faulted_buses))]
-    return hashlib.sha256(switches + json.dumps(rest).encode()).hexdigest()[:32]
-
-
 def model_values(network: Network, revision: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """What a new model puts in the network's row and in the revision's."""
     of_both = {"revision": revision, "model_revision": revision}
     network_values = {
         "name": network.name,
         "bus_count": len(network.buses),
-        "plan_basis": _plan_basis(network, revision),
+        "plan_basis": plan_basis(network, revision),
         "bytes_to_checkpoint": _LEAST_BYTES_TO_CHECKPOINT,
     }
     revision_values = {"change": None, "checkpoint": "{}", "document": pack_network(network)}
@@ -119,6 +112,11 @@ class Draft:
     @property
     def network(self) -> Network:
         return self._load()[1]
+
+    @property
+    def live(self) -> LiveState:
+        model, network = self._load()
+        return LiveState(network, model.editor, self.head.model_revision)
 
     def take(self, edit: Edit) -> Revised:
         """An edit that is refused leaves the draft as it was."""
@@ -148,7 +146,7 @@ class Draft:
             committed = changes_up_to(self._database, base.key, base.revision) if same_model else []
             checkpoint = checkpoint_of([*committed, *self._changes, text])
             bytes_left = max(_LEAST_BYTES_TO_CHECKPOINT, _CHANGES_PER_CHECKPOINT * len(checkpoint))
-        basis = _plan_basis(changed, head.model_revision) if change.touches_switching else head.plan_basis
+        basis = plan_basis(changed, head.model_revision) if change.touches_switching else head.plan_basis
         of_both = {"revision": head.revision + 1, "model_revision": head.model_revision}
         return (
             of_both | {"plan_basis": basis, "bytes_to_checkpoint": bytes_left},

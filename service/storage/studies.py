@@ -4,16 +4,20 @@ import json
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
 from domain.fields import Model
+from domain.switching.course import Course
 from service.errors import ConflictError, NotFoundError
 from service.plans import PlanHeadline
 from service.serialising import load_json, unpack
+from service.storage.basis import LiveState, Standing, standing_of
 from service.storage.database import Database, now
 from service.storage.paging import newest_first
+from service.storage.revising import Head
+from service.storage.revisions import Revisions
 from service.storage.tables import networks, studies
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -57,8 +61,12 @@ class StudyOverview(Model):
     plan: PlanHeadline | None
     """The main figures, once the study has a plan."""
     out_of_date: bool | None
-    """For a plan: whether switches, locks, faults or the model differ now from when it was made."""
+    """For a plan: whether switches, locks, faults or the model have changed, other than by its own steps."""
+    steps_done: int | None = None
+    """For a plan: how many of its steps the live state shows as done; all, once it is applied."""
     applied: Applied | None
+    returned: Applied | None = None
+    """For a restoration: the record that its `return_steps` were carried out."""
     schedule: str | None
     """The id of the schedule that made the study."""
     scheduled_for: datetime | None
@@ -97,6 +105,12 @@ class StoredStudy:
         return result
 
 
+class OpenPlan(NamedTuple):
+    id: str
+    plan_basis: str
+    course: Course
+
+
 @dataclass(frozen=True)
 class StudyFilter:
     network: str | None = None
@@ -109,20 +123,53 @@ _OVERVIEW = sa.select(
     *(column for column in studies.c if column.name != "result"),
     networks.c.id.label("network"),
     (networks.c.live_id.is_(None) | (networks.c.plan_basis != studies.c.plan_basis)).label("out_of_date"),
+    networks.c.live_id,
+    networks.c.revision.label("live_revision"),
+    networks.c.model_revision,
 ).join_from(studies, networks, studies.c.network_key == networks.c.key)
 _WHOLE = _OVERVIEW.add_columns(studies.c.result).where(studies.c.id == sa.bindparam("id"))
 
 
-def _overview(row: sa.RowMapping) -> StudyOverview:
+_ENDING_AT = (
+    sa.select(studies.c.id, studies.c.plan_basis, studies.c.course)
+    .where(studies.c.network_key == sa.bindparam("key"), studies.c.final_switches == sa.bindparam("final"))
+    .where(studies.c.revision >= sa.bindparam("model_revision"), studies.c.applied.is_(None))
+    .order_by(studies.c.sequence.desc())
+    .limit(100)
+)
+
+
+def _standing(row: sa.RowMapping, plan: PlanHeadline, revisions: Revisions) -> Standing:
+    is_applied, is_unchanged = row["applied"] is not None, not row["out_of_date"]
+    if row["course"] is None:
+        return Standing(plan.operations * is_applied, is_unchanged)
+    if is_unchanged and not is_applied:
+        return Standing(0, True)
+    course, done, is_current = Course.model_validate_json(row["course"]), 0, False
+    if row["live_id"] is not None and row["model_revision"] <= row["revision"]:
+        key, model_revision = row["network_key"], row["model_revision"]
+        network = revisions.load(key, row["live_revision"], model_revision)
+        live = LiveState(network, revisions.model(key, model_revision).editor, model_revision)
+        done, is_current = standing_of(course, row["plan_basis"], live)
+    if is_applied:
+        return Standing(len(course.steps), is_current and course.positions(done) == course.positions())
+    # With every step done and no record of it, another plan has led here.
+    return Standing(done, is_current and (course.has_units or done < len(course.steps) or not course.steps))
+
+
+def _overview(row: sa.RowMapping, revisions: Revisions) -> StudyOverview:
     request = json.loads(row["request"])
     plan = PlanHeadline.model_validate_json(row["headline"]) if row["headline"] else None
     min_saving_kw = row["min_saving_kw"]
+    standing = plan and _standing(row, plan, revisions)
     derived = {
         "request": request,
         "seed": request.get("seed"),
         "plan": plan,
         "waiting_for": row["waiting_for"] if row["status"] == "running" else None,
-        "out_of_date": row["out_of_date"] if plan else None,
+        "out_of_date": standing and not standing.is_current,
+        "steps_done": standing and standing.steps_done,
+        "returned": row["returned"] and Applied.model_validate_json(row["returned"]),
         "applied": row["applied"] and Applied.model_validate_json(row["applied"]),
         "schedule": row["schedule_id"],
         "worth_switching": plan.is_worth_switching(min_saving_kw)
@@ -148,28 +195,37 @@ def _filtered(wanted: StudyFilter) -> sa.Select[*tuple[Any, ...]]:
 
 
 class StudyStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, revisions: Revisions | None = None) -> None:
+        self._database, self._revisions = database, revisions or Revisions(database, 0)
 
     def get(self, study_id: str) -> StoredStudy:
         with self._database.read() as connection:
             row = connection.execute(_WHOLE, {"id": study_id}).mappings().first()
         if row is None:
             raise NotFoundError(f"No study has the id {study_id!r}.")
-        return StoredStudy(_overview(row), row["network_key"], row["plan_basis"], row["result"])
+        return StoredStudy(
+            _overview(row, self._revisions), row["network_key"], row["plan_basis"], row["result"]
+        )
 
     def page(
         self, wanted: StudyFilter, cursor: str | None, limit: int
     ) -> tuple[list[StudyOverview], str | None]:
         rows, next_cursor = newest_first(self._database, _filtered(wanted), studies.c.sequence, cursor, limit)
-        return [_overview(row) for row in rows], next_cursor
+        return [_overview(row, self._revisions) for row in rows], next_cursor
 
     def follow(self, wanted: StudyFilter, after: str, limit: int) -> tuple[list[StudyOverview], str]:
         """The studies made after a cursor, oldest first, and the cursor to go on from."""
         query = _filtered(wanted).where(studies.c.sequence > int(after)).order_by(studies.c.sequence)
         with self._database.read() as connection:
             rows = connection.execute(query.limit(limit)).mappings().all()
-        return [_overview(row) for row in rows], str(rows[-1]["sequence"]) if rows else after
+        return [_overview(row, self._revisions) for row in rows], str(rows[-1]["sequence"]) if rows else after
+
+    def ending_at(self, head: Head, final_switches: str) -> list[OpenPlan]:
+        """The newest plans for this model that are not applied, and end with the switches so."""
+        wanted = {"key": head.key, "model_revision": head.model_revision, "final": final_switches}
+        with self._database.read() as connection:
+            rows = connection.execute(_ENDING_AT, wanted).all()
+        return [OpenPlan(id_, basis, Course.model_validate_json(course)) for id_, basis, course in rows]
 
     def cancel(self, study_id: str) -> bool:
         """Whether this call ended the study."""
@@ -184,9 +240,19 @@ def add_study(database: Database, connection: sa.Connection, row: dict[str, Any]
     connection.execute(studies.insert(), row)
 
 
-def mark_applied(connection: sa.Connection, study_id: str, applied: Applied) -> bool:
-    unapplied = studies.update().where(studies.c.id == study_id, studies.c.applied.is_(None))
-    return connection.execute(unapplied.values(applied=applied.model_dump_json())).rowcount > 0
+def mark(
+    connection: sa.Connection, study_id: str, column: Literal["applied", "returned"], record: Applied
+) -> bool:
+    """False if it is marked already."""
+    unmarked = studies.update().where(studies.c.id == study_id, studies.c[column].is_(None))
+    return connection.execute(unmarked.values({column: record.model_dump_json()})).rowcount > 0
+
+
+def keep_course(connection: sa.Connection, study_id: str, values: dict[str, Any]) -> None:
+    """For a plan that was stored without one."""
+    connection.execute(
+        studies.update().where(studies.c.id == study_id, studies.c.course.is_(None)).values(values)
+    )
 
 
 def count_with_status(connection: sa.Connection, status: str) -> int:

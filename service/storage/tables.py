@@ -86,8 +86,12 @@ studies = sa.Table(
     sa.Column("request", sa.Text, nullable=False),
     sa.Column("result", sa.LargeBinary),  # zlib-compressed JSON; last, so SQLite can leave it unread
     sa.Column("waiting_for", sa.Text),
+    sa.Column("returned", sa.Text),
+    sa.Column("final_switches", sa.Text),  # a digest of the switches at the plan's end
+    sa.Column("course", sa.Text),  # null for what is no plan, and for a plan from before schema 0003
     sa.ForeignKeyConstraint(["network_key", "revision"], ["revisions.network_key", "revisions.revision"]),
     sa.Index("ix_studies_revision", "network_key", "revision"),
+    sa.Index("ix_studies_final_switches", "network_key", "final_switches"),
     sa.Index("ix_studies_status", "status", "sequence"),
     sa.Index("ix_studies_schedule", "schedule_id", "sequence"),
     sqlite_autoincrement=True,

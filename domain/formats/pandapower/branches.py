@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 from domain.formats.pandapower.frames import Frames, Row
 from domain.formats.pandapower.injections import Buses
 from domain.formats.pandapower.transformers import TRANSFORMER_FIELDS, step_table, transformer_fields
+from domain.formats.switch_kinds import switch_kind_named
 
 _LINE_FIELDS = {
     **{"from_bus": "from_bus", "to_bus": "to_bus", "r_ohm": "r_ohm_per_km", "x_ohm": "x_ohm_per_km"},
     **{"b_us": "c_nf_per_km", "g_us": "g_us_per_km", "max_a": "max_i_ka"},
+    "end_temperature_c": "endtemp_degree",
 }
 _SWITCH_FIELDS = {"from_bus": "bus", "to_bus": "element", "branch": "element", "max_a": "in_ka"}
 _IMPEDANCE_FIELDS = {"from_bus": "from_bus", "to_bus": "to_bus", "r_ohm": "rft_pu", "x_ohm": "xft_pu"}
@@ -18,6 +20,9 @@ _IMPEDANCE_FIELDS = {"from_bus": "from_bus", "to_bus": "to_bus", "r_ohm": "rft_p
 _NO_RATING_KA = 999
 # pandapower's default ratio of resistance to reactance in a switch that has an impedance.
 _SWITCH_R_TO_X = 2
+
+# What is no conductor keeps its resistance in a fault.
+_UNHEATED = {"end_temperature_c": 20}
 
 
 class _Branch(NamedTuple):
@@ -46,6 +51,15 @@ def _rating_a(rating_ka: float | None, factor: float = 1) -> float | None:
     return rating_ka * 1e3 * factor if rating_ka and rating_ka < _NO_RATING_KA else None
 
 
+def _add_switch(row: Row, branch: str, at: str) -> None:
+    named = named.strip() if isinstance(named := row.values.get("type"), str) else ""
+    if (kind := switch_kind_named(named)) is None and named:
+        row.warn("The type of {} is none of CB, LBS, LS and DS, so its kind is unknown.")
+    row.add(
+        "switches", id=row.index, name=row.name, branch=branch, at=at, closed=row.flag("closed"), kind=kind
+    )
+
+
 class _Branches:
     def __init__(self, frames: Frames, buses: Buses) -> None:
         self._frames = frames
@@ -69,6 +83,7 @@ class _Branches:
                 "b_us": radians_per_s * row.number("c_nf_per_km", 0) * 1e-3 * length_km * parallel,
                 "g_us": row.number("g_us_per_km", 0) * length_km * parallel,
                 "max_a": _rating_a(row.optional("max_i_ka"), row.positive("df", 1) * parallel),
+                "end_temperature_c": row.optional("endtemp_degree") or None,
             }
             self._add("lines", row, row.index, ("from_bus", "to_bus"), **electrical)
 
@@ -81,7 +96,7 @@ class _Branches:
             base_ohm = self._buses.kv.get(row.reference("from_bus"), 1) ** 2 / row.positive("sn_mva")
             series = {"r_ohm": r_pu * base_ohm, "x_ohm": x_pu * base_ohm}
             shunt = {"g_us": 2e6 * g_pu / base_ohm, "b_us": 2e6 * b_pu / base_ohm}
-            self._add("lines", row, row.id, ("from_bus", "to_bus"), **series, **shunt)
+            self._add("lines", row, row.id, ("from_bus", "to_bus"), **series, **shunt, **_UNHEATED)
 
     def add_transformers(self) -> None:
         steps = step_table(self._frames, "trafo_characteristic_table")
@@ -112,7 +127,7 @@ class _Branches:
             rating_a = _rating_a(row.optional("in_ka"))
             if rating_a and rating_a < (fields.get("max_a") or math.inf):
                 row.warn("The rated current (in_ka) of {} is not checked; only the branch's own rating is.")
-        row.add("switches", id=row.index, name=row.name, branch=branch, at=at, closed=row.flag("closed"))
+        _add_switch(row, branch, at)
 
     def _add_coupler(self, row: Row) -> None:
         if row.reference("bus") == row.reference("element"):
@@ -124,8 +139,8 @@ class _Branches:
             "x_ohm": x_ohm,
             "max_a": _rating_a(row.optional("in_ka")),
         }
-        self._add("lines", row, row.id, ("bus", "element"), **electrical)
-        row.add("switches", id=row.index, name=row.name, branch=row.id, closed=row.flag("closed"))
+        self._add("lines", row, row.id, ("bus", "element"), **electrical, **_UNHEATED if x_ohm else {})
+        _add_switch(row, row.id, "both")
 
     def add_missing_switches(self, switch_every_line: bool, id_prefix: str) -> None:
         """Locked switches hold open what is out of service; `switch_every_line` adds ones that move."""

@@ -5,12 +5,18 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from domain.formats.pandapower.fault_data import (
+    SOURCE_FAULT_FIELDS,
+    machine_fault_fields,
+    sgen_fault_fields,
+    source_fault_fields,
+)
 from domain.formats.pandapower.frames import Frames, Row
 from domain.formats.pandapower.transformers import row_at_step, step_table
 from domain.formats.voltage_limits import Band
 
 _POWER_FIELDS = {"bus": "bus", "p_kw": "p_mw", "q_kvar": "q_mvar"}
-_SOURCE_FIELDS = {"bus": "bus", "v_pu": "vm_pu", "angle_deg": "va_degree"}
+_SOURCE_FIELDS = {"bus": "bus", "v_pu": "vm_pu", "angle_deg": "va_degree", **SOURCE_FAULT_FIELDS}
 _LONGEST_POINT = 400
 
 
@@ -57,7 +63,7 @@ def _point(row: Row) -> tuple[float, float] | None:
 def add_injections(frames: Frames, buses: Buses) -> None:
     _add_sources_and_machines(frames, buses)
     _add_loads(frames)
-    _add_generators(frames)
+    _add_generators(frames, buses)
     _add_shunts(frames, buses)
 
 
@@ -90,20 +96,25 @@ def _add_sources_and_machines(frames: Frames, buses: Buses) -> None:
         *_in_service(frames, "ext_grid", _SOURCE_FIELDS),
         *_in_service(frames, "gen", _SOURCE_FIELDS),
     ):
-        bus = row.reference("bus")
+        bus_kv = buses.kv.get(bus := row.reference("bus"), 1)
         if bus in buses.out_of_service:
             row.warn("Out of service, and so left out: {}.")
         elif row.table == "gen" and not row.is_set("slack"):
-            _add_voltage_controlled(row, saved_results.get(row.index))
+            _add_voltage_controlled(row, saved_results.get(row.index), bus_kv)
         elif set_points.get(bus) == (set_point := (row.number("vm_pu"), row.number("va_degree", 0))):
             row.warn("Merged into the source that is already at the same bus: {}.")
+            merged = next(source for source in frames.draft.elements["sources"] if source["bus"] == bus)
+            for field, mva in source_fault_fields(row, bus_kv).items():
+                if field.endswith("_mva") and field in merged:
+                    merged[field] += mva
         else:
             set_points[bus] = set_point
             source = row.index if row.table == "ext_grid" else row.id
-            row.add("sources", id=source, name=row.name, bus=bus, v_pu=set_point[0], angle_deg=set_point[1])
+            fields = {"v_pu": set_point[0], "angle_deg": set_point[1], **source_fault_fields(row, bus_kv)}
+            row.add("sources", id=source, name=row.name, bus=bus, **fields)
 
 
-def _add_voltage_controlled(row: Row, saved: Row | None) -> None:
+def _add_voltage_controlled(row: Row, saved: Row | None, bus_kv: float) -> None:
     p_mw = row.number("p_mw") * row.number("scaling", 1)
     saved_p_mw, q_mvar = (saved.optional("p_mw"), saved.optional("q_mvar")) if saved else (None, None)
     if saved_p_mw is None or q_mvar is None or not math.isclose(saved_p_mw, p_mw, abs_tol=1e-6):
@@ -116,7 +127,7 @@ def _add_voltage_controlled(row: Row, saved: Row | None) -> None:
         "Voltage control is not modelled: the reactive power of {} is fixed at the result saved in the "
         "file (res_gen), whatever the switches do."
     )
-    power = {"p_kw": p_mw * 1e3, "q_kvar": q_mvar * 1e3}
+    power = {"p_kw": p_mw * 1e3, "q_kvar": q_mvar * 1e3, **machine_fault_fields(row, bus_kv)}
     row.add("generators", id=row.id, name=row.name, bus=row.reference("bus"), **power)
 
 
@@ -132,6 +143,8 @@ def _add_loads(frames: Frames) -> None:
             * row.number("loading_percent", 100)
             / row.positive("efficiency_percent", 100)
         )
+        if row.optional("lrc_pu"):
+            row.warn("Fault currents leave out what motors feed in: {}.")
         if (power_factor := row.positive("cos_phi")) > 1:
             row.reject("A power factor cannot be above 1; correct it.", "cos_phi")
         else:
@@ -152,9 +165,10 @@ def _shares(row: Row) -> dict[str, float]:
     return shares
 
 
-def _add_generators(frames: Frames) -> None:
+def _add_generators(frames: Frames, buses: Buses) -> None:
     for row in _in_service(frames, "sgen"):
-        _add_at_bus(row, "generators", row.index, row.number("p_mw"), row.number("q_mvar"))
+        in_a_fault = sgen_fault_fields(row, buses.kv.get(row.reference("bus"), 1))
+        _add_at_bus(row, "generators", row.index, row.number("p_mw"), row.number("q_mvar"), **in_a_fault)
     for row in _in_service(frames, "asymmetric_sgen"):
         _add_at_bus(row, "generators", row.id, *_sum_of_phases(row))
     # Storage counts charging as positive.

@@ -10,6 +10,7 @@ from domain.formats.draft import Draft
 from domain.formats.tables.buses import id_column
 from domain.formats.tables.cells import IS_CLOSED, YES_OR_NO
 from domain.formats.tables.headings import legend_in
+from domain.formats.tables.switchgear import kind_column, switchgear_fields
 from domain.formats.tables.table import Table
 
 _STARS = "*∗"
@@ -94,20 +95,22 @@ def read_topology(table: Table, names: BusNames, rows_before: int) -> BranchRows
 def _state_column(table: Table) -> str | None:
     """A column `switch` or `type` serves where it holds words such as open or tie."""
     named = filter(table.has, ("closed", "open", "in_service"))
-    by_content = (column for column in ("switch", "type") if table.words_in(column) & _SAYS_OPEN)
+    by_content = (
+        column for column in ("switch", "switch_kind", "type") if table.words_in(column) & _SAYS_OPEN
+    )
     return next(chain(named, by_content), None)
 
 
 def _id_column(table: Table) -> str:
     column = id_column(table, "branch")
     is_state = table.words_in("switch") & {"closed", "yes", *_SAYS_OPEN}
-    return column if table.has(column) or is_state else "switch"
+    return column if table.has(column) or is_state or kind_column(table) == "switch" else "switch"
 
 
 def _closed(table: Table, column: str, starred: set[int]) -> list[bool]:
     legend = legend_in(str(table.heading(column)))
-    if column == "type":
-        words = dict.fromkeys(table.words_in("type"), True) | IS_CLOSED | {"no": False}
+    if column in ("type", "switch_kind"):
+        words = dict.fromkeys(table.words_in(column), True) | IS_CLOSED | {"no": False}
     elif (column == "open" or _ONE_IS_OPEN.search(legend)) and not _ONE_IS_CLOSED.search(legend):
         words = {word: not is_open for word, is_open in YES_OR_NO.items()} | IS_CLOSED
     else:
@@ -159,14 +162,15 @@ def _add_switches(rows: BranchRows) -> None:
     in_service: list[bool | None] = [None] * len(rows.ids)
     if _state_column(table) != "in_service":
         in_service = table.flags("in_service", YES_OR_NO | _ON_OR_OFF, "yes or no")
-    for line, branch, closed, is_in_service, switchable, remote, locked in zip(
-        table.lines, rows.ids, rows.closed, in_service, *options, strict=True
+    for line, branch, closed, gear, is_in_service, switchable, remote, locked in zip(
+        table.lines, rows.ids, rows.closed, switchgear_fields(table), in_service, *options, strict=True
     ):
         if is_in_service is False or (switchable is False and not closed):
             draft.warn(
                 "Branches {} are out of service, or open and not switchable: they are locked open.", branch
             )
-            draft.add("switches", place, line, id=branch, branch=branch, closed=False, locked=True)
-        elif switchable is not False:
-            handling = {"remote": remote is not False, "locked": bool(locked)}
+            draft.add("switches", place, line, id=branch, branch=branch, closed=False, locked=True, **gear)
+        elif switchable is not False or any(gear.values()):
+            # A fuse that nobody switches still protects its line.
+            handling = {"remote": remote is not False, "locked": bool(locked) or switchable is False, **gear}
             draft.add("switches", place, line, id=branch, branch=branch, closed=closed, **handling)

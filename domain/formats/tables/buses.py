@@ -122,10 +122,12 @@ def add_buses(table: Table, kv: float | None) -> None:
         table.numbers("y"),
         table.flags(source_column, words, "1 or source for a bus that feeds the network, else 0 or load"),
         table.numbers("v_pu"),
+        table.numbers("short_circuit_mva"),
     )
     for line, at_bus, row in zip(table.lines, connections.rows, zip(*columns, strict=True), strict=True):
-        bus, name, bus_kv, x, y, is_source, v_pu = row
+        bus, name, bus_kv, x, y, is_source, v_pu, fault_mva = row
         draft.add("buses", place, line, id=bus, name=name or None, kv=bus_kv, x=x, y=y)
         if is_source:
-            draft.add("sources", place, line, id=bus, bus=bus, v_pu=1.0 if v_pu is None else v_pu)
+            source = {"v_pu": 1.0 if v_pu is None else v_pu, "short_circuit_mva": fault_mva or None}
+            draft.add("sources", place, line, id=bus, bus=bus, **source)
         connections.add(line, bus, at_bus)

@@ -89,6 +89,9 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
             (f"(?:is)?(?:source|slack|swing|ref|reference){_BUS}?", "(?:is)?(?:substation|supply)")
         ),
         "v_pu": Quantity(("(?:source)?(?:v|vm|u|voltage)(?:set|setpoint)?pu",)),
+        "short_circuit_mva": Quantity(
+            ("(?:(?:shortcircuit|fault)(?:level|power)?|ssc)(?=mva$)",), _units(mva=1)
+        ),
         "x": Quantity(("x(?:coord|coordinate|pos|m)?", "lon|long|lng|longitude|easting")),
         "y": Quantity(("y(?:coord|coordinate|pos|m)?", "lat|latitude|northing")),
         **_SHARED,
@@ -124,6 +127,13 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
         "switchable": Quantity(("(?:is)?switchable|hasswitch|switched|operable",)),
         "remote": Quantity(("(?:is)?remote(?:ly)?(?:control|controlled)?",)),
         "locked": Quantity(("(?:is)?locked",)),
+        "switch_kind": Quantity(
+            ("(?:switch(?:gear)?|sw|device)(?:type|kind)|(?:type|kind)ofswitch", "switchgear|device")
+        ),
+        "max_fault_ka": Quantity(("(?:maxfault(?:current)?|faultrating)(?=ka$)",), _units(ka=1)),
+        "trip_a": Quantity(
+            ("(?:trip|pickup)(?:current|setting)?(?=k?a$|amps$)",), _units(a=1, amps=1, ka=1e3)
+        ),
         **_SHARED,
     },
 }

@@ -26,8 +26,11 @@ _MAY_BE_GROUPED = (
     "gen_kvar",
     "max_a",
     "max_kva",
+    "trip_a",
+    "short_circuit_mva",
     "customers",
 )
+_MAY_BE_REPEATED = ("type", "switch_kind")
 _PAIRS = ({"r_ohm", "x_ohm"}, {"p_kw", "q_kvar", "shunt_kvar", "gen_kw", "gen_kvar"})
 _OTHER_UNIT_IN_TITLE = {
     "ohm": re.compile(r"\bp\.? ?u\b|per[ -]unit|/ ?km|per km|mΩ", re.IGNORECASE),
@@ -66,7 +69,10 @@ class Table:
         for meaning, position in sorted(known, key=lambda each: each[0].rank):
             if (chosen := self._meaning.setdefault(meaning.quantity, meaning)).rank != meaning.rank:
                 continue
-            if self._position.setdefault(chosen.quantity, position) != position and chosen.quantity != "type":
+            if (
+                self._position.setdefault(chosen.quantity, position) != position
+                and chosen.quantity not in _MAY_BE_REPEATED
+            ):
                 other = self.heading(chosen.quantity)
                 message = f"This and the column {other!r} both give {chosen.quantity}; remove or rename one."
                 self._reject(message, self.block.header_line, self.block.header.columns[position].heading)

@@ -52,6 +52,15 @@ SOURCE = record(
 # A branch end at a source's bus: where a feeder starts.
 HEAD = record(source=np.int32, end=np.int32)
 
+# What protection asks of a branch, by end or by the end from which it is fed; or, of a bus, its impedance.
+GUARD = record(
+    impedance=(np.complex128, 2),  # what it adds to the impedance for the minimum fault current
+    ratio_squared=np.float64,
+    reach=(np.float64, 2),  # the most impedance at which its switch still trips; 0 without a pickup
+    max_current=(np.float64, 2),
+    ends_zone=np.bool_,
+)
+
 
 class Circuit(NamedTuple):
     buses: Records
@@ -62,3 +71,5 @@ class Circuit(NamedTuple):
     max_loading: Floats  # by branch, as a fraction of its rating
     # By limit, in the order of network/bounds.py: the excess that does no harm.
     tolerated_excess: Floats
+    # For the buses and then the branches, in a search of a network with pickups; else empty.
+    guards: Records

@@ -41,6 +41,7 @@ REGION = record(
     load=np.float64,
     violation=np.float64,  # summed excess: per unit of voltage, and fractions of a loading limit
     harm=np.float64,
+    unprotected=np.float64,  # the part of both that comes from the circuit's guards
     v_min=np.float64,
     v_max=np.float64,
     max_drop=np.float64,  # from the source's voltage
@@ -52,6 +53,7 @@ REGION = record(
     bus_count=np.int32,
     loop_count=np.int32,
     v_min_bus=np.int32,
+    unprotected_bus=np.int32,
     first_bus=np.int32,
     owner=np.int32,  # the region that this head belongs to, or DEAD
     next_head=np.int32,  # the next head of that region, or -1
@@ -101,6 +103,9 @@ NEWTON_NODE = record(
     last_voltage=np.complex128,
 )
 
+# A node's impedance for the minimum fault current, and the reach of the switch that guards it.
+GUARDED_NODE = record(impedance=np.complex128, reach=np.float64)
+
 
 class Flow(NamedTuple):
     statuses: Statuses
@@ -117,6 +122,7 @@ class Flow(NamedTuple):
     loop_matrix: NDArray[np.complex128]
     newton_nodes: Records
     loop_jacobian: Floats
+    guarded: Records
 
 
 def make_flow(
@@ -144,4 +150,5 @@ def make_flow(
         loop_matrix=np.empty((max_loops, max_loops), np.complex128),
         newton_nodes=np.empty(bus_count + len(circuit.heads), NEWTON_NODE),
         loop_jacobian=np.empty((2 * newton_loops, 2 * newton_loops + 1)),
+        guarded=np.empty(bus_count + len(circuit.heads) if len(circuit.guards) else 0, GUARDED_NODE),
     )

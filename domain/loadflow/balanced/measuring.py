@@ -92,7 +92,7 @@ def _measure_bus(circuit: Circuit, flow: Flow, region: Any, index: int) -> None:
 @inner_kernel
 def _reset(region: Any) -> None:
     region.loss = region.load = region.violation = region.harm = region.loading_sum = 0.0
-    region.max_drop = region.max_rise = 0.0
+    region.max_drop = region.max_rise = region.unprotected = 0.0
     region.rated_count = region.violation_count = region.bus_count = region.loop_count = 0
     region.v_min, region.v_min_bus, region.v_max, region.max_loading = math.inf, -1, 0.0, -1.0
     region.is_solved = True

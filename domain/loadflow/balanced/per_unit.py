@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from domain.compiled import Complexes, Flags, Floats, Records, copied
-from domain.loadflow.balanced.circuit import BASE_KVA, BRANCH, BUS, END, HEAD, SOURCE, Circuit
+from domain.loadflow.balanced.circuit import BASE_KVA, BRANCH, BUS, END, GUARD, HEAD, SOURCE, Circuit
 from domain.network.bounds import by_kind, excess_over
 from domain.network.document import Network
 from domain.network.elements import Line, Transformer
@@ -59,7 +59,7 @@ def _compile_model(network: Network) -> Circuit:
     sources["voltage"] = [cmath.rect(one.v_pu, math.radians(one.angle_deg)) for one in network.sources]
     sources["max_power"] = [(one.max_kva or math.inf) / BASE_KVA for one in network.sources]
     ends, heads = wire(buses, branches, sources)
-    return Circuit(buses, branches, ends, sources, heads, np.empty(0), np.empty(0))
+    return Circuit(buses, branches, ends, sources, heads, np.empty(0), np.empty(0), np.empty(0, GUARD))
 
 
 def _model_lines(branches: Records, lines: Sequence[Line], kv: Floats) -> None:

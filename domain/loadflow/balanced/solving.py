@@ -3,6 +3,7 @@
 from domain.compiled import inner_kernel, lean_kernel
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow
+from domain.loadflow.balanced.guarding import guard_region
 from domain.loadflow.balanced.measuring import measure_region, measure_source_bus, sum_regions
 from domain.loadflow.balanced.sweep import sweep_region
 from domain.loadflow.balanced.tracing import trace_region
@@ -94,6 +95,8 @@ def _refresh(circuit: Circuit, flow: Flow, sweep: bool) -> None:
             trace = trace_region(circuit, flow, index)
             is_solved = sweep_region(circuit, flow, trace) if sweep else True
             measure_region(circuit, flow, index, trace, is_solved)
+            if len(circuit.guards) and flow.regions[index].is_solved:
+                guard_region(circuit, flow, index, trace)
     flow.stale[0] = 0
 
 

@@ -77,6 +77,7 @@ def take_part(problem: CircuitProblem, flow: Flow, order: Indexes, is_inside: Fl
         heads,
         whole.max_loading[branches],
         whole.tolerated_excess[limits],
+        whole.guards[np.append(buses, branches + len(number))] if len(whole.guards) else whole.guards,
     )
     start = flow.statuses[branches]
     live = flow.buses["region"][buses] != DEAD

@@ -53,6 +53,8 @@ def search_exact(problem: Problem, control: Control) -> Answer:
 
 def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     """Go on from any allowed state."""
+    if len(problem.circuit.guards):
+        return _prove_with_guards(problem, start, control)
     objective = problem.request.objective
     try:
         if objective == "loss":
@@ -68,6 +70,18 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     if answer.proven_infeasible and has_few_states(problem, _BRIEF_ENUMERATION_WORK, control):
         return _enumerate(problem, answer, control)
     return answer
+
+
+def _prove_with_guards(problem: Problem, start: Answer, control: Control) -> Answer:
+    """The bounds know nothing of pickups, so what they prove holds only if their best state keeps those."""
+    if has_few_states(problem, _BRIEF_ENUMERATION_WORK, control):
+        return _enumerate(problem, start, control)
+    unguarded = replace(problem, circuit=problem.circuit._replace(guards=problem.circuit.guards[:0]))
+    free = prove(unguarded, start, control)
+    if problem.score_of(free.statuses).violation == unguarded.score_of(free.statuses).violation:
+        return free
+    note = "No proof: the best state fails a switch's trip_a. The bound is for states with or without that."
+    return replace(free, statuses=start.statuses, proven_optimal=False, proof_note=note)
 
 
 def _prove_loss(problem: Problem, start: Answer, control: Control) -> Answer:

@@ -153,6 +153,19 @@ export async function recordAsCarriedOut(by) {
   await refresh();
 }
 
+export async function recordReturn() {
+  const { study } = state;
+  await send("POST", path`studies/${study.id}/apply`, { return: true });
+  await catchUpWith(study);
+}
+
+async function catchUpWith(study) {
+  const { applied, returned, out_of_date, steps_done } = await get(path`studies/${study.id}`);
+  const standing = { applied, returned, out_of_date, steps_done };
+  const isNews = Object.keys(standing).some((name) => JSON.stringify(standing[name]) !== JSON.stringify(study[name]));
+  if (state.study === study && isNews) change({ study: { ...study, ...standing } });
+}
+
 /** Catches up with a newer revision: the picture if it shows the live state, else the plan's standing. */
 export async function refresh() {
   const { scene, study } = state;
@@ -160,8 +173,5 @@ export async function refresh() {
   const load = latestLoad;
   const [latest] = (await get(path`networks/${scene.id}/revisions?limit=1`)).items;
   if (load !== latestLoad || latest.revision === scene.revision) return;
-  if (!study) return openNetwork(scene.id);
-  const { applied, out_of_date } = await get(path`studies/${study.id}`);
-  if (state.study === study && (applied || out_of_date !== study.out_of_date))
-    change({ study: { ...study, applied, out_of_date } });
+  await (study ? catchUpWith(study) : openNetwork(scene.id));
 }

@@ -30,8 +30,11 @@ function branchFacts(branch, { branches, feeders, open_switches: opened }) {
   const position = (element) =>
     [
       opened.includes(element.id) ? "open" : "closed",
+      element.normally_closed === opened.includes(element.id) &&
+        `normally ${element.normally_closed ? "closed" : "open"}`,
+      element.kind?.replace("_", "-"),
       element.at !== "both" && `at bus ${branch[`${element.at}_bus`]}`,
-      element.remote ? "remote" : "by crew",
+      element.remote ? "remote" : "on site",
       element.locked && "locked",
     ].filter(Boolean);
   return [

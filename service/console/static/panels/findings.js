@@ -14,14 +14,21 @@ const remarks = ({ notes, warnings }) => [
 ];
 
 /** Clicking a step shows the state after it. */
-function step(row) {
-  const [number, action, name, , by, lossKw, lowestPu] = row.cells;
+function step(row, { words }) {
+  const [number, action, name] = row.cells;
+  const [device, by] = ["Device", "By"].map((heading) => row.cells[words.indexOf(heading)]);
+  const [lossKw, lowestPu] = row.cells.slice(words.length);
+  const badges = [
+    device && device !== "unknown" && el("span.badge", device),
+    by !== "remote" && el("span.badge", by),
+    number <= state.study.steps_done && el("span.badge.good", "done"),
+  ];
   const verb = action.toLowerCase();
   const choice = el(
     "button",
     { type: "button", onclick: () => goToStep(Number(number)) },
     el("span.number", number),
-    el("span.operation", el(`b.${verb}`, verb), " ", name, by === "crew" && el("span.badge", by)),
+    el("span.operation", el(`b.${verb}`, verb), " ", name, badges),
     el("span.figures", `${lossKw} kW · ${lowestPu} p.u.`),
     remarks(row),
   );
@@ -56,7 +63,7 @@ function listing({ words, figures, details, rows }) {
 
 const section = (shown) => [
   shown.role !== "states" && el("h3", shown.title),
-  shown.role === "order" ? el("ol.steps", shown.rows.map(step)) : listing(shown),
+  shown.role === "order" ? el("ol.steps", shown.rows.map((row) => step(row, shown))) : listing(shown),
   shown.left_out > 0 && el("p.quiet", `…and ${figure(shown.left_out, 0)} more.`),
 ];
 

@@ -5,7 +5,7 @@ import { ask, button, byId, el, fill } from "../dom.js";
 import { notify, reporting } from "../notices.js";
 import { isUnfinished, kindNamed, state, watch } from "../state.js";
 import { figure, when } from "../words.js";
-import { cancelStudy, openNetwork, recordAsCarriedOut } from "../workspace.js";
+import { cancelStudy, openNetwork, recordAsCarriedOut, recordReturn } from "../workspace.js";
 import { findings, markStep } from "./findings.js";
 
 const panel = byId("result");
@@ -32,12 +32,18 @@ async function download(route, file) {
   el("a", { href, download: `${network}-${id.slice(0, 8)}-${file}` }).click();
 }
 
+async function goBack() {
+  if (confirm("Record the steps back as carried out? That clears the plan's faults, so later plans may energise them."))
+    await recordReturn();
+}
+
 async function carryOut() {
   const dialog = byId("carry-out");
   if ((await ask(dialog)) === "record") await recordAsCarriedOut(dialog.querySelector("input").value.trim());
 }
 
-function standing({ applied, out_of_date: isOutOfDate }) {
+function standing({ applied, returned, out_of_date: isOutOfDate }) {
+  if (returned) return el("p.notice.good", `Back to normal on ${when(returned.at)}, recorded by ${returned.by}.`);
   if (applied)
     return el(
       "p.notice.good",
@@ -53,7 +59,7 @@ function outcome(study, summary) {
   const { result, plan } = study;
   const canBeCarriedOut =
     plan && !study.applied && !study.out_of_date && (result.steps.length > 0 || result.units?.length > 0);
-  const tables = plan ? ["steps", "buses", "branches"] : result.buses ? ["buses", "branches"] : [];
+  const tables = plan ? ["steps", "buses", "branches"] : ["buses", "branches"].filter((name) => result[name]);
   const saving = (route, file) =>
     button(
       file,
@@ -64,6 +70,10 @@ function outcome(study, summary) {
     "div.actions",
     button("Open report", reporting(openReport), ".primary"),
     canBeCarriedOut && button("Mark as carried out", reporting(carryOut)),
+    result.return_steps?.length > 0 &&
+      study.steps_done === result.steps.length &&
+      !study.returned &&
+      button("Mark as back to normal", reporting(goBack)),
   );
   return [
     standing(study),
@@ -71,6 +81,7 @@ function outcome(study, summary) {
     summary.warnings.map((warning) => el("p.notice.warning", warning)),
     actions,
     findings(summary),
+    summary.footnote && el("p.quiet", summary.footnote),
     el(
       "p.saves",
       "Save ",

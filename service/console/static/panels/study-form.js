@@ -13,11 +13,11 @@ const WIDE_LABEL = 24;
 const inputs = new Map();
 const chosenKind = () => kindNamed(form.elements.kind.value);
 
-function makeInput({ name, type, choices, minimum, maximum, default: usual }) {
+function makeInput({ name, type, choices, minimum, maximum, default: usual, preset }) {
   const options = Object.entries(choices).map(([value, label]) => el("option", { value }, label));
   if (options.length) return Object.assign(el("select", { name }, options), { value: usual });
-  if (type === "boolean") return el("input", { name, type: "checkbox", checked: usual });
-  const placeholder = usual ?? "Default";
+  if (type === "boolean") return el("input", { name, type: "checkbox", checked: preset ?? usual });
+  const placeholder = type === "array" ? "" : (usual ?? "Default");
   if (type === "string" || type === "array") return el("input", { name, placeholder });
   const range = { min: minimum ?? "", max: maximum ?? "", step: type === "integer" ? 1 : "any" };
   return el("input", { name, type: "number", placeholder, ...range });
