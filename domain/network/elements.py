@@ -140,7 +140,7 @@ class Switch(Element):
     kind: SwitchKind | None = None
     """A recloser is a `breaker`. An unknown kind is taken to switch whatever a plan asks of it."""
     normally_closed: Flag | None = None
-    """Its position in the normal state; when null, that is `closed`. Reporting a position fills it in."""
+    """Its position in the normal state; when null, as `closed` is when the model is stored."""
     max_fault_ka: Positive | None = None
     """Fault rating, kA."""
     trip_a: Positive | None = None

@@ -72,6 +72,17 @@ def read_state_change(data: object) -> StateChange:
     raise InvalidInputError(defects)
 
 
+def with_normal_positions(network: Network) -> Network:
+    """With each `normally_closed` that is null filled in, as a client is shown it."""
+    switches = [
+        switch.model_copy(update={"normally_closed": switch.closed})
+        if switch.normally_closed is None
+        else switch
+        for switch in network.switches
+    ]
+    return network.model_copy(update={"switches": switches})
+
+
 class StateEditor:
     """Applies changes to any state of one model, without looking at the elements that stay."""
 

@@ -15,7 +15,8 @@ def state_before_fault(present: SolvedState, isolation: Isolation) -> tuple[Solv
     """The state, and the switches in it that are a guess.
 
     Of the ways to feed each dead island at the fault, it takes a normally closed one; else one whose normal
-    position is not known. Among those: the faulted branch itself, a breaker, the least violation and loss.
+    position is not known; else, if it has load, any. Among those: the faulted branch itself, a breaker, and
+    then the least violation and loss.
     """
     if (
         present.totals.bus_count == len(present.grid.kv)
@@ -24,9 +25,11 @@ def state_before_fault(present: SolvedState, isolation: Isolation) -> tuple[Solv
         return present, []
     grid, gear, state, guessed = present.grid, present.grid.gear, present.fork(present.closed), list[int]()
     from_bus, to_bus, as_normal = grid.from_bus, grid.to_bus, present.closed | gear.normally_closed
-    can_close = grid.statuses(as_normal | grid.operable() & ~gear.is_normal_known) == CLOSED
+    is_normal = grid.statuses(as_normal) == CLOSED
+    may_be_normal = grid.statuses(as_normal | grid.operable() & ~gear.is_normal_known) == CLOSED
+    can_close = grid.statuses(as_normal | grid.operable()) == CLOSED
     can_close &= isolation.branches | ~isolated_cables(grid)
-    likelihood = 4 * (is_normal := grid.statuses(as_normal) == CLOSED)
+    likelihood = 8 * is_normal + 4 * may_be_normal
     likelihood += 2 * (isolation.branches & (present.statuses == OPEN_AT_BOTH))
     likelihood += grid.branches_with(gear.interrupts_faults & ~present.closed)
 
@@ -38,10 +41,12 @@ def state_before_fault(present: SolvedState, isolation: Isolation) -> tuple[Solv
         return totals.violation, totals.loss_kw
 
     island = group_buses(grid, present.statuses == CLOSED)
+    has_load = np.isin(island, island[grid.injections.loads["bus"]])
     while True:
         live = state.live_buses
         dead_bus = np.where(live[from_bus], to_bus, from_bus)
-        ways = np.flatnonzero(can_close & (live[from_bus] != live[to_bus]) & wanted[dead_bus])
+        is_way = can_close & (live[from_bus] != live[to_bus]) & wanted[dead_bus]
+        ways = np.flatnonzero(is_way & (may_be_normal | has_load[dead_bus]))
         if len(ways) == 0:
             return state, guessed
         first = ways[np.argmax(likelihood[ways])]

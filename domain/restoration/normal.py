@@ -28,6 +28,7 @@ def find_normal(outage: Outage, final: SolvedState) -> Normal:
     guessed, held = outage.guessed, []
     if grid.gear.has_left_open:
         goes_back = _switched_for_faults(outage) & grid.gear.is_normal_known
+        goes_back[guessed] &= grid.gear.normally_closed[guessed]
         closed = np.where(goes_back, grid.gear.normally_closed, state.closed)
         is_held = _held(outage)
         state, held = (
@@ -56,7 +57,11 @@ def _switched_for_faults(outage: Outage) -> Flags:
     inner_bus = np.where(faulted.buses[from_bus], from_bus, to_bus)
     zone = np.where(faulted.branches, zones.of_branch, zones.of_bus[inner_bus])[branches]
     is_isolated = ~np.isin(zone, zone[faulted.border & grid.switches["closed"]])
-    opened = branches[faulted.border & grid.gear.is_left_open & (is_isolated | ~outage.before_fault.closed)]
+    opened = branches[
+        (faulted.border | faulted.branches[branches])
+        & grid.gear.is_left_open
+        & (is_isolated | ~outage.before_fault.closed)
+    ]
 
     in_use = grid.statuses(grid.switches["closed"] | grid.gear.normally_closed) == CLOSED
     is_station = substation_buses(grid, in_use)

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 from domain.network.document import Network
 from domain.network.elements import Element, Transformer
 from domain.network.switchgear import KIND_NAMES
 from domain.studies.outcome import Data, Outcome
 from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
+from domain.switching.dead_equipment import ENERGISES
 from domain.switching.plans import is_cut_off, is_unlawful
 from domain.words import counted, figure, limits_in_words, some_ids, violation_in_words
 
@@ -81,16 +83,19 @@ def plan_summary(
         title=title,
         headline=headline if is_allowed else f"No feasible plan: {headline}",
         verdict=" ".join(filter(None, sentences)),
-        tone="bad"
-        if not is_allowed
-        or any(is_unlawful(warning) for step in outcome.steps for warning in step["warnings"])
-        else "good"
-        if plan["feasible"] and not plan.get("unserved_loads")
-        else "warning",
+        tone=_tone(plan, is_allowed),
         tables=tables,
         warnings=plan["warnings"],
         footnote=not_checked_in_words(plan),
     )
+
+
+def _tone(plan: Data, is_allowed: bool) -> Literal["good", "warning", "bad"]:
+    warnings = [warning for step in plan["steps"] for warning in step["warnings"]]
+    if not is_allowed or any(map(is_unlawful, warnings)):
+        return "bad"
+    needs_care = any(warning.startswith(ENERGISES) for warning in warnings)
+    return "warning" if needs_care or not plan["feasible"] or plan.get("unserved_loads") else "good"
 
 
 def not_checked_in_words(plan: Data) -> str | None:

@@ -12,7 +12,7 @@ from domain.formats.plain_json import parse_json
 from domain.loadflow.warnings import find_warnings
 from domain.network.document import Network
 from domain.network.reading import read_network
-from domain.network.state import StateChange, read_state_change
+from domain.network.state import StateChange, read_state_change, with_normal_positions
 from service.api import threads
 from service.api.answers import Page, json_answer, location
 from service.api.inputs import (
@@ -106,7 +106,7 @@ def store_new(runtime: Runtime, origin: Origin, network: Network, warnings: Sequ
 
 def network_answer(key: int, revision: int, network: Network) -> Response:
     envelope = NetworkRevision(id=str(network.id), revision=revision).model_dump_json().encode()
-    body = with_members(envelope, {"network": dump_json(network)})
+    body = with_members(envelope, {"network": dump_json(with_normal_positions(network))})
     return json_answer(body, headers={"ETag": entity_tag(key, revision)})
 
 

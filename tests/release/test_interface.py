@@ -13,6 +13,7 @@ from tests.support.server import Server, throwaway_database
 
 FOLDERS = sorted(path.parent for path in RELEASES.glob("*/surface.json.gz"))
 _OF_FAULTS = ("restoration", "contingency")
+_ADDED_WARNINGS = ("Energises", "Leaves", "The plan energises", "The steps back are a guess")
 each_release = pytest.mark.parametrize("release", FOLDERS, ids=lambda folder: folder.name)
 
 
@@ -79,6 +80,10 @@ def _comparable(release, case):
     new = answer(
         kind, network, request | ({"strict_limits": True} if is_corrected and kind in _OF_FAULTS else {})
     )
+    for holder in (new, *new.get("steps", ()), *new.get("return_steps", ())):
+        holder["warnings"] = [
+            one for one in holder.get("warnings", ()) if not one.startswith(_ADDED_WARNINGS)
+        ]
     if kind == "reconfiguration" and old.get("open_switches") != new.get("open_switches"):
         # Where nothing was proved, a search may since have come upon a state that is as good, or better.
         assert not old["proven_optimal"]

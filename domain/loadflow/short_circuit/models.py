@@ -9,7 +9,7 @@ from domain.requests import StudyRequest
 class ShortCircuitRequest(StudyRequest):
     """The initial fault currents of IEC 60909 at every bus."""
 
-    model_config = examples({"short_circuit_mva": 250}, {})
+    model_config = examples({"short_circuit_mva": 250})
 
     open_switches: list[Id] | None = None
     """Solve as if exactly these switches were open."""

@@ -23,7 +23,7 @@ def test_only_what_is_named_changes():
         generators={"pv": {"q_kvar": -5}},
     )
     expected = network.model_dump()
-    expected["switches"][6]["closed"] = False
+    expected["switches"][6] |= {"closed": False, "normally_closed": True}
     expected["switches"][32]["locked"] = True
     expected["loads"][0]["p_kw"] = 0
     expected["generators"][0]["q_kvar"] = -5

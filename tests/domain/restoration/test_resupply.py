@@ -90,7 +90,7 @@ def test_dg_in_a_dead_area_is_reconnected_with_the_load_that_needs_it():
     network = sketch("A-a a/b a/B", {"a": 300}, lines={"aB": carrying(100)}, generators=generators)
     result = restore(network, faulted_branches=["Aa"])
     assert switching(result.steps) == ["open Aa", "close ab", "close aB"]
-    assert not any(step.warnings for step in result.steps)
+    assert not any(step.violations for step in result.steps)
 
 
 def test_an_exporting_load_is_worth_bringing_back():

@@ -35,7 +35,8 @@ def test_each_step_is_what_the_reference_finds(seed):
         loops_before, solution = loops, reference.solve(network, open_ids)
         assert step.loss_kw == pytest.approx(solution.loss_kw, rel=1e-6)
         assert step.v_min_pu == pytest.approx(min(map(abs, solution.v_pu.values())), abs=1e-8)
-        assert bool(step.violations) == bool(step.warnings) == (solution.violation > 0)
+        of_limits = [warning for warning in step.warnings if not warning.startswith(("Energises", "Leaves"))]
+        assert bool(step.violations) == bool(of_limits) == (solution.violation > 0)
     assert open_ids == set(plan.open_switches)
     assert len(plan.steps) == plan.operations
 

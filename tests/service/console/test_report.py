@@ -13,12 +13,18 @@ from service.console.report.page import Provenance, render_report
 from service.console.report.picture import picture_of
 from service.console.snapshot import take_snapshot
 from tests.service.console.outcomes import outcome_of
+from tests.support.inputs import changed, network_in
 from tests.support.packaged import mantovani136
 from tests.support.random_networks import random_network
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:leather")
 
-REQUESTS = {"restoration": {"faulted_buses": ["14"]}, "dg_placement": {"mode": "fixed"}}
+REQUESTS = {
+    "switching_check": {"steps": ["open 7"]},
+    "short_circuit": {"short_circuit_mva": 100},
+    "restoration": {"faulted_buses": ["14"]},
+    "dg_placement": {"mode": "fixed"},
+}
 
 
 class Page(HTMLParser):
@@ -72,7 +78,9 @@ def test_a_restoration_says_who_is_cut_off_and_who_stays_off():
     # Buses 14 to 18 draw 120, 60, 60, 60 and 90 kW.
     assert "Cuts off 390.0 kW: loads 14, 15, 16, 17, 18." in text
     assert "270.0 kW is restored, and 120.0 kW stays unserved" in text
-    assert "Switches that stay open until the repair 13, 14" in text
+    assert (
+        "Points of isolation: lock open and tag Switch Where By 13 line 13, bus 13 to 14 remote 14 " in text
+    )
     assert "Only after the repair" in text
 
 
@@ -109,3 +117,19 @@ def test_labels_do_not_overlap(network):
     assert len(labels) > len(outcome.network.buses)
     for one, other in combinations(labels, 2):
         assert abs(one.y - other.y) >= 13 or one.x + one.width <= other.x or other.x + other.width <= one.x
+
+
+def test_an_order_names_each_device_its_place_the_trip_and_the_points_of_isolation():
+    kinds = {"breaker": {"kind": "breaker"}, "hand-switch": {"kind": "disconnector"}}
+    network = changed(
+        changed(network_in("live_fault.json"), "switches", **kinds), "buses", A={"name": "Mill Lane"}
+    )
+    text = Page(outcome_of("restoration", network)).text
+    assert re.search(
+        r"1 OPEN breaker breaker line L1, at bus S, towards A \(Mill Lane\) remote [^A-Z]+ Trip", text
+    )
+    place = "hand-switch disconnector line L2, at bus A (Mill Lane), towards B on site"
+    assert f"2 OPEN {place}" in text
+    assert "Closes again after its trip." in text
+    assert f"Points of isolation: lock open and tag Switch Device Where By {place}" in text
+    assert "Not checked, for lack of data: fault levels" in text

@@ -153,3 +153,18 @@ def test_long_work_shows_progress_and_stops_on_ctrl_c():
 def test_help_loads_no_solver():
     check = "import sys, service.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=REPOSITORY).returncode == 0
+
+
+def test_own_steps_come_from_a_file_and_unsafe_ones_set_the_exit_code(tmp_path):
+    (steps := tmp_path / "steps.csv").write_text("Switch;Action\n35;Close\n8;Open\n")
+    study = study_of("--example", "--steps", steps)
+    assert (study["kind"], study["result"]["after"]["loss_kw"]) == (
+        "switching_check",
+        pytest.approx(153.493, abs=1e-3),
+    )
+    steps.write_text("open 8\nclose 35\n")
+    run = solve("--example", "--steps", steps)
+    assert (run.exit_code, "Step 1: Cuts off 675.0 kW" in run.stdout) == (3, True)
+    steps.write_text("8,open\n35,shut\n")
+    run = solve("--example", "--steps", steps)
+    assert (run.exit_code, "'shut' is no action" in run.stderr) == (2, True)

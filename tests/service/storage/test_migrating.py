@@ -1,17 +1,20 @@
+import re
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from migrations import VERSION_TABLE
 from service.errors import SetupError
 from service.storage.migrating import open_database
-from service.storage.tables import metadata
-from tests.support.served import ended, listed_studies, open_switches
+from service.storage.revisions import checkpoint_of
+from service.storage.tables import metadata, revisions
+from tests.support.served import answered, ended, listed_studies, open_switches, solved, upload
 from tests.support.server import Server, run_command
 
 
@@ -54,9 +57,47 @@ def test_what_an_earlier_version_stored_still_works(dump, tmp_path):
         client = server.client
         network = client.get("/v1/networks/ring").json()["network"]
         assert (open_switches(network), network["loads"][1]["p_kw"]) == (["b"], 500)
+        assert [switch["id"] for switch in network["switches"] if not switch["normally_closed"]] == ["b"]
         left_queued, applied = (ended(client, study) for study in listed_studies(client))
         assert left_queued["result"]["open_switches"] == applied["result"]["open_switches"] == ["b"]
         assert (applied["revision"], applied["applied"]["by"]) == (2, "Desk 2")
         assert client.get(f"/v1/studies/{applied['id']}/buses.csv").text.count("true") == 3
         (schedule,) = client.get("/v1/schedules").json()["items"]
         assert client.patch(f"/v1/schedules/{schedule['id']}", json={"paused": False}).json()["next_run_at"]
+
+
+def test_old_networks_get_the_normal_state_that_their_applied_plans_left(database, database_url):
+    """Schema 0002 is made again by taking away what 0003 added, with a checkpoint after the plan."""
+    with Server(database_url) as server:
+        network = upload(client := server.client)
+        for route, request in (
+            ("reconfigurations", {"max_operations": 2}),
+            ("restorations", {"faulted_branches": ["24"]}),
+        ):
+            answered(
+                client.post(f"/v1/studies/{solved(client, f'{network}/{route}', **request)['id']}/apply"), 200
+            )
+        pending = solved(client, f"{network}/restorations", faulted_branches=["16"])
+    with database.write() as connection:
+        changes = []
+        for number, change in connection.execute(
+            sa.select(revisions.c.revision, revisions.c.change).order_by(revisions.c.revision)
+        ).all()[1:]:
+            changes.append(re.sub(r',"normally_closed":\w+', "", change))
+            values = {"change": changes[-1], "checkpoint": checkpoint_of(changes) if number == 3 else None}
+            connection.execute(revisions.update().where(revisions.c.revision == number).values(values))
+        connection.exec_driver_sql("DROP INDEX ix_studies_final_switches")
+        for column in ("returned", "final_switches", "course"):
+            connection.exec_driver_sql(f"ALTER TABLE studies DROP COLUMN {column}")
+        connection.exec_driver_sql(f"UPDATE {VERSION_TABLE} SET version_num = '0002'")
+    with Server(database_url) as server:
+        client, normal = server.client, ["8", "33", "34", "36", "37"]
+        for revision, expected in ((1, ["33", "34", "35", "36", "37"]), (2, normal), (3, normal)):
+            switches = client.get(network, params={"revision": revision}).json()["network"]["switches"]
+            assert [switch["id"] for switch in switches if not switch["normally_closed"]] == expected
+        answered(client.post(f"/v1/studies/{pending['id']}/apply", json={"through_step": 1}), 200)
+        assert [(one["steps_done"], one["out_of_date"]) for one in listed_studies(client)] == [
+            (1, False),
+            (2, True),
+            (2, True),
+        ]

@@ -78,6 +78,8 @@ def documents_after(changes):
                 document[name] = value
             elif "buses" not in change:
                 for element in document[name]:
+                    if "closed" in value.get(element["id"], {}) and element["normally_closed"] is None:
+                        element["normally_closed"] = element["closed"]
                     element.update(value.get(element["id"], {}))
         documents.append(document)
     return dict(enumerate(documents, 1))
