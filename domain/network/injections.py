@@ -50,10 +50,11 @@ def read_injections(network: Network, bus_index: Mapping[str, int], load_scale: 
             loads["current_share"][index] = shares(load.current_share, load.q_current_share)
             loads["impedance_share"][index] = shares(load.impedance_share, load.q_impedance_share)
     generators = table(network.generators, [complex(unit.p_kw, unit.q_kvar) for unit in network.generators])
-    for index, unit in enumerate(network.generators):
-        if unit.short_circuit_kva and unit.rx_ratio is None:
-            generators["converter_kva"][index] = unit.short_circuit_kva
-        elif unit.short_circuit_kva:
-            generators["machine_kva"][index] = unit.short_circuit_kva * with_rx_ratio(unit.rx_ratio or 0)
+    if any(in_fault_kva := [unit.short_circuit_kva or 0 for unit in network.generators]):
+        generators["converter_kva"] = in_fault_kva
+        for index, unit in enumerate(network.generators):
+            if unit.rx_ratio is not None:
+                generators["machine_kva"][index] = in_fault_kva[index] * with_rx_ratio(unit.rx_ratio)
+                generators["converter_kva"][index] = 0
     capacitors = table(network.capacitors, [1j * bank.q_kvar for bank in network.capacitors])
     return Injections(loads, generators, capacitors, load_scale)

@@ -36,22 +36,34 @@ class Switchgear(NamedTuple):
 
 
 def read_switchgear(network: Network, closed: Flags) -> Switchgear:
-    (interrupts, is_off_load, is_known), normal = np.zeros((3, len(closed)), np.bool_), closed.copy()
-    max_fault_ka, trip_a = np.full((2, len(closed)), np.nan)
-    has_kinds = has_ratings = has_pickups = False
-    for index, switch in enumerate(network.switches):
-        if kind := switch.kind:
-            has_kinds = True
-            if kind != "load_break":
-                interrupts[index], is_off_load[index] = kind != "disconnector", kind != "breaker"
-        if switch.normally_closed is not None:
-            normal[index], is_known[index] = switch.normally_closed, True
-        if switch.max_fault_ka:
-            max_fault_ka[index], has_ratings = switch.max_fault_ka, True
-        if switch.trip_a:
-            trip_a[index], has_pickups = switch.trip_a, True
-    is_left_open = normal > closed
-    has = has_kinds, has_kinds and bool(is_off_load.any()), has_ratings, has_pickups, bool(is_left_open.any())
+    switches, nowhere, unrated = (
+        network.switches,
+        np.zeros(len(closed), np.bool_),
+        np.full(len(closed), np.nan),
+    )
+    interrupts = is_off_load = is_known = nowhere
+    if has_kinds := any(kinds := [switch.kind for switch in switches]):
+        interrupts = np.array([kind in ("breaker", "fuse") for kind in kinds])
+        is_off_load = np.array([kind in ("disconnector", "fuse") for kind in kinds])
+    normal, stated = closed.copy(), [switch.normally_closed for switch in switches]
+    if stated.count(None) < len(stated):
+        is_known = np.array([position is not None for position in stated])
+        normal = np.where(is_known, np.array(stated, np.bool_), closed)
+    has_ratings = any(ratings := [switch.max_fault_ka for switch in switches])
+    has_pickups = any(pickups := [switch.trip_a for switch in switches])
+    trip_a, is_left_open = np.array(pickups, float) if has_pickups else unrated, normal > closed
     return Switchgear(
-        interrupts, is_off_load, normal, is_known, is_left_open, max_fault_ka, trip_a, trip_a, *has
+        interrupts_faults=interrupts,
+        is_off_load=is_off_load,
+        normally_closed=normal,
+        is_normal_known=is_known,
+        is_left_open=is_left_open,
+        max_fault_ka=np.array(ratings, float) if has_ratings else unrated,
+        max_load_a=trip_a,
+        min_fault_a=trip_a,
+        has_kinds=has_kinds,
+        has_off_load=has_kinds and bool(is_off_load.any()),
+        has_fault_ratings=has_ratings,
+        has_pickups=has_pickups,
+        has_left_open=is_known is not nowhere and bool(is_left_open.any()),
     )

@@ -65,7 +65,12 @@ class _FaultNetwork:
         rows, columns = (
             np.concatenate([one, other, *pair, grounded]) for pair in ((one, other), (other, one))
         )
-        return sparse.csc_array((values, (rows, columns)), shape=(self._count, self._count))
+        # Straight into columns, which takes a third of the time of coordinates; duplicates are summed later.
+        order, starts = np.argsort(columns, kind="stable"), np.zeros(self._count + 1, np.int32)
+        np.cumsum(np.bincount(columns, minlength=self._count), out=starts[1:])
+        return sparse.csc_array(
+            (values[order], rows[order].astype(np.int32), starts), shape=(self._count,) * 2
+        )
 
     def voltages_from(self, currents: Complexes) -> Complexes:
         """Z times currents, both by bus."""

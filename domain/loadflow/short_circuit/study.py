@@ -6,7 +6,7 @@ from domain.compiled import Flags
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
 from domain.loadflow.short_circuit.levels import MaximumLevels, MinimumLevels, sources_without_level
-from domain.loadflow.short_circuit.models import BusFaultLevel, ShortCircuitRequest, ShortCircuitResult
+from domain.loadflow.short_circuit.models import ShortCircuitRequest, ShortCircuitResult
 from domain.loadflow.short_circuit.protection import beyond_ratings
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.study import or_null, positions_asked
@@ -55,8 +55,7 @@ def run_short_circuit(
     if control is not None:
         control.raise_if_cancelled()
     rows = zip(grid.bus_index, or_null(most_ka), or_null(least_ka), strict=True)
-    return ShortCircuitResult(
-        buses=[BusFaultLevel(id=bus, max_ka=most, min_ka=least) for bus, most, least in rows],
-        within_ratings=not beyond if is_rated else None,
-        warnings=warnings,
+    buses = [{"id": bus, "max_ka": most, "min_ka": least} for bus, most, least in rows]
+    return ShortCircuitResult.model_validate(
+        {"buses": buses, "within_ratings": not beyond if is_rated else None, "warnings": warnings}
     )

@@ -168,7 +168,10 @@ def test_another_outage_is_picked_up_with_a_warning_or_left():
     assert says(plan, "see step 2")
     plan = restore(network, faulted_branches=["L1"], other_outages="leave")
     assert switching(plan.steps) == ["open b1"]
-    assert {load.id: load.reason for load in plan.unserved_loads} == {"A": "faulted_zone", "W": "other_outage"}
+    assert {load.id: load.reason for load in plan.unserved_loads} == {
+        "A": "faulted_zone",
+        "W": "other_outage",
+    }
     cases = domain.run_contingency(
         network, domain.ContingencyRequest(branches=["L1"], other_outages="leave")
     ).cases

@@ -197,7 +197,7 @@ def test_steps_back_that_would_feed_a_later_fault_are_refused(client, network):
 
 
 def test_a_reconfiguration_during_an_outage_leaves_that_out_of_the_normal_state(client, network):
-    apply(client, solved(client, f"{network}/restorations", faulted_branches=["24"]))
+    apply(client, solved(client, f"{network}/restorations", faulted_branches=["17"]))
     study = solved(client, f"{network}/reconfigurations", switches=["8", "35"])
     assert apply(client, study)["warnings"] == []
     assert normally_open(client, network) == ["8", "33", "34", "36", "37"]
