@@ -158,6 +158,37 @@ def test_the_other_kinds_of_study(console, network):
     console.sees(".headline", "No feasible plan")
 
 
+def test_own_steps_and_fault_levels(console, network):
+    console.page.get_by_role("radio", name="Check steps").check()
+    console.page.get_by_label("Steps, with commas").fill("open 8, close 35")
+    console.press("Run study")
+    console.sees("#result", "Not safe: warnings on 1 of 2 steps")
+    console.tab("New study")
+    console.page.get_by_role("radio", name="Fault levels").check()
+    console.page.get_by_label("Fault level of sources").fill("100")
+    console.press("Run study")
+    console.sees("#result", "The highest three-phase fault current is 4.56 kA, at bus 1.")
+
+
+def test_the_console_keeps_lines_live_and_records_the_way_back(console, network):
+    client = console.server.client
+    console.run("Optimise")
+    console.sees("#result", "139.6 kW loss")
+    assert listed_studies(client, network=network)[0]["request"]["keep_lines_live"]
+    work = client.post(
+        f"/v1/networks/{network}/restorations", json={"faulted_branches": ["8"], "planned": True}
+    ).json()
+    client.post(f"/v1/studies/{work['id']}/apply").raise_for_status()
+    console.tab("History")
+    console.page.locator("#history .card").first.click()
+    console.sees("#result", "Isolates the place of work.")
+    expect(console.page.locator("#result .steps .badge.good")).to_have_count(len(work["result"]["steps"]))
+    console.page.once("dialog", lambda question: question.accept())
+    console.press("Mark as back to normal")
+    console.sees("#result", "Back to normal on")
+    assert client.get(f"/v1/networks/{network}").json()["network"]["faulted_branches"] == []
+
+
 def test_a_long_study_shows_progress_and_can_be_cancelled(console, network):
     path = f"/v1/networks/{network}/reconfigurations"
     started(console.server.client, path, method="harmony_search", options={"improvisations": 1_000_000})

@@ -28,8 +28,9 @@ function step(row, { words }) {
     "button",
     { type: "button", onclick: () => goToStep(Number(number)) },
     el("span.number", number),
-    el("span.operation", el(`b.${verb}`, verb), " ", name, badges),
+    el("span.operation", el(`b.${verb}`, verb), " ", name),
     el("span.figures", `${lossKw} kW · ${lowestPu} p.u.`),
+    badges.some(Boolean) && el("span.remark.badges", badges),
     remarks(row),
   );
   choice.dataset.step = number;

@@ -71,6 +71,7 @@ export function addFault(element) {
 
 export function restoreAfter(faults) {
   showKind("restoration");
+  inputs.get("planned").checked = false;
   change({ faults });
   return run();
 }
