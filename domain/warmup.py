@@ -5,7 +5,8 @@ from domain.kernel_cache import is_cached, mark_cached
 from domain.requests import StudyRequest
 from domain.studies import STUDY_KINDS, USUAL_KIND, StudyKind
 
-_FIRST_STAGES = ("load_flow-auto", f"{USUAL_KIND}-auto")
+# Any plan may need fault levels.
+_FIRST_STAGES = ("load_flow-auto", "short_circuit-auto", f"{USUAL_KIND}-auto")
 
 
 def stage_of(kind: StudyKind, request: StudyRequest) -> str:

@@ -1,12 +1,16 @@
 """The steps that are left of a plan, replayed on the live state."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from pydantic import Field
 
+from domain.compiled import Flags
 from domain.control import Control
 from domain.fields import Model
 from domain.loadflow.models import Summary
 from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.grid import Faults, make_grid
 from domain.studies.outcome import Data, Outcome
@@ -21,7 +25,7 @@ class RemainingSteps(Model):
     """Reading it stores nothing."""
 
     safe: bool
-    """Whether no remaining step has a warning, and no fault is live at the end."""
+    """Whether no remaining step has a warning, and the end has no live fault or unplanned loop."""
     steps_done: int
     """The steps before these, which the live state shows as done."""
     steps: list[Step]
@@ -33,51 +37,20 @@ class RemainingSteps(Model):
 
 def check_remaining(outcome: Outcome, live: Network, *, is_done: bool, is_return: bool) -> RemainingSteps:
     """With the loads as they are, and the study's limits."""
-    planned = outcome.result["return_steps"] if is_return else outcome.steps
-    faults = _faults(outcome, live, is_return)
-    network = live.model_copy(update={"faulted_branches": faults.branches, "faulted_buses": faults.buses})
-    grid = make_grid(network, outcome.conditions().model_copy(update={"load_scale": 1}))
-    if not (is_return or outcome.request.get("planned")):
-        grid = grid.without_sources_at(
-            np.isin(list(grid.bus_index), outcome.result.get("isolated_buses", []))
-        )
-    present, index = solve_grid(grid), grid.switch_index
-    at_first = outcome.state(len(outcome.steps) * is_return)
-    start = {
-        one["switch"]: bool(at_first.closed[at_first.grid.switch_index[one["switch"]]]) for one in planned
-    }
-    moves = [(step["switch"], step["action"] == "close") for step in planned]
-    done = (
-        len(moves)
-        if is_done
-        else find_progress(start, moves, lambda one: present.closed[index[one]]).steps_done
-    )
+    earlier, planned = (outcome.steps, outcome.result["return_steps"]) if is_return else ([], outcome.steps)
+    present = _live_state(outcome, live, faults := _faults(outcome, live, is_return), is_return)
+    done = len(planned) if is_done else _steps_done(outcome.state(len(earlier)), planned, present)
+    index, left = present.grid.switch_index, planned[done:]
     given = [
-        GivenStep(index[one["switch"]], one["action"] == "close", _purpose(outcome, one))
-        for one in planned[done:]
+        GivenStep(index[one["switch"]], one["action"] == "close", _purpose(outcome, one)) for one in left
     ]
     final, steps = replay(present, given, faults, Control())
+    steps = _with_surprises_named(outcome, present, steps, earlier + planned[:done])
+    steps = [_as_planned(*pair) for pair in zip(steps, left, strict=True)]
 
-    # What the plan itself has switched off by now is no surprise.
-    expected = outcome.state(done + len(outcome.steps) * is_return)
-    was_live = np.isin(list(grid.bus_index), expected.grid.ids("buses", expected.live_buses))
-    own = [
-        index[step["switch"]]
-        for step in (*outcome.steps[: None if is_return else done], *planned[:done])
-        if step["switch"] in index
-    ]
-    exempt = grid.branches_with(np.isin(np.arange(len(index)), own))
-    exempt |= np.isin(grid.branch_ids, outcome.result.get("isolated_branches", []))
-    steps = with_dead_equipment_named(present, steps, exempt, was_live & ~present.live_buses)
-    steps = [_as_planned(step, one) for step, one in zip(steps, planned[done:], strict=True)]
-
-    see = steps_with_warnings(steps, bool)
-    warnings = [f"Some steps have warnings: {see}."] * bool(see)
-    warnings += hazards_in_words(steps) + (
-        at_end := left_behind(
-            final, faults, max(present.totals.loop_count, _loops_at_end(outcome, is_return))
-        )
-    )
+    loop_counts = (state.totals.loop_count for state in (present, outcome.state(len(earlier + planned))))
+    see, at_end = steps_with_warnings(steps, bool), left_behind(final, faults, max(loop_counts))
+    warnings = [f"Some steps have warnings: {see}."] * bool(see) + hazards_in_words(steps) + at_end
     if (scale := outcome.request.get("load_scale", 1)) != 1:
         warnings.append(f"The study had a load_scale of {scale:g}; this check takes the loads as they are.")
     return RemainingSteps(
@@ -87,6 +60,37 @@ def check_remaining(outcome: Outcome, live: Network, *, is_done: bool, is_return
         after=final.summary_or_none(),
         warnings=warnings + gear_in_words(final)[1],
     )
+
+
+def _live_state(outcome: Outcome, live: Network, faults: Faults, is_return: bool) -> SolvedState:
+    network = live.model_copy(update={"faulted_branches": faults.branches, "faulted_buses": faults.buses})
+    grid = make_grid(network, outcome.conditions().model_copy(update={"load_scale": 1}))
+    if not (is_return or outcome.request.get("planned")):
+        grid = grid.without_sources_at(_among(grid.bus_index, outcome.result.get("isolated_buses", ())))
+    return solve_grid(grid)
+
+
+def _among(ids: Iterable[str], chosen: Iterable[str]) -> Flags:
+    return np.fromiter(map(set(chosen).__contains__, ids), np.bool_)
+
+
+def _steps_done(at_first: SolvedState, planned: list[Data], present: SolvedState) -> int:
+    moves = [(step["switch"], step["action"] == "close") for step in planned]
+    start = {switch: bool(at_first.closed[at_first.grid.switch_index[switch]]) for switch, _ in moves}
+    return find_progress(
+        start, moves, lambda switch: present.closed[present.grid.switch_index[switch]]
+    ).steps_done
+
+
+def _with_surprises_named(
+    outcome: Outcome, present: SolvedState, steps: list[Step], taken: list[Data]
+) -> list[Step]:
+    """What is dead, though not by the fault or the steps taken so far."""
+    grid, expected = present.grid, outcome.state(len(taken))
+    is_expected = grid.branches_with(_among(grid.switch_index, (step["switch"] for step in taken)))
+    is_expected |= _among(grid.branch_ids, outcome.result.get("isolated_branches", ()))
+    should_be_live = _among(grid.bus_index, expected.grid.ids("buses", expected.live_buses))
+    return with_dead_equipment_named(present, steps, is_expected, should_be_live & ~present.live_buses)
 
 
 def _faults(outcome: Outcome, live: Network, is_return: bool) -> Faults:
@@ -105,11 +109,6 @@ def _faults(outcome: Outcome, live: Network, is_return: bool) -> Faults:
             standing |= own
         found.append(sorted(standing))
     return Faults(*found)
-
-
-def _loops_at_end(outcome: Outcome, is_return: bool) -> int:
-    count = len(outcome.steps) + (len(outcome.result["return_steps"]) if is_return else 0)
-    return outcome.state(count).totals.loop_count
 
 
 def _purpose(outcome: Outcome, step: Data) -> Purpose:

@@ -3,6 +3,8 @@
 A switch for a whole branch does one or the other whenever it moves, so that alone is no news.
 """
 
+import numpy as np
+
 from domain.compiled import Flags, places
 from domain.loadflow.state import SolvedState
 from domain.network.grid import Grid
@@ -26,7 +28,8 @@ def with_dead_equipment_named(
     switches, closed = [grid.switch_index[step.switch] for step in steps], start.closed.copy()
     for switch, step in zip(switches, steps, strict=True):
         closed[switch] = step.action == "close"
-    is_moved = grid.branches_with(_only(switches, closed) & (is_one_ended | grid.gear.is_left_open))
+    (is_used := np.zeros(len(closed), np.bool_))[switches] = True
+    is_moved = grid.branches_with(is_used & (is_one_ended | grid.gear.is_left_open))
     is_moved &= True if exempt is None else ~exempt
     was_dead = start.statuses == OPEN_AT_BOTH
     added = _energised(start, switches, steps, is_moved & was_dead, other_outages)
@@ -39,11 +42,6 @@ def with_dead_equipment_named(
         step.model_copy(update={"warnings": step.warnings + more}) if more else step
         for step, more in zip(steps, added, strict=True)
     ]
-
-
-def _only(switches: list[int], like: Flags) -> Flags:
-    (chosen := like & False)[switches] = True
-    return chosen
 
 
 def _named(grid: Grid, branch: int) -> str:

@@ -30,6 +30,8 @@ REQUESTS = {
     "restoration": [{"faulted_buses": ["b3"], "then": "loss_and_voltage"}, {"faulted_branches": ["L1"]}],
     "contingency": [{"remote_only": True}],
     "dg_placement": [{"units": 2, "mode": "sequential"}, {"units": 1}],
+    "switching_check": [{"steps": ["open S0", "close S0"]}],
+    "short_circuit": [{"short_circuit_mva": 100}],
 }
 
 def loaded():
@@ -46,6 +48,13 @@ for seed, buses in enumerate([6, 30]):
         seed, buses=buses, ties=buses // 5, ratings=True, dg=1, charging=True, one_ended=True, manual=True,
         couplers=True, transformers=True,
     )
+    document = network.model_dump()
+    document["switches"][0]["id"] = "S0"
+    for place, switch in enumerate(document["switches"] * seed):
+        switch |= {"kind": "breaker" if place % 4 else "fuse", "max_fault_ka": 20, "trip_a": 500}
+    for source in document["sources"]:
+        source["short_circuit_mva"] = 2000
+    network = type(network).model_validate(document)
     find_warnings(network), take_snapshot(solve_grid(make_grid(network)))
     for other in STUDY_KINDS.values():
         other.check(network, other.request_model(**REQUESTS[other.name][-1]))
