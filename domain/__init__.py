@@ -26,6 +26,8 @@ _PUBLIC = {
     "run_switching_check": "switching.study",
     "ShortCircuitRequest": "loadflow.short_circuit.models",
     "run_short_circuit": "loadflow.short_circuit.study",
+    "TimetableRequest": "timetable.models",
+    "run_timetable": "timetable.study",
     "Control": "control",
     "TiepointError": "errors",
     "InvalidInputError": "errors",

@@ -22,6 +22,8 @@ StopFlag = NDArray[np.int32]
 
 # An unsigned index spares numba the check for negative ones.
 unsigned = np.uint64
+# The members of a tuple must have one width wherever it is made.
+wide = cast(Callable[[int], int], np.int64)
 
 
 def record(**fields: Any) -> np.dtype[Any]:
@@ -50,6 +52,33 @@ def lean_kernel(function: FunctionT) -> FunctionT:
 def inner_kernel(function: FunctionT) -> FunctionT:
     """Compile a short, hot `lean_kernel` into its callers."""
     return cast(FunctionT, compile_kernel(function, _nrt=False, forceinline=True))
+
+
+def vector_kernel(function: FunctionT) -> FunctionT:
+    """Compile a `lean_kernel` whose sums may be taken in any order, so that its loops run several wide."""
+    return cast(FunctionT, compile_kernel(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"}))
+
+
+def address_of(function: Callable[..., None], *arguments: Any) -> int:
+    """Of a `lean_kernel`, compiled for arguments like these, to give to `call_at`."""
+    entry: Any = function
+    entry.compile(signature := tuple(map(numba.typeof, arguments)))
+    compiled = entry.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_at(_typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call a kernel with a tuple of arguments. Only callers that need it then wait for its compilation."""
+
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        convention, types = context.call_conv, list(arguments)
+        callee = builder.inttoptr(given[0], convention.get_function_type(numba.none, types).as_pointer())
+        values = [builder.extract_value(given[1], place) for place in range(len(types))]
+        convention.call_function(builder, callee, numba.none, types, values)
+        return context.get_dummy_value()
+
+    return numba.none(address, arguments), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -67,7 +67,7 @@ class _Entry(registry.CPUDispatcher):  # type: ignore[misc]
         return numba.types.Dispatcher(self.callee)
 
 
-def compile_kernel(function: Callable[..., Any], **options: bool) -> Any:
+def compile_kernel(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return function
     shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}

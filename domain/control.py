@@ -1,5 +1,6 @@
 """How a caller cancels a running study and follows its progress."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,10 @@ from domain.errors import StudyCancelledError
 
 # Steps may be checked for this long after a study's time limit: a share of it, or seconds if that is more.
 _GRACE_SHARE, _LEAST_GRACE_S = 0.08, 0.12
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """What every study request has in common."""
 
+from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from domain.errors import InvalidInputError
 from domain.fields import Model, Positive, VoltageLimit, defect_from
+from domain.profiles import Period
 
 KeepLoops = Literal["high_voltage", "all", "none"]
 
@@ -29,6 +31,20 @@ class StudyRequest(Model):
     """Multiplies every load; generators and capacitors stay as they are."""
     limits: LimitOverrides | None = None
     """Fields that override the network's limits."""
+
+    @property
+    def first_step(self) -> Mapping[str, float] | None:
+        """By series, the factors at the time of switching; None where the powers are the network's own."""
+        return None
+
+
+class OverPeriod(StudyRequest):
+    period: Period | None = None
+    """The steps in time over which loads and generators follow their `profile`."""
+
+    @property
+    def first_step(self) -> Mapping[str, float] | None:
+        return self.period.data.at(0) if self.period else None
 
 
 class SearchRequest(StudyRequest):

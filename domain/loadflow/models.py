@@ -1,11 +1,13 @@
 """The load flow study's request and result, and the summary that every study reports."""
 
-from typing import Literal
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from domain.fields import Id, Model, examples
-from domain.requests import StudyRequest
+from domain.requests import OverPeriod
 
 
 class Violation(Model):
@@ -43,13 +45,76 @@ class Summary(Model):
     """How many limits are broken."""
 
 
-class LoadFlowRequest(StudyRequest):
+class PeriodSeries(Model):
+    """The main figures over time. Each is null where it has no value, as at a step with no solution."""
+
+    steps_per_point: int
+    """Above 1 for a long period; a point then has the mean loss and the extremes of its steps."""
+    at: list[datetime]
+    loss_kw: list[float | None]
+    """Real loss, kW."""
+    v_min_pu: list[float | None]
+    """Lowest voltage, per unit."""
+    v_max_pu: list[float | None]
+    """Highest voltage, per unit."""
+    max_loading_percent: list[float | None]
+    """Highest loading, percent."""
+
+
+class PeriodSummary(Model):
+    """The main figures over every step of a period."""
+
+    start: datetime
+    step_minutes: float
+    hours: float
+    loss_kwh: float
+    """The energy lost in the steps that have a solution, kWh."""
+    hours_outside_limits: float
+    """With some limit broken, or no solution."""
+    unsolved_hours: float
+    v_min_pu: float | None
+    """Lowest voltage, per unit."""
+    v_max_pu: float | None
+    """Highest voltage, per unit."""
+    max_loading_percent: float | None
+    """Highest loading, percent; null when no live branch is rated."""
+    worst_at: datetime
+    """The step that breaks the limits most; if none does, that which comes nearest to one."""
+    violations: list[Violation]
+    """The 20 worst, each at its own worst step."""
+    series: PeriodSeries
+
+    _by_step: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+
+    def holding(self, by_step: Mapping[str, Any]) -> Self:
+        self._by_step = by_step
+        return self
+
+    @property
+    def by_step(self) -> Mapping[str, Any]:
+        """An array for each figure, with every step. It is not part of the JSON."""
+        return self._by_step
+
+
+class PeriodComparison(Model):
+    before: PeriodSummary
+    """With today's switch positions; for a restoration, those before the fault."""
+    after: PeriodSummary
+    first_step: dict[str, float]
+    """By series, the factors at the period's start, when the switching is taken to be done."""
+
+
+class LoadFlowRequest(OverPeriod):
     """Solve the network as it stands, or with other switch positions."""
 
     model_config = examples({}, {"load_scale": 1.2})
 
     open_switches: list[Id] | None = None
     """Solve as if exactly these switches were open."""
+
+    @property
+    def first_step(self) -> None:
+        """A period is solved besides the network's own powers."""
 
 
 class BusResult(Model):
@@ -99,4 +164,6 @@ class LoadFlowResult(Model):
     buses: list[BusResult]
     branches: list[BranchResult]
     sources: list[SourceResult]
+    period: PeriodSummary | None = None
+    """If the request has one."""
     warnings: list[str] = Field(default_factory=list)

@@ -1,18 +1,21 @@
 """The solver boundary: all that the sequencer, results, console and reports know of a solved state."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Floats, Indexes, Records, record
+from domain.compiled import Complexes, Flags, Indexes, Records, record
 from domain.errors import NoSolutionError
-from domain.loadflow.models import Summary, Violation
-from domain.loadflow.totals import LIMIT_SLACK, Totals
-from domain.network.bounds import excess_over, kind_and_place
+from domain.loadflow.measured import Measured
+from domain.loadflow.models import Summary
+from domain.loadflow.period import PeriodFlow, empty_period
+from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import Statuses
+from domain.network.variation import Variation
 
 NO_SOLUTION = (
     "The load flow has no solution: the network is probably overloaded to the point of voltage collapse, "
@@ -30,7 +33,7 @@ BRANCH_FLOW = record(
 )
 
 
-class SolvedState(Protocol):
+class SolvedState(Measured, Protocol):
     """Switch positions and their load flow, which is brought up to date when it is read."""
 
     grid: Grid
@@ -54,10 +57,6 @@ class SolvedState(Protocol):
     @property
     @abstractmethod
     def live_buses(self) -> Flags: ...
-
-    @abstractmethod
-    def readings(self) -> Floats:
-        """The value that each of the grid's `bounds` is on; NaN where it is dead, unrated or unsolved."""
 
     @abstractmethod
     def voltages_pu(self) -> Complexes:
@@ -92,16 +91,22 @@ class SolvedState(Protocol):
     def live_branches(self) -> Flags:
         return self.grid.live_branches(self.statuses, self.live_buses)
 
-    def violations(self, most: int | None = None) -> list[Violation]:
-        """The worst first. The state has a solution."""
-        readings = self.readings()
-        excess = excess_over(self.grid, self.grid.bounds, readings)
-        broken = np.flatnonzero(excess > LIMIT_SLACK)
-        worst = broken[np.argsort(-excess[broken], kind="stable")[:most]]
-        return [
-            violation_of(self.grid, *pair)
-            for pair in zip(worst.tolist(), readings[worst].tolist(), strict=True)
-        ]
+    @property
+    def violation_count(self) -> int:
+        return self.totals.violation_count
+
+    @property
+    def breaks_limits(self) -> bool:
+        return self.totals.violation > 0
+
+    def over_period(self, variation: Variation, report: Callable[[float], None]) -> PeriodFlow:
+        """These switch positions at every step. `report` is told the share done, and may raise to end it."""
+        state, flow = self.fork(self.closed), empty_period(self.grid, variation.clock)
+        for step in range(variation.clock.step_count):
+            report(step / variation.clock.step_count)
+            state.set_injections(variation.at(step))
+            flow.add_step(step, state.totals, state.readings())
+        return flow
 
     def summary(self, max_violations: int | None = None) -> Summary:
         if not self.totals.is_solved:
@@ -128,23 +133,3 @@ class SolvedState(Protocol):
             "violations": self.violations(max_violations) if is_violating else [],
             "violation_count": totals.violation_count if is_violating else 0,
         }
-
-
-def violation_of(grid: Grid, limit: int, reading: float) -> Violation:
-    """`limit` is a place in the grid's bounds."""
-    kind, place = kind_and_place(grid, limit)
-    if kind == "overload":
-        element, id_, unit, scale = "branch", grid.branch_ids[place], "percent", 100.0
-    elif kind == "source_capacity":
-        source = grid.network.sources[place]
-        element, id_, unit, scale = "source", source.id, "kva", source.max_kva or 0
-    else:
-        element, id_, unit, scale = (
-            "bus",
-            grid.network.buses[place].id,
-            "pu",
-            1 - 2 * (kind == "undervoltage"),
-        )
-    # Rounded, so that a limit reads as it was given.
-    bound = round(float(grid.bounds[limit]) * scale, 10)
-    return Violation(kind=kind, element=element, id=id_, value=reading * scale, limit=bound, unit=unit)

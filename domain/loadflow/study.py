@@ -7,10 +7,12 @@ import numpy as np
 from domain.compiled import Flags, Floats
 from domain.control import Control
 from domain.loadflow.models import BranchResult, BusResult, LoadFlowRequest, LoadFlowResult, SourceResult
+from domain.loadflow.period_words import period_in_words
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up, make_grid
+from domain.network.variation import Variation, vary
 from domain.topology.zones import live_faults
 
 
@@ -22,18 +24,32 @@ def positions_asked(grid: Grid, open_switches: list[str] | None) -> Flags:
     return closed
 
 
-def check_load_flow(network: Network, request: LoadFlowRequest) -> tuple[Grid, Flags]:
-    return (grid := make_grid(network, request)), positions_asked(grid, request.open_switches)
+def check_load_flow(network: Network, request: LoadFlowRequest) -> tuple[Grid, Flags, Variation | None]:
+    grid = make_grid(network, request)
+    return (
+        grid,
+        positions_asked(grid, request.open_switches),
+        vary(grid, request.period.data) if request.period else None,
+    )
 
 
 def run_load_flow(
     network: Network, request: LoadFlowRequest | None = None, control: Control | None = None
 ) -> LoadFlowResult:
-    """Solve the network as it stands, or with the request's switches open."""
-    result = load_flow_result(solve_grid(*check_load_flow(network, request or LoadFlowRequest())))
-    if control is not None:
+    """Solve the network as it stands, or with the request's switches open; and over its period, if any."""
+    request, control = request or LoadFlowRequest(), control or Control()
+    grid, closed, variation = check_load_flow(network, request)
+    state, warnings = solve_grid(grid, closed), []
+    if not (request.period and variation):
+        result = load_flow_result(state)
         control.raise_if_cancelled()
-    return result
+        return result
+    flow = state.over_period(variation, control.report)
+    if not state.totals.is_solved:
+        state.set_injections(variation.at(0))
+        warnings.append("The network's own powers have no solution, so the tables are of the first step.")
+    warnings += (result := load_flow_result(state)).warnings + period_in_words(network, request.period, flow)
+    return result.model_copy(update={"period": flow.summary(), "warnings": warnings})
 
 
 def load_flow_result(state: SolvedState) -> LoadFlowResult:

@@ -167,6 +167,10 @@ class Load(Element):
     """`current_share` for the reactive power, where it differs."""
     q_impedance_share: Share | None = None
     """`impedance_share` for the reactive power, where it differs."""
+    profile: Id | None = None
+    """The name of a series of factors on its power; without one, it is constant."""
+    q_profile: Id | None = None
+    """The same for its reactive power, where that differs."""
 
 
 class Generator(Element):
@@ -181,6 +185,10 @@ class Generator(Element):
     """What it feeds into a fault at its bus, as kVA at nominal voltage; nothing when absent."""
     rx_ratio: NonNegative | None = None
     """Resistance over reactance of a rotating machine; without it, the unit is a converter."""
+    profile: Id | None = None
+    """The name of a series of factors on its power; without one, it is constant."""
+    q_profile: Id | None = None
+    """The same for its reactive power, where that differs."""
 
 
 class Capacitor(Element):

@@ -13,6 +13,7 @@ from domain.network.bounds import make_bounds
 from domain.network.document import Network
 from domain.network.elements import Limits, Load
 from domain.network.injections import Injections, read_injections
+from domain.network.series import at_step
 from domain.network.switchgear import Switchgear, read_switchgear
 from domain.network.terminals import OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.wiring import Wiring, compile_wiring, indexes_of
@@ -94,7 +95,7 @@ class Grid(Wiring):
         return replace(self, is_source=self.is_source & ~buses) if (self.is_source & buses).any() else self
 
     def ids(self, elements: str, chosen: Flags) -> list[str]:
-        """Of the chosen "buses", "branches", "switches" or "generators"."""
+        """Of the chosen "branches", or of one of the network's lists."""
         if elements == "branches":
             return [self.branch_ids[place] for place in places(chosen).tolist()]
         return [getattr(self.network, elements)[place].id for place in places(chosen).tolist()]
@@ -139,6 +140,9 @@ def make_grid(network: Network, request: StudyRequest | None = None) -> Grid:
     ]
     switches, is_source = np.array(rows, SWITCH), np.zeros(len(wiring.kv), np.bool_)
     by_branch, is_source[wiring.source_bus] = np.argsort(switches["branch"], kind="stable"), True
+    injections = read_injections(network, wiring.bus_index, request.load_scale)
+    if (factors := request.first_step) is not None:
+        injections = at_step(network, injections, factors)
     return Grid(
         **vars(wiring),
         network=network,
@@ -149,7 +153,7 @@ def make_grid(network: Network, request: StudyRequest | None = None) -> Grid:
             switches["branch"][by_branch], np.arange(len(wiring.to_bus) + 1)
         ).tolist(),
         is_source=is_source,
-        injections=read_injections(network, wiring.bus_index, request.load_scale),
+        injections=injections,
         limits=limits,
         bounds=(bounds := make_bounds(wiring, limits)),
         tolerated=bounds,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domain.compiled import Records, record
+from domain.compiled import Floats, Records, record
 from domain.network.document import Network
 from domain.network.elements import Capacitor, Generator, Load
 from domain.network.wiring import indexes_of
@@ -28,6 +28,8 @@ class Injections(NamedTuple):
     generators: Records
     capacitors: Records
     load_scale: float
+    # By load: how many times its demand it draws, having been off for a while. No count of kW includes it.
+    cold_factors: Floats | None = None
 
 
 def with_rx_ratio(rx_ratio: float) -> complex:

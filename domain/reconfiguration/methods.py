@@ -9,7 +9,7 @@ from domain.fields import Model
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import UNSOLVED_VIOLATION
 from domain.network.terminals import Statuses
-from domain.reconfiguration.auto.search import search_auto
+from domain.reconfiguration.auto.search import best_at_steps, search_auto
 from domain.reconfiguration.exact.search import search_exact
 from domain.reconfiguration.published.fireworks import FireworksOptions, search_fireworks
 from domain.reconfiguration.published.fuzzy_heuristic import search_fuzzy_heuristic
@@ -91,4 +91,4 @@ def search_by_the_rules(
     return Found(answer, problem, first.statuses)
 
 
-__all__ = ["METHODS", "HarmonyOptions", "search_by_the_rules", "search_with_units"]
+__all__ = ["METHODS", "HarmonyOptions", "best_at_steps", "search_by_the_rules", "search_with_units"]

@@ -5,6 +5,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from domain.fields import Flag, Model, examples
+from domain.loadflow.models import PeriodComparison
+from domain.requests import OverPeriod
 from domain.search.models import SwitchingGoal
 from domain.switching.models import Plan
 
@@ -13,7 +15,7 @@ MethodName = Literal[
 ]
 
 
-class ReconfigurationRequest(SwitchingGoal):
+class ReconfigurationRequest(SwitchingGoal, OverPeriod):
     """Find the best radial switch positions, and the steps that lead there."""
 
     model_config = examples({}, {"max_operations": 4})
@@ -61,7 +63,7 @@ class Alternative(Model):
 
     operations: int
     loss_kw: float
-    """Real loss, kW."""
+    """Real loss, kW; over a period, its mean."""
     objective_value: float
     feasible: bool
     """Whether it keeps every limit."""
@@ -91,3 +93,5 @@ class ReconfigurationResult(Plan):
     """From iterative methods: the best objective value after each iteration."""
     alternatives: list[Alternative] | None = None
     """If asked for: from the fewest operations up to the plan's, each better than the one before."""
+    period: PeriodComparison | None = None
+    """If the request has one. `feasible` and `objective_value` then speak of all its steps."""

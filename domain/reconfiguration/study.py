@@ -2,15 +2,18 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from domain.control import Control
 from domain.errors import invalid
 from domain.fields import Model
+from domain.loadflow.period_words import period_in_words
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.terminals import CLOSED, Statuses
+from domain.network.variation import vary
 from domain.reconfiguration.alternatives import search_shorter, worthwhile
 from domain.reconfiguration.methods import METHODS, Found, search_by_the_rules
 from domain.reconfiguration.models import (
@@ -21,6 +24,7 @@ from domain.reconfiguration.models import (
     ReconfigurationRequest,
     ReconfigurationResult,
 )
+from domain.reconfiguration.period import PeriodSearch
 from domain.requests import read_request
 from domain.search.objectives import memberships, objective_guide
 from domain.search.planning import find_way, higher_loss_in_words, incurable_in_words, search_time_s
@@ -44,6 +48,10 @@ def check_reconfiguration(
         )
         raise invalid("objective", message)
     options = read_request(method.options_model, request.options, "options")
+    if request.period and request.objective != "loss":
+        raise invalid(
+            "objective", "Over a period the objective is the energy lost; use loss, or leave out period."
+        )
     present = present_state(network, request)
     if request.objective == "load_balance" and not present.grid.is_rated.any():
         message = (
@@ -61,80 +69,120 @@ def run_reconfiguration(
     limit_s = request.time_limit_s or METHODS[request.method].time_limit_s
     with control.study_limit(limit_s):
         present, problem, options = check_reconfiguration(network, request)
+        period = (
+            PeriodSearch(problem, present, vary(present.grid, request.period.data), control)
+            if request.period
+            else None
+        )
         with control.time_limit(search_time_s(problem, present, limit_s, time.monotonic() - started_s)):
-            (answer, problem, _), shorter = _search(request, options, problem, present, control)
+            (answer, problem, _), shorter = _search(request, options, problem, present, period, control)
         was_cut_short = control.was_cut_short and (request.alternatives or not answer.proven_optimal)
         final, steps, shortfall = find_way(
             problem, present, solve_answer(problem, present, answer.statuses), control
         )
 
-    if was_cut_short and not steps and present.totals.violation and not answer.proven_infeasible:
+    if (
+        was_cut_short
+        and not steps
+        and (period.today if period else present).breaks_limits
+        and not answer.proven_infeasible
+    ):
         shortfall = NO_TIME_FOR_A_PLAN
     fields = plan_fields(present, final, steps)
-    is_infeasible = answer.proven_infeasible and not fields["feasible"]
+    if period and request.period:
+        fields["period"], remarks = period.compare(final, answer.proven_infeasible)
+        fields["feasible"] = fields["period"].after.hours_outside_limits == 0
+        remarks += period_in_words(network, request.period, period.chosen.over_all(final))
+    else:
+        remarks = incurable_in_words(
+            present, final, "switching", answer.proven_infeasible and not fields["feasible"]
+        )
+        remarks += higher_loss_in_words(problem, present, final, f"the objective is {request.objective}")
     fields["warnings"] = [
         *filter(None, [shortfall]),
-        *incurable_in_words(present, final, "switching", is_infeasible),
-        *higher_loss_in_words(problem, present, final, f"the objective is {request.objective}"),
+        *remarks,
         *fields["warnings"],
         *problem.warnings,
         *[CUT_SHORT] * was_cut_short,
     ]
     parts, bound_kw, gap_percent = _parts(problem, final), answer.lower_bound_kw, None
+    value = period.value_kw(final.statuses) if period else parts.objective_value
     if bound_kw is not None and fields["feasible"]:
-        bound_kw = min(bound_kw, parts.objective_value)
-        gap_percent = 100 * (1 - bound_kw / parts.objective_value) if parts.objective_value > 0 else 0.0
+        bound_kw = min(bound_kw, value)
+        gap_percent = 100 * (1 - bound_kw / value) if value > 0 else 0.0
     return ReconfigurationResult(
         **fields,
-        objective_value=parts.objective_value,
+        objective_value=value,
         parts=parts,
         parts_before=_parts(problem, present) if fields["before"] else None,
         proven_optimal=answer.proven_optimal and shortfall is None,
-        proven_infeasible=is_infeasible,
+        proven_infeasible=answer.proven_infeasible and not fields["feasible"],
         lower_bound_kw=bound_kw,
         gap_percent=gap_percent,
         proof_note=answer.proof_note,
         load_flows=answer.load_flows,
         convergence=answer.convergence,
-        alternatives=_alternatives(problem, present, final, shorter) if request.alternatives else None,
+        alternatives=_alternatives(problem, present, final, shorter, period)
+        if request.alternatives
+        else None,
     )
 
 
 def _search(
-    request: ReconfigurationRequest, options: Model, problem: Problem, present: SolvedState, control: Control
+    request: ReconfigurationRequest,
+    options: Model,
+    problem: Problem,
+    present: SolvedState,
+    period: PeriodSearch | None,
+    control: Control,
 ) -> tuple[Found, list[Statuses]]:
     """The answer, and if asked for, the worthwhile states with fewer operations."""
+    method = METHODS[request.method]
 
     def search(posed: Problem, stage: Control) -> Found:
-        return search_by_the_rules(METHODS[request.method], options, posed, present, stage)
+        return search_by_the_rules(method, options, posed, present, stage)
 
+    with control.share(share := _PLAN_SHARE if request.alternatives else 1):
+        stage = control.stage(0, share) if request.alternatives else control
+        found = period.run(method, options, stage) if period else search(problem, stage)
     if not request.alternatives:
-        return search(problem, control), []
-    with control.share(_PLAN_SHARE):
-        found = search(problem, control.stage(0, _PLAN_SHARE))
+        return found, []
+    problem, present = period.pose() if period else (problem, present)
     operations, stage = problem.operations(found.answer.statuses), control.stage(_PLAN_SHARE, 1)
-    answers = [
-        found.answer,
-        *search_shorter(lambda *given: search(*given).answer, problem, operations, stage),
-    ]
-    # A shorter search may have had more luck than the plan's own.
-    *shorter, best = worthwhile(found.problem, [answer.statuses for answer in answers])
-    load_flows = sum(answer.load_flows for answer in answers)
+    answers = search_shorter(lambda *given: search(*given).answer, problem, operations, stage)
+    # A shorter search may have had more luck than the plan's own, but was not held to all steps of a period.
+    *shorter, best = worthwhile(found.problem, [answer.statuses for answer in (found.answer, *answers)])
+    shorter, best = ([*shorter, best], found.answer.statuses) if period else (shorter, best)
+    load_flows = sum(answer.load_flows for answer in (found.answer, *answers))
     return found._replace(answer=replace(found.answer, statuses=best, load_flows=load_flows)), shorter
 
 
 def _alternatives(
-    problem: Problem, present: SolvedState, final: SolvedState, shorter: list[Statuses]
+    problem: Problem,
+    present: SolvedState,
+    final: SolvedState,
+    shorter: list[Statuses],
+    period: PeriodSearch | None,
 ) -> list[Alternative]:
     states = [present.fork(problem.positions(statuses)) for statuses in shorter]
     most = _operations(problem, final)
+
+    def figures(state: SolvedState) -> dict[str, Any]:
+        if period is None:
+            value, loss_kw = _parts(problem, state).objective_value, state.totals.loss_kw
+            return {"objective_value": value, "loss_kw": loss_kw, "feasible": not state.breaks_limits}
+        value, flow = period.value_kw(state.statuses), period.chosen.over_all(state)
+        return {
+            "objective_value": value,
+            "loss_kw": flow.loss_kwh / flow.hours,
+            "feasible": not flow.breaks_limits,
+        }
+
     return [
         Alternative(
             operations=_operations(problem, state),
-            loss_kw=state.totals.loss_kw,
-            objective_value=_parts(problem, state).objective_value,
-            feasible=state.totals.violation == 0,
             open_switches=problem.grid.ids("switches", ~state.closed),
+            **figures(state),
         )
         for state in [*(one for one in states if _operations(problem, one) < most), final]
         if state.totals.is_solved

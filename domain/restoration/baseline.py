@@ -9,7 +9,9 @@ from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, make_grid
+from domain.network.injections import Injections
 from domain.network.terminals import CLOSED
+from domain.network.variation import vary
 from domain.restoration.limits import fill_relaxed, limits_in_force
 from domain.restoration.models import ResupplyRequest
 from domain.topology.groups import group_buses
@@ -52,7 +54,9 @@ class Baseline:
         self.buses = np.zeros(len(grid.kv), BUS_TERMS)
         self.branches = np.zeros(len(grid.to_bus), BRANCH_TERMS)
         self.buses["phase"] = solved.flow.buses["no_load_voltage"]
-        _weigh(grid, self.buses)
+        # Over a period, a load is worth its energy.
+        period = getattr(request, "period", None)
+        _weigh(grid, vary(grid, period.data).mean() if period else grid.injections, self.buses)
         _name_areas(self.present, self.buses, self.branches)
         # These hold for a fault that nothing has tripped for.
         self.limits = limits_in_force(self.present, self.present, request.strict_limits)
@@ -62,8 +66,8 @@ class Baseline:
             self.circuit = with_bounds(solved.circuit, grid.held_to(self.limits.bounds))
 
 
-def _weigh(grid: Grid, buses: Records) -> None:
-    loads, generators, capacitors, scale = grid.injections
+def _weigh(grid: Grid, injections: Injections, buses: Records) -> None:
+    loads, generators, capacitors, scale, _ = injections
     weights = np.array([load.priority for load in grid.network.loads]) * np.abs(loads["kva"].real)
     buses["weight"] = np.bincount(loads["bus"], weights, len(buses)) * scale
     at_buses = np.concatenate([loads["bus"], generators["bus"], capacitors["bus"]])

@@ -1,6 +1,5 @@
 """The contingency study: a restoration for a fault in each zone in turn."""
 
-import os
 from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.compiled import Flags
-from domain.control import Control
+from domain.control import Control, core_count
+from domain.loadflow.measured import some_violations
 from domain.network.document import Network
 from domain.network.grid import look_up
 from domain.restoration.baseline import Baseline
 from domain.restoration.models import ContingencyCase, ContingencyRequest, ContingencyResult
 from domain.restoration.outage import Case, Outage
 from domain.restoration.resupply import find_resupply
-from domain.switching.plans import CUT_SHORT, some_violations
+from domain.switching.plans import CUT_SHORT
 from domain.topology.zones import isolate
 from domain.words import counted
 
@@ -92,17 +92,13 @@ def _study_cases(baseline: Baseline, faults: list[Fault], control: Control) -> l
     tripped, cases = isolate(baseline.grid, baseline.zones).branches, []
     study_case = partial(_study_case, baseline, tripped, control.quiet())
     waiting = takewhile(lambda _fault: not control.stopped, faults)
-    with ThreadPoolExecutor(_core_count(), "contingency") as pool:
+    with ThreadPoolExecutor(core_count(), "contingency") as pool:
         queued = deque(pool.submit(study_case, fault) for fault in islice(waiting, _MOST_QUEUED))
         while queued:
             cases.append(queued.popleft().result())
             queued.extend(pool.submit(study_case, fault) for fault in islice(waiting, 1))
             control.report(len(cases) / len(faults))
     return [case for case in cases if case]
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _study_case(baseline: Baseline, tripped: Flags, control: Control, fault: Fault) -> ContingencyCase | None:

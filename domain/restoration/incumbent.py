@@ -8,7 +8,7 @@ import numpy as np
 from domain.compiled import Flags, Floats, Records, copy_into, inner_kernel, lean_kernel, record, squared
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow
-from domain.loadflow.balanced.measuring import source_power
+from domain.loadflow.balanced.measuring import source_power, voltage_range
 from domain.loadflow.balanced.state import MAX_PHASE_MISMATCH_DEG
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import OPEN_AT_FROM, OPEN_AT_TO, Statuses
@@ -101,11 +101,11 @@ def _voltage_violation(incumbent: Incumbent, circuit: Circuit, flow: Flow) -> fl
         if not region.is_solved:
             total += _note(worst, COLLAPSE, index, solved.region, 0.0, region.violation / region.bus_count)
         elif region.violation_count > 0 and bus.source < 0:
-            is_touched, v_pu = incumbent.is_touched[terms.area], math.sqrt(squared(solved.voltage))
+            is_touched, (low, high) = incumbent.is_touched[terms.area], voltage_range(circuit, flow, index)
             v_min = bus.v_min if is_touched else terms.relaxed_v_min
             v_max = bus.v_max if is_touched else terms.relaxed_v_max
-            total += _note(worst, VOLTAGE, index, solved.region, -v_pu, v_min - v_pu)
-            total += _note(worst, VOLTAGE, len(circuit.buses) + index, solved.region, v_pu, v_pu - v_max)
+            total += _note(worst, VOLTAGE, index, solved.region, -low, v_min - low)
+            total += _note(worst, VOLTAGE, len(circuit.buses) + index, solved.region, high, high - v_max)
     return total
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from domain.compiled import Flags, Floats, Indexes, Records
 from domain.loadflow.balanced.circuit import BASE_KVA
+from domain.loadflow.measured import Measured
 from domain.loadflow.old_violations import no_worse_than
-from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
 from domain.network.bounds import by_kind
 from domain.network.grid import Grid
@@ -23,13 +23,13 @@ class LimitsInForce(NamedTuple):
     relaxed: Floats
 
 
-def limits_in_force(before_fault: SolvedState, present: SolvedState, is_strict: bool) -> LimitsInForce:
+def limits_in_force(before_fault: Measured, present: Measured, is_strict: bool) -> LimitsInForce:
     if not is_strict:
         return LimitsInForce(bounds := no_worse_than(before_fault), bounds)
     grid = present.grid
-    if present.totals.violation == 0:
+    if not present.breaks_limits:
         return LimitsInForce(grid.bounds, grid.bounds)
-    readings, first_loading = present.readings(), 2 * len(grid.kv)
+    readings, first_loading = present.readings().copy(), 2 * len(grid.kv)
     readings[:first_loading][np.tile(grid.is_source, 2)] = np.nan
     worse = np.append(
         readings[:first_loading] + _UNTOUCHED_MARGIN_PU, readings[first_loading:] * _UNTOUCHED_LOADING_FACTOR

@@ -1,12 +1,12 @@
 """The requests and results of the restoration and contingency studies."""
 
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from domain.fields import Count, Flag, Id, Model, examples
-from domain.loadflow.models import Violation
-from domain.requests import KeepLoops, SearchRequest
+from domain.loadflow.models import PeriodComparison, Violation
+from domain.requests import KeepLoops, OverPeriod, SearchRequest
 from domain.switching.models import Plan, Step
 
 Then = Literal["operations", "loss", "loss_and_voltage"]
@@ -34,7 +34,7 @@ class ResupplyRequest(SearchRequest):
     """What to do with dead sections from which the faulted zone cannot be reached through dead buses."""
 
 
-class RestorationRequest(ResupplyRequest):
+class RestorationRequest(ResupplyRequest, OverPeriod):
     """Isolate faults, and bring back as much load as the limits allow."""
 
     model_config = examples({"faulted_branches": ["5"]}, {"faulted_buses": ["14"], "then": "loss"})
@@ -45,6 +45,8 @@ class RestorationRequest(ResupplyRequest):
     """Faulted buses, besides the network's standing faults."""
     planned: Flag = False
     """Take those elements out for work: nothing trips, load moves first, and the zone is isolated last."""
+    cold_load_factor: Annotated[float, Field(strict=True, ge=1, le=100)] = 1
+    """Multiplies the load that is restored, for the first hour."""
     method: Literal["auto", "fireworks"] = "auto"
     """`auto` is the quickest and best; `fireworks` is a published method for minimising `then`."""
     options: dict[str, Any] = Field(default_factory=dict)
@@ -102,6 +104,10 @@ class RestorationResult(Plan):
     """From `fireworks`: the best objective value after each iteration."""
     return_steps: list[Step]
     """The checked steps from the plan's final state back to normal, once the faults are repaired."""
+    cold_loads: list[str] = Field(default_factory=list)
+    """The loads that draw `cold_load_factor` times their demand in the steps' load flows and in `after`."""
+    period: PeriodComparison | None = None
+    """If the request has one. `feasible` and `worsens_limits` then speak of all its steps."""
 
 
 class ContingencyRequest(ResupplyRequest):

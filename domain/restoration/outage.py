@@ -3,13 +3,15 @@
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from domain.compiled import Flags, copied, places
 from domain.loadflow.balanced.per_unit import make_circuit
+from domain.loadflow.measured import Measured
 from domain.loadflow.short_circuit.protection import tolerating_ratings
+from domain.loadflow.state import SolvedState
 from domain.network.grid import Grid
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.baseline import Baseline
@@ -17,6 +19,7 @@ from domain.restoration.before_fault import state_before_fault, with_parallel_pa
 from domain.restoration.holds import Holds, lawful_holds, standing_holds
 from domain.restoration.isolating import find_trips
 from domain.restoration.limits import fill_relaxed, limits_in_force
+from domain.restoration.period import RestorationPeriod
 from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
 from domain.search.guards import with_guards
 from domain.search.spanning import by_current, without_loops
@@ -39,6 +42,7 @@ class Case:
     keeps_every_loop: bool = False
     # Whether healthy load may be cut off for a moment, to move a switch that cannot be moved live.
     may_interrupt: bool = False
+    period: RestorationPeriod | None = None
 
     @property
     def is_planned(self) -> bool:
@@ -50,16 +54,22 @@ class Outage:
         self.baseline, self.case, present, whole = baseline, case, baseline.present, baseline.grid
         self.isolation = case.isolation
         self.other_outages = other_outages(whole, baseline.live_buses, case.faulted)
-        self.grid = grid = self._isolated_grid()
+        grid = self._isolated_grid()
+        self.grid = grid = case.period.when_switching(grid) if case.period else grid
         closed = grid.switches["closed"]
         self.buses, self.branches = buses, branches = copied(baseline.buses), copied(baseline.branches)
         self.before_fault, self.guessed = state_before_fault(present, case.faulted)
         self.yardstick = with_parallel_paths(self.before_fault, case.tripped)
         self.limits, self.circuit = baseline.limits, baseline.circuit
-        if self.yardstick is not present and not baseline.request.strict_limits:
+        if case.period:
+            self.limits = case.period.limits(self.yardstick, present)
+            fill_relaxed(grid, self.limits, buses, branches)
+        elif self.yardstick is not present and not baseline.request.strict_limits:
             self.limits = limits_in_force(self.yardstick, present, is_strict=False)
             fill_relaxed(grid, self.limits, buses, branches)
-        if grid.is_source is not whole.is_source or self.limits.bounds is not baseline.limits.bounds:
+        if case.period:
+            self.circuit = case.period.circuit(present, grid.held_to(self.limits.bounds))
+        elif grid.is_source is not whole.is_source or self.limits.bounds is not baseline.limits.bounds:
             self.circuit = make_circuit(grid.held_to(self.limits.bounds))
         # Operations are counted from `start`, the isolated state.
         self.choices = choices = make_choices(grid, self.circuit, operation_counts(grid, grid.operable()))
@@ -111,8 +121,12 @@ class Outage:
             self.holds = lawful._replace(by_reason=self.holds.by_reason | lawful.by_reason)
         return grid
 
-    def with_case(self, **changes: bool) -> "Outage":
-        return Outage(self.baseline, replace(self.case, **changes))  # type: ignore[arg-type]
+    def with_case(self, **changes: Any) -> "Outage":
+        return Outage(self.baseline, replace(self.case, **changes))
+
+    def measured(self, final: SolvedState) -> Measured:
+        """At its worst over the period, if there is one."""
+        return self.case.period.chosen.over_all(final) if self.case.period else final
 
     def tolerating_ratings(self, grid: Grid) -> Grid:
         """Nobody is shed for a rating that was exceeded before the fault, or is by its isolation alone."""

@@ -7,6 +7,7 @@ import numpy as np
 from domain.compiled import places
 from domain.control import Control
 from domain.errors import NoSolutionError
+from domain.loadflow.measured import some_violations
 from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.bounds import make_bounds
@@ -23,7 +24,6 @@ from domain.switching.plans import (
     NO_TIME_FOR_ALL_STEPS,
     back_to_rest,
     plan_fields,
-    some_violations,
     summaries_s,
 )
 from domain.switching.sequencer import order_steps
@@ -71,6 +71,10 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     grid, target = (state := _start(resupply)).grid, resupply.final
     border = outage.case.faulted.border & ~outage.grid.switches["closed"]
     isolating = isolating_steps(state, outage.trips, border, outage.buses["is_healthy"])
+    if outage.grid.injections is not grid.injections:
+        # From here on, what comes back is cold.
+        state.set_injections(outage.grid.injections)
+        grid = state.grid
     if grid.tolerated is not target.grid.tolerated or outage.case.is_planned:
         target = present.fork(target.closed, grid)
     supply = Supply(
@@ -88,6 +92,7 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     if (is_late or is_overdue) and not steps and resupply.search.incumbent.best_rank[LOST] > 0:
         warnings.append(f"{NO_TIME_FOR_A_PLAN} These steps only isolate the fault.")
     fields = plan_fields(present, resupply.final, _named(resupply, isolating + steps))
+    fields["feasible"] = not outage.measured(resupply.final).breaks_limits
     fields["warnings"] = (
         warnings + _limits_in_words(resupply) + _shedding_in_words(resupply) + fields["warnings"]
     )
@@ -144,7 +149,7 @@ def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) ->
 
 def _limits_in_words(resupply: Resupply) -> list[str]:
     final, network = resupply.final, resupply.final.grid.network
-    if final.totals.violation == 0:
+    if not (measured := resupply.search.outage.measured(final)).breaks_limits:
         if resupply.search.outage.case.is_planned and network.emergency_limits:
             usual = final.fork(final.closed, final.grid.held_to(make_bounds(final.grid, network.limits)))
             lead = "The work would rely on emergency_limits; the usual limits are broken"
@@ -156,7 +161,7 @@ def _limits_in_words(resupply: Resupply) -> list[str]:
         lead = "Limits were already broken on feeders that the plan does not touch; nobody is shed for them"
     else:
         lead = "These limits were broken before the fault, and the plan makes them no worse"
-    return [f"{lead}: {some_violations(resupply.final)}."]
+    return [f"{lead}: {some_violations(measured) or 'some step has no solution'}."]
 
 
 def _shedding_in_words(resupply: Resupply) -> list[str]:

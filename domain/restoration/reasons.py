@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from domain.compiled import Flags, places
+from domain.loadflow.measured import violation_of
 from domain.loadflow.models import Violation
-from domain.loadflow.state import violation_of
 from domain.network.terminals import CLOSED
 from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, PROTECTION, SOURCE_CAPACITY
 from domain.restoration.models import Reason, UnservedLoad
@@ -34,7 +34,8 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
     outage, grid, explained = search.outage, search.outage.grid, []
     # Both cost more than the rest of a plan that leaves only the faulted zone off.
     pickups, held = cache(search.trial_pickups), cache(partial(_held_switches, outage))
-    for load in grid.loads_at(~live):
+    loads = grid.injections.loads
+    for load, p_kw in zip(grid.loads_at(~live), loads["kva"].real[~live[loads["bus"]]].tolist(), strict=True):
         if outage.isolation.buses[bus := grid.bus_index[load.bus]]:
             why = _reason("faulted_zone", _IN_ZONE)
         elif outage.other_outages[bus] and outage.baseline.request.other_outages == "leave":
@@ -48,7 +49,7 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
             why = _reason("no_path", f"{_NO_PATH}, other than through the faulted zone.")
         why |= {"priority": load.priority, "customers": load.customers}
         explained.append(
-            UnservedLoad(id=load.id, bus=load.bus, p_kw=load.p_kw * grid.injections.load_scale, **why)
+            UnservedLoad(id=load.id, bus=load.bus, p_kw=p_kw * grid.injections.load_scale, **why)
         )
     return explained
 

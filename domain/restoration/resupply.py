@@ -8,6 +8,7 @@ from domain.compiled import Flags
 from domain.control import Control
 from domain.fields import Model
 from domain.loadflow.state import SolvedState
+from domain.loadflow.totals import LIMIT_SLACK
 from domain.restoration.incumbent import try_state
 from domain.restoration.loss_minimisation import minimise_by_method, minimise_loss, rank_by_then
 from domain.restoration.outage import Outage
@@ -16,8 +17,9 @@ from domain.restoration.search import Search
 from domain.search.problem import Answer
 from domain.topology.groups import live_buses
 
-# Of the time, the rest is for the search that may interrupt.
+# Of the time, the rest is for a search that may have to follow.
 _FIRST_SHARE = 0.5
+_MOST_ROUNDS = 12
 
 
 class Resupply(NamedTuple):
@@ -26,6 +28,8 @@ class Resupply(NamedTuple):
     proven_optimal: bool
     # From `fireworks`, unless it found no state within the limits.
     answer: Answer | None
+    # Whether some step of the period is beyond the limits in force.
+    fails_later: bool = False
 
     @property
     def is_restored(self) -> Flags:
@@ -35,7 +39,7 @@ class Resupply(NamedTuple):
 
     @property
     def worsens_limits(self) -> bool:
-        return bool(self.search.incumbent.best_rank[VIOLATION] > 0)
+        return self.fails_later or bool(self.search.incumbent.best_rank[VIOLATION] > 0)
 
     @property
     def is_shed(self) -> Flags:
@@ -45,6 +49,27 @@ class Resupply(NamedTuple):
 
 
 def find_resupply(outage: Outage, control: Control, fireworks_options: Model | None = None) -> Resupply:
+    """Over a period, search again for as long as the answer fails at steps that the search did not see."""
+    if (period := outage.case.period) is None:
+        return _find_at_chosen_steps(outage, control, fireworks_options)
+    chosen = period.chosen
+    for done in range(_MOST_ROUNDS):
+        with control.keeping_back(2 * chosen.flow_s), control.share(1 if chosen.has_all else _FIRST_SHARE):
+            resupply = _find_at_chosen_steps(outage, control, fireworks_options)
+        bounds = outage.limits.relaxed if outage.baseline.request.strict_limits else outage.limits.bounds
+        fails = chosen.add_worst(flow := chosen.over_all(resupply.final), outage.limits.bounds)
+        control.report(1 - 0.5 ** (done + 1))
+        if not fails or control.stopped:
+            break
+        outage = outage.with_case()
+    fails = bool(flow.unsolved_hours or (flow.excess(bounds) > LIMIT_SLACK).any())
+    is_exact = chosen.has_all or outage.baseline.request.then == "operations"
+    return resupply._replace(
+        proven_optimal=resupply.proven_optimal and is_exact and not fails, fails_later=fails
+    )
+
+
+def _find_at_chosen_steps(outage: Outage, control: Control, fireworks_options: Model | None) -> Resupply:
     (search, is_proven), then, answer = _search_lawfully(outage, control), outage.baseline.request.then, None
     if then != "operations" or fireworks_options is not None:
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.

@@ -1,11 +1,15 @@
 """The restoration study: isolate the faults, search, and turn the answer into a checked plan."""
 
+from typing import Any
+
 import numpy as np
 
 from domain.compiled import Indexes
 from domain.control import Control
 from domain.errors import InvalidInputError, invalid
 from domain.fields import Model
+from domain.loadflow.models import PeriodComparison
+from domain.loadflow.period_words import period_in_words
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up
 from domain.reconfiguration.methods import METHODS
@@ -13,10 +17,11 @@ from domain.requests import read_request
 from domain.restoration.baseline import Baseline
 from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.outage import Case, Outage
+from domain.restoration.period import RestorationPeriod
 from domain.restoration.planning import plan_resupply
 from domain.restoration.rank import VALUE
 from domain.restoration.reasons import explain_unserved
-from domain.restoration.resupply import find_resupply
+from domain.restoration.resupply import Resupply, find_resupply
 from domain.restoration.returning import plan_return
 from domain.switching.plans import CUT_SHORT, summaries_s
 from domain.topology.zones import isolate
@@ -60,6 +65,32 @@ def check_restoration(network: Network, request: RestorationRequest) -> tuple[Ou
     return outage, options
 
 
+def _over_time(outage: Outage, request: RestorationRequest, control: Control) -> Outage:
+    grid = outage.baseline.grid
+    # Planned work moves its load while that is on.
+    is_off = ~(outage.baseline.live_buses if request.planned else outage.buses["is_healthy"])
+    is_cold = is_off[grid.injections.loads["bus"]] & (request.cold_load_factor > 1)
+    if request.period is None and not is_cold.any():
+        return outage
+    return outage.with_case(period=RestorationPeriod(grid, request, is_cold, control))
+
+
+def _of_time(resupply: Resupply, request: RestorationRequest, warnings: list[str]) -> dict[str, Any]:
+    """The result's fields about cold load and the period."""
+    outage, final = resupply.search.outage, resupply.final
+    if (period := outage.case.period) is None:
+        return {}
+    is_cold = (period.cold_factors > 1) & final.live_buses[final.grid.injections.loads["bus"]]
+    fields: dict[str, Any] = {"cold_loads": final.grid.ids("loads", is_cold)}
+    if request.period:
+        before, after = period.before(outage.yardstick), period.chosen.over_all(final)
+        fields["period"] = PeriodComparison(
+            before=before.summary(), after=after.summary(), first_step=request.period.data.at(0)
+        )
+        warnings += period_in_words(final.grid.network, request.period, after)
+    return fields
+
+
 def run_restoration(
     network: Network, request: RestorationRequest | None = None, control: Control | None = None
 ) -> RestorationResult:
@@ -69,6 +100,7 @@ def run_restoration(
     with control.study_limit(limit_s):
         with control.time_limit(limit_s and limit_s * (1 - _SEQUENCING_SHARE)):
             outage, options = check_restoration(network, request)
+            outage = _over_time(outage, request, control)
             with control.keeping_back(summaries_s(outage.baseline.present)):
                 resupply = find_resupply(outage, control, options if request.method == "fireworks" else None)
         was_cut_short = control.was_cut_short and not resupply.proven_optimal
@@ -83,6 +115,7 @@ def run_restoration(
         fields["warnings"].append("fireworks found no state within the limits; this plan is not its answer.")
     faulted_branches, faulted_buses = _faults(grid, request)
     return RestorationResult(
+        **_of_time(resupply, request, fields["warnings"]),
         **fields,
         faulted_branches=[grid.branch_ids[branch] for branch in faulted_branches],
         faulted_buses=[network.buses[bus].id for bus in faulted_buses],

@@ -36,11 +36,7 @@ class Breakpoints(Model):
     """Of (largest - smallest) / largest feeder current."""
 
 
-class SwitchingRules(SearchRequest):
-    max_operations: Count | None = None
-    """The most switches whose position may change."""
-    operation_cost_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 0
-    """The loss that each operation must save to be worth it, kW."""
+class SwitchRules(SearchRequest):
     remote_only: Flag = False
     """Operate only remote switches."""
     allow_interruptions: Flag = False
@@ -51,6 +47,13 @@ class SwitchingRules(SearchRequest):
     """The only switches that may be operated; by default, all."""
     keep_lines_live: Flag = False
     """Leave no line that is live today open at both ends, where a switch at one end will do."""
+
+
+class SwitchingRules(SwitchRules):
+    max_operations: Count | None = None
+    """The most switches whose position may change."""
+    operation_cost_kw: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 0
+    """The loss that each operation must save to be worth it, kW."""
 
 
 class SwitchingGoal(SwitchingRules):

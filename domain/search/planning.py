@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domain.control import Control
+from domain.loadflow.measured import some_violations
 from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.loadflow.state import SolvedState
@@ -19,7 +20,6 @@ from domain.switching.plans import (
     NO_TIME_FOR_A_PLAN,
     NO_TIME_FOR_ALL_STEPS,
     back_to_rest,
-    some_violations,
     summaries_s,
 )
 from domain.switching.sequencer import order_steps

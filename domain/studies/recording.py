@@ -3,6 +3,7 @@
 import numpy as np
 
 from domain.compiled import Flags
+from domain.loadflow.measured import some_violations
 from domain.loadflow.short_circuit.protection import beyond_ratings
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
@@ -11,7 +12,6 @@ from domain.network.state import StateChange, SwitchChange
 from domain.network.terminals import CLOSED
 from domain.studies.outcome import Outcome
 from domain.switching.course import Course, FaultLists, faults_of
-from domain.switching.plans import some_violations
 from domain.topology.groups import live_buses
 from domain.topology.zones import live_faults
 

@@ -10,7 +10,6 @@ from domain.switching.checks import BEYOND_DUTY, BEYOND_RATING, LIMITS_BROKEN, O
 from domain.switching.dead_equipment import ENERGISES, LEAVES_DEAD
 from domain.switching.models import Step
 from domain.switching.steps import CUTS_OFF
-from domain.words import violation_in_words
 
 CUT_SHORT = "The time limit ended the search; a better plan may exist."
 NO_TIME_FOR_A_PLAN = "The time limit is too short for even a first safe plan; allow more time."
@@ -20,7 +19,6 @@ NO_TIME_FOR_ALL_STEPS = (
 _NO_SAFE_ORDER = "no order was found that does so all the way"
 _BROKEN_AT_FIRST = "the present one does not, nor do some on the way"
 _STEPS_NAMED = 20
-_VIOLATIONS_NAMED = 5
 _MOST_STEPS_TAKEN_BACK = 8
 _SECONDS_PER_VIOLATION, _SECONDS_PER_BUS = 1e-5, 1e-6
 
@@ -47,13 +45,6 @@ def steps_with_warnings(steps: list[Step], counts: Callable[[str], bool] = is_do
     numbers = [str(number) for number, step in enumerate(steps, 1) if any(map(counts, step.warnings))]
     more = " and more" if len(numbers) > _STEPS_NAMED else ""
     return f"see step {', '.join(numbers[:_STEPS_NAMED])}{more}" if numbers else ""
-
-
-def some_violations(state: SolvedState) -> str:
-    """The worst few, and how many more there are."""
-    named = [violation_in_words(vars(one)) for one in state.violations(_VIOLATIONS_NAMED)]
-    more = [f"and {left:,} more"] if (left := state.totals.violation_count - len(named)) > 0 else []
-    return "; ".join([words[0].lower() + words[1:] for words in named] + more)
 
 
 def summaries_s(*states: SolvedState) -> float:

@@ -19,6 +19,8 @@ BUS = record(
     source=np.int32,  # -1 without a source in service
     first_end=np.int32,  # its branch ends are ends[first_end:stop_end]
     stop_end=np.int32,
+    first_term=np.int32,  # over a period, its demand varies by period.terms[first_term:stop_term]
+    stop_term=np.int32,
 )
 
 # From `from_bus`: an ideal transformer ratio:1, then a pi section of shunt, impedance, shunt.
@@ -61,6 +63,25 @@ GUARD = record(
     ends_zone=np.bool_,
 )
 
+# Steps of a period are solved side by side, up to so many in a block.
+LANES = 32
+# A part of a bus's demand, for each unit by which a series differs from the circuit's own step.
+TERM = record(power=np.complex128, series=np.int32, exponent=np.int32)  # of |V|
+
+
+class Steps(NamedTuple):
+    """With these, a circuit's loss is its mean over them, and each limit is judged at its worst."""
+
+    terms: Records
+    # By block, series and lane. After the last series come the steps' weights.
+    differences: Floats
+    lane_count: int
+    # The address of lanes.solve_steps; 0 without a period.
+    solver: int
+
+
+NO_PERIOD = Steps(np.empty(0, TERM), np.empty((0, 0, LANES)), 0, 0)
+
 
 class Circuit(NamedTuple):
     buses: Records
@@ -73,3 +94,4 @@ class Circuit(NamedTuple):
     tolerated_excess: Floats
     # For the buses and then the branches, in a search of a network with pickups; else empty.
     guards: Records
+    period: Steps

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from domain.compiled import Floats, Indexes, Records, record
-from domain.loadflow.balanced.circuit import Circuit
+from domain.loadflow.balanced.circuit import LANES, Circuit
 from domain.network.terminals import Statuses
 
 DEAD = -1
@@ -106,6 +106,23 @@ NEWTON_NODE = record(
 # A node's impedance for the minimum fault current, and the reach of the switch that guards it.
 GUARDED_NODE = record(impedance=np.complex128, reach=np.float64)
 
+_BY_LANE = (np.float64, LANES)
+# A node, or a link, at each step of a block. It draws U (power / |U|^2 + current / |U| + admittance).
+LANE_NODE = record(
+    **{
+        f"{name}_{part}": _BY_LANE
+        for name in ("voltage", "current", "power", "scratch", "constant_current", "admittance")
+        for part in ("re", "im")
+    }
+)
+# A block's results, summed over the regions solved since they were cleared. Extremes are squared.
+BLOCK_FLOW = record(
+    **dict.fromkeys(("loss", "violation", "lowest", "highest", "loading", "p", "q"), _BY_LANE)
+)
+# A limit's worst reading, squared for a voltage or a loading, and the step of that: block * LANES + lane.
+WORST_STEP = record(reading=np.float64, step=np.int64)
+_NO_STEPS = np.empty(0, LANE_NODE), np.empty((0, 0), BLOCK_FLOW), np.empty(0, WORST_STEP)
+
 
 class Flow(NamedTuple):
     statuses: Statuses
@@ -123,6 +140,18 @@ class Flow(NamedTuple):
     newton_nodes: Records
     loop_jacobian: Floats
     guarded: Records
+    # Over a period. Where a source has a capacity, the blocks have a further row for each head's power.
+    lanes: Records
+    blocks: Records
+    worst: Records
+
+
+def _work_for_steps(circuit: Circuit, max_loops: int) -> tuple[Records, Records, Records]:
+    rows = 1 + len(circuit.heads) * bool(np.isfinite(circuit.sources["max_power"]).any())
+    blocks = np.zeros((rows, len(circuit.period.differences)), BLOCK_FLOW)
+    blocks["lowest"] = np.inf
+    lanes = np.empty(len(circuit.buses) + len(circuit.heads) + max_loops, LANE_NODE)
+    return lanes, blocks, np.zeros(len(circuit.tolerated_excess), WORST_STEP)
 
 
 def make_flow(
@@ -137,7 +166,11 @@ def make_flow(
     regions["is_stale"] = True
     stale = np.arange(-1, len(regions), dtype=np.int32)
     stale[0] = len(regions)
+    lanes, blocks, worst = _work_for_steps(circuit, max_loops) if circuit.period.solver else _NO_STEPS
     return Flow(
+        lanes=lanes,
+        blocks=blocks,
+        worst=worst,
         statuses=statuses.copy(),
         buses=buses,
         branches=np.zeros(branch_count, SERIES_FLOW),

@@ -41,13 +41,22 @@ def voltage_excess(circuit: Circuit, bus: int, v_pu: float) -> tuple[float, int]
 
 
 @inner_kernel
+def voltage_range(circuit: Circuit, flow: Flow, bus: int) -> tuple[float, float]:
+    """A live bus's lowest and highest voltage, which differ only over a period."""
+    if circuit.period.solver:
+        return math.sqrt(-flow.worst[bus].reading), math.sqrt(flow.worst[len(circuit.buses) + bus].reading)
+    v_pu = math.sqrt(squared(flow.buses[bus].voltage))
+    return v_pu, v_pu
+
+
+@inner_kernel
 def harm_of(circuit: Circuit, limit: int, excess: float) -> float:
     harm: float = excess - circuit.tolerated_excess[limit]
     return harm if harm > LIMIT_SLACK else 0.0
 
 
 @inner_kernel
-def _count_violation(circuit: Circuit, region: Any, limit: int, excess: float) -> None:
+def count_violation(circuit: Circuit, region: Any, limit: int, excess: float) -> None:
     region.violation += excess
     region.harm += harm_of(circuit, limit, excess)
     region.violation_count += 1
@@ -72,7 +81,7 @@ def _measure_branch(circuit: Circuit, flow: Flow, region: Any, index: int) -> No
             region.rated_count += 1
         if loading > circuit.max_loading[index] * (1 + LIMIT_SLACK):
             excess = loading / circuit.max_loading[index] - 1
-            _count_violation(circuit, region, 2 * len(circuit.buses) + index, excess)
+            count_violation(circuit, region, 2 * len(circuit.buses) + index, excess)
 
 
 @inner_kernel
@@ -86,7 +95,7 @@ def _measure_bus(circuit: Circuit, flow: Flow, region: Any, index: int) -> None:
     region.bus_count += 1
     excess, limit = voltage_excess(circuit, index, magnitude)
     if excess > LIMIT_SLACK:
-        _count_violation(circuit, region, limit, excess)
+        count_violation(circuit, region, limit, excess)
 
 
 @inner_kernel

@@ -7,7 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from domain.compiled import Complexes, Flags, Floats, Records, copied
-from domain.loadflow.balanced.circuit import BASE_KVA, BRANCH, BUS, END, GUARD, HEAD, SOURCE, Circuit
+from domain.loadflow.balanced.circuit import (
+    BASE_KVA,
+    BRANCH,
+    BUS,
+    END,
+    GUARD,
+    HEAD,
+    NO_PERIOD,
+    SOURCE,
+    Circuit,
+)
 from domain.network.bounds import by_kind, excess_over
 from domain.network.document import Network
 from domain.network.elements import Line, Transformer
@@ -59,7 +69,9 @@ def _compile_model(network: Network) -> Circuit:
     sources["voltage"] = [cmath.rect(one.v_pu, math.radians(one.angle_deg)) for one in network.sources]
     sources["max_power"] = [(one.max_kva or math.inf) / BASE_KVA for one in network.sources]
     ends, heads = wire(buses, branches, sources)
-    return Circuit(buses, branches, ends, sources, heads, np.empty(0), np.empty(0), np.empty(0, GUARD))
+    return Circuit(
+        buses, branches, ends, sources, heads, np.empty(0), np.empty(0), np.empty(0, GUARD), NO_PERIOD
+    )
 
 
 def _model_lines(branches: Records, lines: Sequence[Line], kv: Floats) -> None:
@@ -127,14 +139,17 @@ def wire(buses: Records, branches: Records, sources: Records) -> tuple[Records, 
 
 
 def _add_demand(buses: Records, grid: Grid) -> None:
-    loads, generators, capacitors, load_scale = grid.injections
+    loads, generators, capacitors, load_scale, cold_factors = grid.injections
 
-    def add(field: str, elements: Records, kva: Complexes, scale: float) -> None:
+    def add(field: str, elements: Records, kva: Complexes | Floats, scale: float) -> None:
         if len(elements):
             np.add.at(buses[field], elements["bus"], kva * (scale / BASE_KVA))
 
     add("power", loads, loads["kva"], load_scale)
     buses["load"] = buses["power"].real
+    if cold_factors is not None:
+        add("power", loads, loads["kva"] * (cold_factors - 1), load_scale)
+        (loads := loads.copy())["kva"] *= cold_factors
     if loads["current_share"].any() or loads["impedance_share"].any():
         for name in ("current", "impedance"):
             share, kva = loads[f"{name}_share"], loads["kva"]

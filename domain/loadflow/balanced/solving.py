@@ -1,13 +1,18 @@
 """Change a flow, and solve again only what the change touched."""
 
-from domain.compiled import inner_kernel, lean_kernel
+import numpy as np
+
+from domain.compiled import call_at, inner_kernel, lean_kernel
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow
 from domain.loadflow.balanced.guarding import guard_region
 from domain.loadflow.balanced.measuring import measure_region, measure_source_bus, sum_regions
 from domain.loadflow.balanced.sweep import sweep_region
-from domain.loadflow.balanced.tracing import trace_region
+from domain.loadflow.balanced.tracing import Trace, trace_region
 from domain.loadflow.totals import Totals
+
+# In place of a region: what a period's solver is called with last.
+SOURCES = -1
 
 
 @inner_kernel
@@ -22,6 +27,12 @@ def _mark_stale(flow: Flow, region: int) -> None:
 def touch_bus(flow: Flow, bus: int) -> None:
     """Say that the bus's demand changed in the circuit."""
     _mark_stale(flow, flow.buses[bus].region)
+
+
+@inner_kernel
+def touch_all(flow: Flow) -> None:
+    for region in range(len(flow.regions)):
+        _mark_stale(flow, region)
 
 
 @lean_kernel
@@ -97,6 +108,10 @@ def _refresh(circuit: Circuit, flow: Flow, sweep: bool) -> None:
             measure_region(circuit, flow, index, trace, is_solved)
             if len(circuit.guards) and flow.regions[index].is_solved:
                 guard_region(circuit, flow, index, trace)
+            if circuit.period.solver and sweep:
+                call_at(circuit.period.solver, (circuit, flow, np.int64(index), trace))
+    if circuit.period.solver:
+        call_at(circuit.period.solver, (circuit, flow, SOURCES, Trace(0, 0, 0)))
     flow.stale[0] = 0
 
 

@@ -1,24 +1,28 @@
 """The balanced solver behind the boundary: the kernels, and a sparse solve for what is heavily meshed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Floats, Indexes, Records, lean_kernel, squared
+from domain.compiled import Complexes, Flags, Floats, Indexes, Records, lean_kernel
 from domain.loadflow.balanced.circuit import BASE_KVA, Circuit
 from domain.loadflow.balanced.flow import DEAD, SWEEP_LOOPS, Flow, make_flow
-from domain.loadflow.balanced.measuring import branch_terminals, source_power
+from domain.loadflow.balanced.measuring import branch_terminals, source_power, voltage_range
 from domain.loadflow.balanced.newton import solve_by_newton
 from domain.loadflow.balanced.per_unit import make_circuit, with_bounds
+from domain.loadflow.balanced.period import solve_period
 from domain.loadflow.balanced.solving import set_status, solve, touch_bus
 from domain.loadflow.balanced.tracing import path_between
+from domain.loadflow.period import PeriodFlow
 from domain.loadflow.state import BRANCH_FLOW, SolvedState
 from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
+from domain.network.variation import Variation
 
 # Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
 MAX_PHASE_MISMATCH_DEG = 10.0
@@ -60,8 +64,8 @@ def _fill_readings(circuit: Circuit, flow: Flow, bounds: Floats, readings: Float
         bus, wiring = flow.buses[index], circuit.buses[index]
         if bus.region == DEAD or not flow.regions[bus.region].is_solved:
             continue
-        readings[bus_count + index] = math.sqrt(squared(bus.voltage))
-        readings[index] = -readings[bus_count + index]
+        lowest, readings[bus_count + index] = voltage_range(circuit, flow, index)
+        readings[index] = -lowest
         for place in range(wiring.first_end, wiring.stop_end):
             end = circuit.ends[place]
             is_live = (
@@ -129,6 +133,8 @@ class BalancedState(SolvedState):
     def _solve_the_rest(self) -> bool:
         """The regions that have too many loops for the kernels."""
         flow, regions = self._flow, self._flow.regions
+        if self.circuit.period.solver:
+            return False
         is_left = ~regions["is_solved"] & (regions["loop_count"] > min(len(flow.loop_matrix), SWEEP_LOOPS))
         if len(unsolved := regions[is_left & (regions["owner"] == np.arange(len(regions)))]) == 0:
             return False
@@ -152,6 +158,11 @@ class BalancedState(SolvedState):
         readings = np.empty(len(self.grid.bounds))
         _fill_readings(self.circuit, self.flow, self.grid.bounds, readings)
         return readings
+
+    def over_period(self, variation: Variation, report: Callable[[float], None]) -> PeriodFlow:
+        if (loop_count := self.totals.loop_count) > _MOST_SWEPT_LOOPS:
+            return super().over_period(variation, report)
+        return solve_period(self.grid, self.statuses, loop_count, variation, report)
 
     def voltages_pu(self) -> Complexes:
         return self.flow.buses["voltage"]

@@ -16,6 +16,7 @@ from domain.reconfiguration.auto.limit_annealing import VISITS_PER_BUS_SOLVED, W
 from domain.reconfiguration.auto.linear_model import LinearModel, make_model
 from domain.reconfiguration.auto.recombination import recombine
 from domain.reconfiguration.auto.ring import Ring, make_ring
+from domain.reconfiguration.auto.shaking import shake
 from domain.search.evaluator import Score, adopt, is_better, score
 from domain.search.problem import CircuitProblem
 from domain.search.tree import freeze, make_tree, write_statuses
@@ -69,6 +70,15 @@ class Chain:
             pass
 
     def run_frozen(self, sweeps: int) -> None:
+        self.improve(self.annealed(sweeps))
+
+    def shaken(self, exchanges: int) -> Statuses:
+        """The best state after so many random exchanges."""
+        adopt(self.evaluator, self.best)
+        shake(self.evaluator, self._tree, exchanges, self._random)
+        return self.evaluator.flow.statuses.copy()
+
+    def annealed(self, sweeps: int) -> Statuses:
         adopt(self.evaluator, self.best)
         score(self.evaluator)
         freeze(self.evaluator, self._tree)
@@ -79,7 +89,7 @@ class Chain:
             run = Run(hot_kw, cold_kw, sweeps, self._random, self._stop_flag)
             anneal_frozen(self.evaluator, self._tree, first, stop, run)
         write_statuses(self.evaluator, self._tree, self._trial)
-        self._improve(self._trial)
+        return self._trial
 
     def run_with_limits(self, sweeps: int) -> None:
         adopt(self.evaluator, self.best)
@@ -111,7 +121,7 @@ class Chain:
             return [len(self._tree.ties)]
         return pick_clusters(self.evaluator, self._tree, int(self._draw(*_CLUSTER_TIES)), self._random)
 
-    def _improve(self, statuses: Statuses) -> None:
+    def improve(self, statuses: Statuses) -> None:
         adopt(self.evaluator, statuses)
         settled = np.ones_like(statuses) if len(self._tree.ties) > MANY_TIES else self.best
         descend(self.evaluator, self._tree, settled, self._stop_flag)

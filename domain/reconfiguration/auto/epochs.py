@@ -7,6 +7,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from domain.control import Control
 from domain.network.terminals import OPEN_AT_BOTH
@@ -18,6 +19,7 @@ from domain.reconfiguration.auto.effort import (
     limited_effort,
     rounds_needed,
 )
+from domain.reconfiguration.auto.over_steps import search_steps
 from domain.reconfiguration.enumeration import enumerate_states, has_few_states
 from domain.search.objectives import LOSS
 from domain.search.problem import Answer, CircuitProblem
@@ -30,6 +32,9 @@ _LOSS_SHARE = 0.7
 
 
 def search_circuit(problem: CircuitProblem, control: Control, has_both_cores: bool = True) -> Answer:
+    if problem.circuit.period.solver:
+        search_step = partial(search_circuit, control=control.quiet(), has_both_cores=has_both_cores)
+        return search_steps(problem, control, search_step, has_both_cores)
     if has_few_states(problem, _ENUMERATION_WORK, control):
         return enumerate_states(problem, control)
     if control.stopped:

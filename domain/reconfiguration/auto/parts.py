@@ -56,6 +56,8 @@ def take_part(problem: CircuitProblem, flow: Flow, order: Indexes, is_inside: Fl
         ("power", 0),
         ("current_power", 0),
         ("impedance_power", 0),
+        ("first_term", 0),
+        ("stop_term", 0),
         ("v_min", 0),
         ("v_max", np.inf),
     ):
@@ -78,6 +80,7 @@ def take_part(problem: CircuitProblem, flow: Flow, order: Indexes, is_inside: Fl
         whole.max_loading[branches],
         whole.tolerated_excess[limits],
         whole.guards[np.append(buses, branches + len(number))] if len(whole.guards) else whole.guards,
+        whole.period,
     )
     start = flow.statuses[branches]
     live = flow.buses["region"][buses] != DEAD

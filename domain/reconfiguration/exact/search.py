@@ -53,6 +53,12 @@ def search_exact(problem: Problem, control: Control) -> Answer:
 
 def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     """Go on from any allowed state."""
+    if problem.circuit.period.solver:
+        if has_few_states(problem, _LONG_ENUMERATION_WORK, control):
+            return _enumerate(problem, start, control)
+        return replace(
+            start, proof_note="No proof: a period has no bound, and the states are too many to solve."
+        )
     if len(problem.circuit.guards):
         return _prove_with_guards(problem, start, control)
     objective = problem.request.objective
