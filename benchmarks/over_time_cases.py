@@ -1,18 +1,33 @@
-"""The day of the 33-bus network, read from a folder of tables with its exact answers."""
+"""The day of the 33-bus network, from a folder of tables with its exact answers; and SimBench's years."""
 
 import csv
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandapower
+
 import domain
 from domain.network.document import Network
+from domain.profiles import Profiles
+from tests.support.pandapower_plans import simbench_net
 
 
 class Day(NamedTuple):
     network: Network
     period: dict[str, Any]
     expected: dict[str, Any]
+
+
+class Year(NamedTuple):
+    network: Network
+    profiles: Profiles
+
+
+def simbench_year(code: str) -> Year:
+    file = domain.UploadedFile("net.json", pandapower.to_json(simbench_net(code)).encode())
+    imported = domain.import_network([file])
+    return Year(imported.network, imported.profiles)
 
 
 def read_day(folder: Path) -> Day:

@@ -1,12 +1,12 @@
 """Series of factors over time, and the period of them that a study asks for."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from domain.errors import Defect, InvalidInputError, TooLargeError, invalid
 from domain.fields import Id, Model
 
 MAX_VALUES, MAX_STEPS, MAX_SERIES, MAX_FACTOR = 100_000_000, 1_000_000, 100_000, 1e6
-FIRST_YEAR, LAST_YEAR = 1900, 2999
+FIRST_YEAR, LAST_YEAR, LONGEST_STEP_MINUTES = 1900, 2999, 44_640
 IMPORTED = "imported"
 
 
@@ -27,8 +27,20 @@ def _in_range(time: datetime) -> datetime:
 
 
 Time = Annotated[datetime, AfterValidator(_in_range)]
-StepMinutes = Annotated[float, Field(ge=1 / 60, le=44_640)]
+StepMinutes = Annotated[float, Field(ge=1 / 60, le=LONGEST_STEP_MINUTES)]
 Factor = Annotated[float, Field(strict=True, ge=-MAX_FACTOR, le=MAX_FACTOR)]
+Series = Annotated[dict[Id, Annotated[list[Factor], Field(min_length=1)]], Field(min_length=1)]
+
+
+@cache
+def time_zones() -> set[str]:
+    return available_timezones() - {"localtime"}
+
+
+def check_time_zone(name: str) -> str:
+    if name not in time_zones():
+        raise ValueError("Use the IANA name of a time zone, such as Europe/Berlin")
+    return name
 
 
 def in_words(time: datetime) -> str:
@@ -67,7 +79,7 @@ class Clock:
         return replace(self, start=self.time_of(steps.start), step_count=len(steps))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profiles:
     clock: Clock
     names: Sequence[str]
@@ -82,6 +94,21 @@ class Profiles:
 
     def at(self, step: int) -> dict[str, float]:
         return dict(zip(self.names, self.factors[step].tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class ProfileSet:
+    """Profiles under a name. They may be large, so only the steps that are wanted are read."""
+
+    name: str
+    version: int
+    clock: Clock
+    names: Sequence[str]
+    read: Callable[[range], Profiles]
+
+
+def as_set(name: str, profiles: Profiles) -> ProfileSet:
+    return ProfileSet(name, 1, profiles.clock, profiles.names, profiles.part)
 
 
 def make_profiles(start: datetime, step_minutes: float, series: Mapping[str, Any], field: str) -> Profiles:
@@ -117,9 +144,7 @@ class Period(Model):
     """The time of the first step; UTC if it has no offset."""
     step_minutes: StepMinutes | None = None
     """The length of a step, minutes."""
-    series: Annotated[dict[Id, Annotated[list[Factor], Field(min_length=1)]], Field(min_length=1)] | None = (
-        None
-    )
+    series: Series | None = None
     """By name, a factor for each step."""
     profiles: Id | None = None
     """The name of a stored set of profiles."""
@@ -132,6 +157,7 @@ class Period(Model):
     next_hours: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """In place of `to`: so many hours from `from`, which then defaults to now."""
 
+    _set: ProfileSet | None = PrivateAttr(None)
     _loaded: Profiles | None = PrivateAttr(None)
 
     @model_validator(mode="after")
@@ -139,13 +165,15 @@ class Period(Model):
         inline = [self.start is not None, self.step_minutes is not None, self.series is not None]
         if inline != [self.profiles is None] * 3:
             raise ValueError("Give either `profiles`, or all of `start`, `step_minutes` and `series`")
+        if self.version and self.profiles is None:
+            raise ValueError("Only a stored set has a `version`")
         if self.to and self.next_hours:
             raise ValueError("Give `to` or `next_hours`, not both")
         return self
 
-    def steps_of(self, clock: Clock, now: datetime | None = None) -> range:
+    def steps_of(self, clock: Clock) -> range:
         """The steps that it asks for. `next_hours` may end early, with the set."""
-        first = self.from_time or ((now or datetime.now(UTC)) if self.next_hours else clock.start)
+        first = self.from_time or (datetime.now(UTC) if self.next_hours else clock.start)
         start, stop = math.floor((clock.aware(first) - clock.start) / clock.step), clock.step_count
         if self.next_hours:
             stop = min(stop, start + math.ceil(self.next_hours / clock.step_hours - 1e-9))
@@ -158,16 +186,29 @@ class Period(Model):
             raise invalid("period.to", f"{span}; give a time within them, and after `from`.")
         return range(start, stop)
 
-    def holding(self, profiles: Profiles) -> Self:
-        """With the steps of the stored set that it asks for."""
-        (copy := self.model_copy())._loaded = profiles
+    def pinned(self, named: ProfileSet | None, now: datetime) -> Self:
+        """With its set, and the version and time that make it the same period whenever it is solved."""
+        first = self.from_time or (now if self.next_hours else None)
+        copy = self.model_copy(update={"from_time": first, "version": named and named.version})
+        copy._set, copy._loaded = named, None
+        if named:
+            copy.steps_of(named.clock)
         return copy
+
+    @classmethod
+    def of(cls, profiles: Profiles, **window: Any) -> Self:
+        """Over profiles that were read from a file. `window` may have `from`, `to` and `next_hours`."""
+        period = cls.model_validate({"profiles": IMPORTED, **window})
+        return period.pinned(as_set(IMPORTED, profiles), datetime.now(UTC))
 
     @property
     def data(self) -> Profiles:
         if self._loaded is None:
-            if not (self.series and self.start and self.step_minutes):
-                raise invalid("period.profiles", f"No set of profiles is called {self.profiles!r}.")
-            whole = make_profiles(self.start, self.step_minutes, self.series, "period.series")
-            self._loaded = whole.part(self.steps_of(whole.clock))
+            named = self._set or as_set("", self._inline())
+            self._loaded = named.read(self.steps_of(named.clock))
         return self._loaded
+
+    def _inline(self) -> Profiles:
+        if not (self.series and self.start and self.step_minutes):
+            raise invalid("period.profiles", f"No set of profiles is called {self.profiles!r}.")
+        return make_profiles(self.start, self.step_minutes, self.series, "period.series")

@@ -37,6 +37,10 @@ class StudyRequest(Model):
         """By series, the factors at the time of switching; None where the powers are the network's own."""
         return None
 
+    @property
+    def is_over_time(self) -> bool:
+        return False
+
 
 class OverPeriod(StudyRequest):
     period: Period | None = None
@@ -45,6 +49,18 @@ class OverPeriod(StudyRequest):
     @property
     def first_step(self) -> Mapping[str, float] | None:
         return self.period.data.at(0) if self.period else None
+
+    @property
+    def is_over_time(self) -> bool:
+        return self.period is not None
+
+    @property
+    def step_count(self) -> int:
+        return self.period.data.clock.step_count if self.period else 1
+
+
+def period_of(request: StudyRequest) -> Period | None:
+    return request.period if isinstance(request, OverPeriod) else None
 
 
 class SearchRequest(StudyRequest):

@@ -3,14 +3,20 @@
 from domain.example import example_network
 from domain.kernel_cache import is_cached, mark_cached
 from domain.requests import StudyRequest
-from domain.studies import STUDY_KINDS, USUAL_KIND, StudyKind
+from domain.studies import PERIOD_KIND, STUDY_KINDS, USUAL_KIND, StudyKind
 
 # Any plan may need fault levels.
 _FIRST_STAGES = ("load_flow-auto", "short_circuit-auto", f"{USUAL_KIND}-auto")
+PERIOD_STAGE = f"{PERIOD_KIND}-auto"
 
 
 def stage_of(kind: StudyKind, request: StudyRequest) -> str:
     return f"{kind.name}-{getattr(request, 'method', 'auto')}"
+
+
+def stages_needed(kind: StudyKind, request: StudyRequest, *, is_checked: bool) -> set[str]:
+    """A plan `is_checked` if it is to be tried over stored profiles."""
+    return {stage_of(kind, request), *[PERIOD_STAGE] * (request.is_over_time or is_checked)}
 
 
 class WarmUp:

@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 
 from domain.version import __version__
-from service.api import exports, health, importing, kinds, networks, plans, schedules, studies
+from service.api import exports, health, importing, kinds, networks, plans, profiles, schedules, studies
 from service.api.guard import Guard
 from service.api.observing import Observing
 from service.api.openapi import describe_api
@@ -29,7 +29,8 @@ def create_app(runtime: Runtime) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.runtime = runtime
-    for module in (networks, importing, kinds, studies, plans, exports, schedules, health, pictures, pages):
+    api = (networks, importing, profiles, kinds, studies, plans, exports, schedules, health)
+    for module in (*api, pictures, pages):
         app.include_router(module.router)
     answer_errors_as_problems(app)
     describe_api(app)

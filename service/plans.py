@@ -4,6 +4,7 @@ from typing import Any
 
 from domain.fields import Model
 from domain.network.document import Network
+from domain.studies.over_profiles import does_harm
 from domain.switching.course import Course
 from domain.switching.models import Plan
 from service.storage.basis import switch_basis
@@ -17,7 +18,7 @@ class PlanHeadline(Model):
     operations: int
     """How many switches end in another position."""
     loss_before_kw: float | None
-    """Null where the present state has no solution."""
+    """Null where the present state has no solution. With a period, the losses are means over it."""
     loss_after_kw: float
     saving_kw: float | None
     """The loss before less the loss after, kW."""
@@ -27,10 +28,14 @@ class PlanHeadline(Model):
     """The load left without supply, kW."""
     cures_violations: bool
     """Whether the present state breaks a limit, or has no solution, and the final one keeps them all."""
+    does_harm: bool = False
+    """Whether it loses more energy, or breaks limits for longer, over the network's stored profiles."""
 
     def is_worth_switching(self, min_saving_kw: float) -> bool:
         saves_enough = self.saving_kw is not None and self.saving_kw >= min_saving_kw
-        return self.operations > 0 and (saves_enough or self.cures_violations or self.restored_kw > 0)
+        return self.operations > 0 and (
+            (saves_enough and not self.does_harm) or self.cures_violations or self.restored_kw > 0
+        )
 
 
 def course_values(course: Course, network: Network) -> dict[str, Any]:
@@ -42,14 +47,23 @@ def course_values(course: Course, network: Network) -> dict[str, Any]:
 
 def headline_of(plan: Plan) -> PlanHeadline:
     before, after = plan.before, plan.after
+    before_kw, after_kw = before.loss_kw if before else None, after.loss_kw
+    was_broken = before is None or before.violation_count > 0
+    if period := getattr(plan, "period", None):
+        before_kw = None if period.before.unsolved_hours else period.before.loss_kwh / period.before.hours
+        after_kw, was_broken = (
+            period.after.loss_kwh / period.after.hours,
+            period.before.hours_outside_limits > 0,
+        )
     return PlanHeadline(
         feasible=plan.feasible,
         operations=plan.operations,
-        loss_before_kw=before.loss_kw if before else None,
-        loss_after_kw=after.loss_kw,
-        saving_kw=before.loss_kw - after.loss_kw if before else None,
+        loss_before_kw=before_kw,
+        loss_after_kw=after_kw,
+        saving_kw=None if before_kw is None else before_kw - after_kw,
         # Rounded, as the two sums add the same loads in different orders.
         restored_kw=round(after.served_kw - before.served_kw, 6) if before else 0,
         unserved_kw=after.unserved_kw,
-        cures_violations=plan.feasible and (before is None or before.violation_count > 0),
+        cures_violations=plan.feasible and was_broken,
+        does_harm=does_harm(plan.warnings),
     )

@@ -22,6 +22,7 @@ from service.storage.claims import Claims
 from service.storage.database import Database
 from service.storage.keys import KeyStore
 from service.storage.networks import NetworkStore
+from service.storage.profiles import ProfileStore
 from service.storage.retention import tidy
 from service.storage.schedules import ScheduleStore
 from service.storage.studies import StudyStore
@@ -40,13 +41,16 @@ class Runtime:
         self.keys = KeyStore(database)
         self.networks = NetworkStore(database, settings.cached_elements)
         self.studies = StudyStore(database, self.networks.revisions)
+        self.profiles = ProfileStore(database)
         self.schedules = ScheduleStore(database)
         self._claims = Claims(database, self.worker_id)
         self._queue = JobQueue(database)
         self.kernels, revisions = WarmUp(), self.networks.revisions
-        self.runner = Runner(self._claims, revisions, self.metrics, self.kernels, settings.study_deadline_s)
+        self.runner = Runner(
+            self._claims, revisions, self.profiles, self.metrics, self.kernels, settings.study_deadline_s
+        )
         self.submissions = Submissions(
-            database, self._queue, self.runner, self.worker_id, settings.max_queued_studies
+            database, self._queue, self.runner, self.profiles, self.worker_id, settings.max_queued_studies
         )
         self.is_stopping = False
         self._duties: list[Repeating] = []
@@ -62,7 +66,7 @@ class Runtime:
         )
         concurrency = settings.concurrent_studies if take_queued_studies else None
         self._queue.start(self.worker_id, self.runner.run_queued, concurrency)
-        scheduler = Scheduler(self.database, self.networks, self.schedules, self._queue)
+        scheduler = Scheduler(self.database, self.networks, self.profiles, self.schedules, self._queue)
         self._duties += [
             Repeating("supervision", 0.25, self.runner.supervise),
             Repeating("recovery", 1, self._sweep),

@@ -4,11 +4,13 @@ Pydantic and `json` hold the GIL for a whole call, so one call on a big network 
 event loop even from another thread.
 """
 
+import io
 import json
 import zlib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_json
 
@@ -50,6 +52,15 @@ def pack(json_text: bytes) -> bytes:
 
 def unpack(stored: bytes) -> bytes:
     return zlib.decompress(stored)
+
+
+def pack_columns(columns: dict[str, Any]) -> bytes:
+    np.savez(stored := io.BytesIO(), **columns)
+    return stored.getvalue()
+
+
+def unpack_columns(stored: bytes) -> dict[str, Any]:
+    return dict(np.load(io.BytesIO(stored), allow_pickle=False))
 
 
 def pack_network(network: Network) -> bytes:

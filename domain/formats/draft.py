@@ -8,6 +8,7 @@ from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError, TooLarg
 from domain.network.checks import ELEMENT_LISTS
 from domain.network.document import Network
 from domain.network.reading import MAX_BUSES, MAX_ELEMENTS, read_network
+from domain.profiles import Profiles
 
 _IDS_SHOWN = 8
 
@@ -39,6 +40,7 @@ class Draft:
         """The file blamed for a defect of the network as a whole."""
         self.name: str | None = None
         self.limits: dict[str, float] = {}
+        self.profiles: Profiles | None = None
         self.elements: dict[str, list[dict[str, Any]]] = {name: [] for name in ELEMENT_LISTS}
         self._places: dict[str, list[Place]] = {name: [] for name in ELEMENT_LISTS}
         self._rows: dict[str, list[int]] = {name: [] for name in ELEMENT_LISTS}

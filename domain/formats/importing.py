@@ -1,11 +1,11 @@
 """From uploaded files, of any format that Tiepoint reads, to a checked network."""
 
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from domain.errors import InvalidInputError, TooLargeError, invalid
 from domain.formats.draft import Draft, refuse
+from domain.formats.files import UploadedFile, in_file, is_json, named, text_in
 from domain.formats.limits import MAX_FILES, MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.matpower.case import is_matpower, read_matpower
 from domain.formats.pandapower.frames import is_pandapower
@@ -15,25 +15,29 @@ from domain.formats.tables.delimited import read_delimited
 from domain.formats.tables.layout import Sheet
 from domain.formats.tables.network import read_tables
 from domain.formats.tables.workbook import is_workbook, read_workbook
-from domain.formats.text import decode
 from domain.network.document import Network
 from domain.network.reading import read_network
+from domain.profiles import Profiles
 
-# A comment is no JSON, but its file is best answered with JSON's own error.
-_JSON_START = re.compile(r'\s*+(?:(?://|/\*|#).*+\s*+){0,20}+(?:\{|\[\s*+[\[\]{"\d])')
-_CODE_FENCE = re.compile(r"```\w*+")
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+__all__ = ["Imported", "UploadedFile", "import_network"]
+
 _LOWEST_KV, _HIGHEST_KV = 0.001, 2000
 
 
-class UploadedFile(NamedTuple):
-    name: str
-    content: bytes
-
-
-class Imported(NamedTuple):
+class _NetworkAndWarnings(NamedTuple):
     network: Network
     warnings: list[str]
+
+
+class Imported(_NetworkAndWarnings):
+    """It unpacks as a pair."""
+
+    profiles: Profiles | None = None
+    """Those that came with the network, as SimBench's do."""
+
+    def with_profiles(self, profiles: Profiles | None) -> Self:
+        self.profiles = profiles
+        return self
 
 
 def import_network(
@@ -51,20 +55,19 @@ def import_network(
     Raises InvalidInputError with every defect found, or TooLargeError.
     """
     _check_request(files, kv)
-    files = [file._replace(name=_printable(file.name) or f"file {n}") for n, file in enumerate(files, 1)]
+    files = named(files)
     draft = Draft(files[0].name)
     sheets_by_file: list[tuple[str, list[Sheet]]] = []
     for file in files:
         if is_workbook(file.content):
             sheets_by_file.append((file.name, read_workbook(*file)))
             continue
-        text = _text_of(file, draft)
-        is_json = _JSON_START.match(text)
-        if not (is_json or is_matpower(text)):
+        text = text_in(file, draft)
+        if not (is_json(text) or is_matpower(text)):
             sheets_by_file.append((file.name, [read_delimited(file.name, text)]))
         elif len(files) > 1:
             refuse("A JSON file or a MATPOWER case holds a whole network; upload it alone.", file.name)
-        elif not is_json:
+        elif not is_json(text):
             read_matpower(draft, text, kv)
         else:
             if kv is not None:
@@ -89,36 +92,6 @@ def _check_request(files: Sequence[UploadedFile], kv: float | None) -> None:
         raise invalid("kv", message)
 
 
-def _printable(file_name: str) -> str:
-    return "".join(filter(str.isprintable, file_name[-200:]))
-
-
-def _in_file(file: str, failure: InvalidInputError) -> InvalidInputError:
-    return InvalidInputError(defect.model_copy(update={"file": file}) for defect in failure.defects)
-
-
-def _text_of(file: UploadedFile, draft: Draft) -> str:
-    try:
-        text, guessed_encoding = decode(file.content)
-    except InvalidInputError as failure:
-        raise _in_file(file.name, failure) from None
-    if not text or text.isspace():
-        refuse("The file is empty.", file.name)
-    if _BINARY.search(text[:4096].rstrip("\x00")):
-        message = (
-            "This is neither plain text nor a workbook: it holds control characters. Unpack a compressed "
-            "file; save a .mat case as .m with savecase, and a pickled pandapower network with to_json."
-        )
-        refuse(message, file.name)
-    if guessed_encoding:
-        draft.warn(
-            f"{file.name} is not Unicode, and was read as {guessed_encoding}; check names with accents."
-        )
-    if fence := _CODE_FENCE.match(text):
-        text = text[fence.end() :].rstrip().removesuffix("```")
-    return text
-
-
 def _import_json(
     draft: Draft, text: str, network_id: str | None, name: str | None, switch_every_line: bool
 ) -> Imported:
@@ -129,9 +102,9 @@ def _import_json(
                 draft.warn("`switch_every_line` is for pandapower files, and is not used.")
             return Imported(read_network(_own_document(data, network_id, name)), draft.warnings)
     except InvalidInputError as failure:
-        raise _in_file(draft.file, failure) from None
+        raise in_file(draft.file, failure) from None
     read_pandapower(draft, data, switch_every_line)
-    return Imported(draft.finish(network_id, name), draft.warnings)
+    return Imported(draft.finish(network_id, name), draft.warnings).with_profiles(draft.profiles)
 
 
 def _own_document(data: Any, network_id: str | None, name: str | None) -> object:

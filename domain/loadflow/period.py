@@ -98,7 +98,7 @@ class PeriodFlow(Measured):
             violations=self.violations(_VIOLATIONS_LISTED),
             series=_thinned(clock, figures),
         )
-        return summary.holding(figures | {"outside_limits": (self.by_step["violation"] > 0).astype(float)})
+        return summary.holding(figures | {"outside_limits": self.by_step["violation"] > 0})
 
     def figures(self) -> dict[str, Floats]:
         """By step, named as in a result."""

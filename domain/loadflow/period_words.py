@@ -6,9 +6,9 @@ from domain.loadflow.measured import some_violations
 from domain.loadflow.old_violations import no_worse_than
 from domain.loadflow.period import PeriodFlow
 from domain.network.document import Network
-from domain.network.series import series_named
+from domain.network.series import series_named, unmatched_in_words
 from domain.profiles import Period, in_words
-from domain.words import figure, some_ids
+from domain.words import figure
 
 
 def hours_in_words(hours: float) -> str:
@@ -46,8 +46,8 @@ def period_in_words(network: Network, period: Period, flow: PeriodFlow) -> list[
     named, warnings = series_named(network), []
     if not named:
         warnings.append("No load or generator has a profile, so every step of the period is the same.")
-    elif period.series and (unused := [name for name in period.series if name not in named]):
-        warnings.append(f"No load or generator follows these series: {some_ids(unused)}.")
+    elif period.series:
+        warnings += unmatched_in_words(network, list(period.series))
     if period.next_hours and flow.hours < period.next_hours - 1e-9:
         warnings.append(
             f"The profiles end after {hours_in_words(flow.hours)} of the {period.next_hours:g} asked for."

@@ -1,6 +1,6 @@
 """Which series each load and generator follows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,17 @@ def series_named(network: Network) -> set[str]:
         for name in (one.profile, one.q_profile)
         if name
     }
+
+
+def unmatched_in_words(network: Network, names: Sequence[str]) -> list[str]:
+    named, warnings = series_named(network), []
+    if missing := sorted(named.difference(names)):
+        warnings.append(
+            f"The network needs series that the set lacks, so no study can use it: {some_ids(missing)}."
+        )
+    if unused := [name for name in names if name not in named]:
+        warnings.append(f"No load or generator follows these series: {some_ids(unused)}.")
+    return warnings
 
 
 def find_followed(network: Network, index: Mapping[str, int]) -> Followed:

@@ -52,6 +52,10 @@ class RestorationRequest(ResupplyRequest, OverPeriod):
     options: dict[str, Any] = Field(default_factory=dict)
     """The method's own settings."""
 
+    @property
+    def is_over_time(self) -> bool:
+        return self.period is not None or self.cold_load_factor > 1
+
 
 class UnservedLoad(Model):
     """A load that the plan leaves without supply, and why."""

@@ -8,6 +8,7 @@ from domain.studies import (
     restoration,
     short_circuit,
     switching_check,
+    timetable,
 )
 from domain.studies.kind import StudyKind
 
@@ -19,9 +20,12 @@ _MODULES = (
     dg_placement,
     switching_check,
     short_circuit,
+    timetable,
 )
 STUDY_KINDS: dict[str, StudyKind] = {module.KIND.name: module.KIND for module in _MODULES}
 # What the command line and the console start with.
 USUAL_KIND = reconfiguration.KIND.name
+# Its exercises run the kernels that any study over time needs.
+PERIOD_KIND = timetable.KIND.name
 
-__all__ = ["STUDY_KINDS", "USUAL_KIND", "StudyKind"]
+__all__ = ["PERIOD_KIND", "STUDY_KINDS", "USUAL_KIND", "StudyKind"]

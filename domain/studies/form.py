@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from domain.fields import Model
+from domain.profiles import Period
 from domain.requests import LimitOverrides, StudyRequest
+
+_HOLDERS: dict[str, type[Model]] = {"limits": LimitOverrides, "period": Period}
 
 
 class Input(NamedTuple):
     """The field's type, default, range and choices come from the request's model."""
 
-    name: str  # or "limits.NAME"
+    name: str  # or "limits.NAME", or "period.NAME"
     label: str
     choice_labels: Mapping[str, str] = {}  # where the value itself will not do
     picks: Literal["branch", "bus"] | None = None  # it is a list of such elements' ids
@@ -23,7 +26,7 @@ class Input(NamedTuple):
 
 class FormField(Model):
     name: str
-    """The request's field; `limits.NAME` is one of its limits."""
+    """The request's field; `limits.NAME` is one of its limits, and `period.NAME` a field of its period."""
     label: str
     description: str
     type: Literal["number", "integer", "boolean", "string", "array"]
@@ -41,8 +44,8 @@ class FormField(Model):
 
 
 def describe_input(model: type[StudyRequest], given: Input) -> FormField:
-    holder = LimitOverrides if given.name.startswith("limits.") else model
-    field = holder.model_json_schema()["properties"][given.name.removeprefix("limits.")]
+    holder, _, name = given.name.rpartition(".")
+    field = _HOLDERS.get(holder, model).model_json_schema()["properties"][name]
     schema = field.get("anyOf", [field])[0]
     labels = {value: value.replace("_", " ").capitalize() for value in schema.get("enum", ())}
     return FormField(
@@ -59,6 +62,12 @@ CONDITIONS = (
     Input("limits.max_loading_percent", "Highest loading, %", is_folded=True),
     Input("limits.v_min_pu", "Lowest voltage, p.u.", is_folded=True),
     Input("limits.v_max_pu", "Highest voltage, p.u.", is_folded=True),
+)
+PERIOD = (
+    Input("period.profiles", "Over the set of profiles", is_folded=True),
+    Input("period.next_hours", "For the next hours", is_folded=True),
+    Input("period.from", "From, as 2026-06-01T00:00Z", is_folded=True),
+    Input("period.to", "To, as 2026-06-02T00:00Z", is_folded=True),
 )
 ONLY_SWITCHES = Input("switches", "Only these switches, with commas", flag="--only-switch", is_folded=True)
 KEEP_LINES_LIVE = Input("keep_lines_live", "Keep spare lines charged", preset=True)

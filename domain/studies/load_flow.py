@@ -1,9 +1,12 @@
 """The load flow study: its declaration, and what is shown of it."""
 
 from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
+from domain.loadflow.period_words import hours_in_words
 from domain.loadflow.study import check_load_flow, run_load_flow
+from domain.studies.form import CONDITIONS, PERIOD
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
+from domain.studies.periods import AT_THEIR_WORST, limits_over_time, periods_table
 from domain.studies.summary import Row, StudySummary, Table, listing, states_table, violations_table
 from domain.words import figure, limits_in_words
 
@@ -27,7 +30,24 @@ def _table(title: str, element: str, items: list[Data]) -> list[Table]:
 
 
 def _summarise(outcome: Outcome) -> StudySummary:
-    flow, summary = outcome.result, outcome.result["summary"]
+    instant = _of_an_instant(outcome.result)
+    if not (period := outcome.result.get("period")):
+        return instant
+    loss, has_load_off = figure(period["loss_kwh"]), outcome.result["summary"]["unserved_kw"]
+    return StudySummary(
+        title="Load flow over a period",
+        headline=f"{loss} kWh loss",
+        verdict=f"Over {hours_in_words(period['hours'])}, the loss is {loss} kWh, and the network "
+        f"{limits_over_time(period)}.",
+        tone="bad" if period["hours_outside_limits"] else "warning" if has_load_off else "good",
+        tables=[periods_table({"": period}), *violations_table(AT_THEIR_WORST, period), *instant.tables],
+        warnings=instant.warnings,
+        footnote="The diagram and the tables of one state have the network's own powers, with no profile.",
+    )
+
+
+def _of_an_instant(flow: Data) -> StudySummary:
+    summary = flow["summary"]
     buses = sorted(flow["buses"], key=lambda bus: bus["v_pu"] or 0)
     branches = sorted(
         flow["branches"], key=lambda one: (-(one["loading_percent"] or 0), -(one["current_a"] or 0))
@@ -58,9 +78,10 @@ KIND = StudyKind(
     result_model=LoadFlowResult,
     check=check_load_flow,
     run=run_load_flow,
-    is_quick=lambda network, _request: len(network.buses) <= 20_000,
+    is_quick=lambda network, request: len(network.buses) <= min(20_000, 5_000_000 / request.step_count),
     summarise=_summarise,
     action="Load flow",
     hint="The network as it stands",
+    form=[*CONDITIONS, *PERIOD],
     exercises=[{}, {"load_scale": 3.62}],  # so near collapse that only Newton-Raphson solves it
 )

@@ -4,10 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+from domain.loadflow.period_words import hours_in_words
 from domain.network.document import Network
 from domain.network.elements import Element, Transformer
 from domain.network.switchgear import KIND_NAMES
 from domain.studies.outcome import Data, Outcome
+from domain.studies.over_profiles import does_harm
+from domain.studies.periods import AT_THEIR_WORST, compared, limits_over_time
 from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
 from domain.switching.dead_equipment import ENERGISES
 from domain.switching.plans import is_cut_off, is_unlawful
@@ -32,13 +35,18 @@ _CHECKS = {
 
 def loss_in_words(plan: Data) -> tuple[str, str]:
     """As a headline, and as a sentence."""
-    after_kw = plan["after"]["loss_kw"]
-    if plan["before"] is None or figure(before_kw := plan["before"]["loss_kw"], 2) == figure(after_kw, 2):
-        return f"{figure(after_kw)} kW loss", f"The loss is {figure(after_kw, 2)} kW."
-    change = f" ({(after_kw / before_kw - 1) * 100:+z.1f}%)" if before_kw > 0 else ""
-    way = "falls" if after_kw < before_kw else "rises"
-    headline = f"{figure(before_kw)} → {figure(after_kw)} kW loss"
-    return headline, f"The loss {way} from {figure(before_kw, 2)} to {figure(after_kw, 2)} kW{change}."
+    name, unit, lead, states = "loss_kw", "kW", "The loss", plan
+    if plan.get("period"):
+        name, unit, states = "loss_kwh", "kWh", plan["period"]
+        lead = f"Over {hours_in_words(states['after']['hours'])}, the loss"
+    after = states["after"][name]
+    has_before = states["before"] and not states["before"].get("unsolved_hours")
+    if not has_before or figure(before := states["before"][name], 2) == figure(after, 2):
+        return f"{figure(after)} {unit} loss", f"{lead} is {figure(after, 2)} {unit}."
+    change = f" ({(after / before - 1) * 100:+z.1f}%)" if before > 0 else ""
+    way = "falls" if after < before else "rises"
+    headline = f"{figure(before)} → {figure(after)} {unit} loss"
+    return headline, f"{lead} {way} from {figure(before, 2)} to {figure(after, 2)} {unit}{change}."
 
 
 def plan_summary(
@@ -54,13 +62,14 @@ def plan_summary(
     is_allowed: bool = False,
 ) -> StudySummary:
     """A plan `is_allowed` if the limits that it breaks were broken before, and the study accepts that."""
-    plan = outcome.result
+    plan, period = outcome.result, outcome.result.get("period")
     is_allowed |= plan["feasible"]
     sentences = [
         "" if is_allowed else "No feasible plan was found.",
         gist,
         f"It takes {counted(len(outcome.steps), 'step')}." if outcome.steps else "No switch moves.",
-        f"The final state {limits_in_words(plan['after'])}.",
+        f"The final state {limits_over_time(period['after']) if period else limits_in_words(plan['after'])}.",
+        "It does harm over the stored profiles." * does_harm(plan["warnings"]),
         "Proven optimal." if plan.get("proven_optimal") and plan["feasible"] else "",
     ]
     if not plan.get("proven_optimal") and plan.get("lower_bound_kw") is not None:
@@ -75,26 +84,29 @@ def plan_summary(
             is_planned_work=bool(outcome.request.get("planned")),
         ),
         *after_steps,
-        states_table("Before and after", states),
-        *violations_table("Limits broken at the end", plan["after"]),
+        *([compared(period)] if period else []),
+        states_table("At the time of switching" if period else "Before and after", states),
+        *violations_table(
+            AT_THEIR_WORST if period else "Limits broken at the end", (period or plan)["after"]
+        ),
         *last,
     ]
     return StudySummary(
         title=title,
         headline=headline if is_allowed else f"No feasible plan: {headline}",
         verdict=" ".join(filter(None, sentences)),
-        tone=_tone(plan, is_allowed),
+        tone=tone_of(plan, is_allowed),
         tables=tables,
         warnings=plan["warnings"],
         footnote=not_checked_in_words(plan),
     )
 
 
-def _tone(plan: Data, is_allowed: bool) -> Literal["good", "warning", "bad"]:
+def tone_of(plan: Data, is_allowed: bool) -> Literal["good", "warning", "bad"]:
     warnings = [warning for step in plan["steps"] for warning in step["warnings"]]
     if not is_allowed or any(map(is_unlawful, warnings)):
         return "bad"
-    needs_care = any(warning.startswith(ENERGISES) for warning in warnings)
+    needs_care = any(warning.startswith(ENERGISES) for warning in warnings) or does_harm(plan["warnings"])
     return "warning" if needs_care or not plan["feasible"] or plan.get("unserved_loads") else "good"
 
 

@@ -53,6 +53,8 @@ def check_remaining(outcome: Outcome, live: Network, *, is_done: bool, is_return
     warnings = [f"Some steps have warnings: {see}."] * bool(see) + hazards_in_words(steps) + at_end
     if (scale := outcome.request.get("load_scale", 1)) != 1:
         warnings.append(f"The study had a load_scale of {scale:g}; this check takes the loads as they are.")
+    if outcome.request.get("period"):
+        warnings.append("The study had a period; this check takes the loads as they are, with no profile.")
     return RemainingSteps(
         safe=final.totals.is_solved and not (see or at_end),
         steps_done=done,
@@ -67,6 +69,9 @@ def _live_state(outcome: Outcome, live: Network, faults: Faults, is_return: bool
     grid = make_grid(network, outcome.conditions().model_copy(update={"load_scale": 1}))
     if not (is_return or outcome.request.get("planned")):
         grid = grid.without_sources_at(_among(grid.bus_index, outcome.result.get("isolated_buses", ())))
+    if not is_return:
+        # What the steps so far have restored may still be cold.
+        grid = outcome.with_cold_loads(grid, set(outcome.result.get("cold_loads", ())))
     return solve_grid(grid)
 
 

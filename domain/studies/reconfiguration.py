@@ -2,7 +2,7 @@
 
 from domain.reconfiguration.models import ReconfigurationRequest, ReconfigurationResult
 from domain.reconfiguration.study import check_reconfiguration, run_reconfiguration
-from domain.studies.form import KEEP_LINES_LIVE, ONLY_SWITCHES, SEARCH, Input
+from domain.studies.form import KEEP_LINES_LIVE, ONLY_SWITCHES, PERIOD, SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import loss_in_words, plan_summary
@@ -24,7 +24,12 @@ def _summarise(outcome: Outcome) -> StudySummary:
 def _alternatives(outcome: Outcome) -> list[Table]:
     plan, is_open = outcome.result, {one.id for one in outcome.network.switches if not one.closed}
     before_kw = plan["before"] and plan["before"]["loss_kw"]
-    saving_kw = before_kw and before_kw - plan["after"]["loss_kw"]
+    after_kw = plan["after"]["loss_kw"]
+    if period := plan.get("period"):
+        before_kw, after_kw = (
+            period[name]["loss_kwh"] / period[name]["hours"] for name in ("before", "after")
+        )
+    saving_kw = before_kw and before_kw - after_kw
 
     def row(state: Data) -> Row:
         opens = [one for one in state["open_switches"] if one not in is_open]
@@ -45,7 +50,7 @@ def _alternatives(outcome: Outcome) -> list[Table]:
             follow_up=None if is_plan else FollowUp("Plan", "reconfiguration", request),
         )
 
-    figures = ["Moves", "Loss, kW", "Of the saving, %"]
+    figures = ["Moves", "Mean loss, kW" if period else "Loss, kW", "Of the saving, %"]
     return listing("Shorter plans", ["Opens", "Closes"], figures, plan.get("alternatives") or [], row)
 
 
@@ -58,7 +63,8 @@ KIND = StudyKind(
     check=check_reconfiguration,
     run=run_reconfiguration,
     is_quick=lambda network, request: (
-        request.method == "auto" and len(network.buses) <= (70 if request.alternatives else 300)
+        request.method == "auto"
+        and len(network.buses) * max(1, request.step_count / 12) <= (70 if request.alternatives else 300)
     ),
     summarise=_summarise,
     action="Optimise",
@@ -70,6 +76,7 @@ KIND = StudyKind(
         Input("alternatives", "Show shorter plans too"),
         KEEP_LINES_LIVE,
         ONLY_SWITCHES,
+        *PERIOD,
     ],
     exercises=[
         {},

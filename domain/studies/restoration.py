@@ -2,7 +2,7 @@
 
 from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.study import check_restoration, run_restoration
-from domain.studies.form import SEARCH, Input
+from domain.studies.form import PERIOD, SEARCH, Input
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.plans import describe_switches, plan_summary, steps_table
@@ -38,6 +38,8 @@ def _summarise(outcome: Outcome) -> StudySummary:
     gist = f"{figure(plan['restored_kw'])} kW is {verb}, and {left} stays unserved."
     if plan.get("shed_kw"):
         gist += f" Of that, {figure(plan['shed_kw'])} kW is shed though the fault did not touch it."
+    if plan.get("cold_loads"):
+        gist += f" The checks take the restored load {outcome.request['cold_load_factor']:g} times, as cold."
     if faults := faults_in_words(plan):
         gist = f"{'Work' if is_planned else 'Fault'} on {faults}. {gist}"
     zone = [[label, ", ".join(plan[name])] for name, label in _ZONE.items() if plan[name]]
@@ -95,6 +97,8 @@ KIND = StudyKind(
         Input("faulted_buses", "Faulted buses", picks="bus", flag="--faulted-bus"),
         Input("planned", "Planned work, not a fault"),
         *RESUPPLY,
+        Input("cold_load_factor", "Cold load factor", is_folded=True),
+        *PERIOD,
     ],
     exercises=[
         {"faulted_branches": ["5"]},

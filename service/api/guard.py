@@ -12,6 +12,7 @@ from service.roles import Role
 from service.storage.keys import KeyStore
 
 _HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::\d+)?")
+_PROFILE_SET = re.compile(r"/v1/networks/[^/]+/profiles/[^/]+")
 
 
 def role_needed(method: str, path: str) -> Role | None:
@@ -20,7 +21,8 @@ def role_needed(method: str, path: str) -> Role | None:
         return None
     if method in ("GET", "HEAD"):
         return Role.VIEWER
-    if method in ("PUT", "DELETE") and path.startswith("/v1/networks"):
+    # Profiles are operating data, which a forecast system sends.
+    if method in ("PUT", "DELETE") and path.startswith("/v1/networks") and not _PROFILE_SET.fullmatch(path):
         return Role.ADMIN
     return Role.OPERATOR
 

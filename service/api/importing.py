@@ -1,32 +1,24 @@
 """Storing a network from the files that operators already have."""
 
-from collections.abc import AsyncGenerator
 from functools import partial
-from typing import Annotated, cast
+from typing import Annotated
 
 from fastapi import Request, Response
-from pydantic import Field, WithJsonSchema
-from starlette.datastructures import FormData, UploadFile
-from starlette.exceptions import HTTPException
-from starlette.formparsers import MultiPartException, MultiPartParser
+from pydantic import Field
 
-from domain.errors import invalid
 from domain.fields import Id, Model, Name
-from domain.formats.importing import UploadedFile, import_network
+from domain.formats.importing import import_network
 from domain.formats.limits import MAX_UPLOAD_BYTES
-from domain.requests import read_request
 from service.api import threads
-from service.api.inputs import CallerDep, RuntimeDep, bounded_stream
+from service.api.forms import MULTIPART, Files, read_form, receive_form
+from service.api.inputs import CallerDep, RuntimeDep
 from service.api.networks import CREATED, receipt, store_new
 from service.api.openapi import Router
+from service.storage.idempotency import Origin
 from service.storage.revising import Revised
 
 router = Router(tags=["networks"])
 
-_HOW_TO_SEND = (
-    "Send each file as a multipart field named `files`: curl -F files=@buses.csv -F files=@branches.csv"
-)
-_FILE_SCHEMA = {"type": "string", "format": "binary", "contentMediaType": "application/octet-stream"}
 _EXAMPLE = {
     "files": [
         "bus,kv,p_kw,q_kvar,source\n1,11,0,0,1\n2,11,400,120,0\n",
@@ -37,7 +29,7 @@ _EXAMPLE = {
 
 
 class ImportForm(Model):
-    files: Annotated[list[Annotated[UploadedFile, WithJsonSchema(_FILE_SCHEMA)]], Field(min_length=1)]
+    files: Files
     """CSV tables, an Excel workbook, a MATPOWER case, pandapower JSON or a network document."""
     id: Id | None = None
     """The network's id; made up when absent."""
@@ -56,46 +48,23 @@ class ImportForm(Model):
     CREATED,
     [400, 409],
     body=ImportForm,
-    media_type="multipart/form-data",
+    media_type=MULTIPART,
     example=_EXAMPLE,
 )
 async def import_files(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """The format is told from the content. Faults are listed by file, row and column."""
-    received = await _receive_form(request)
+    received = await receive_form(request, MAX_UPLOAD_BYTES)
 
-    def store() -> Revised:
-        form = _read_form(received)
+    def store(form: ImportForm, origin: Origin) -> Revised:
+        imported = import_network(form.files, network_id=form.id, **form.model_dump(exclude={"files", "id"}))
+        return store_new(runtime, origin, imported.network, imported.warnings, imported.profiles)
+
+    def store_once() -> Revised:
+        form = read_form(ImportForm, received)
         content = [form.model_dump_json(exclude={"files"}).encode(), *(file.content for file in form.files)]
-        options = {"network_id": form.id, **form.model_dump(exclude={"files", "id"})}
-        read = partial(import_network, form.files, **options)
-        return caller.once(content, Revised, lambda origin: store_new(runtime, origin, *read()))
+        return caller.once(content, Revised, partial(store, form))
 
     try:
-        return receipt(await threads.uploads.run(store), 201)
+        return receipt(await threads.uploads.run(store_once), 201)
     finally:
         await received.close()
-
-
-async def _receive_form(request: Request) -> FormData:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise invalid("files", _HOW_TO_SEND)
-    stream = cast(AsyncGenerator[bytes, None], bounded_stream(request, MAX_UPLOAD_BYTES))
-    try:
-        return await MultiPartParser(request.headers, stream).parse()
-    except (MultiPartException, ValueError) as failure:
-        reason = getattr(failure, "message", failure)
-        raise HTTPException(400, f"The multipart form cannot be read: {reason} {_HOW_TO_SEND}") from None
-
-
-def _read_form(received: FormData) -> ImportForm:
-    files = [
-        UploadedFile(part.filename or f"file {number}", part.file.read())
-        if isinstance(part, UploadFile)
-        else UploadedFile(f"file {number}", part.encode(errors="replace"))
-        for number, part in enumerate(received.getlist("files"), 1)
-    ]
-    if not files:
-        raise invalid("files", _HOW_TO_SEND)
-    # A browser sends the fields that were left blank.
-    fields = {name: value for name, value in received.items() if value != ""}
-    return read_request(ImportForm, {**fields, "files": files})

@@ -29,6 +29,10 @@ NetworkId = Annotated[
         description="The network's id.", max_length=MAX_ID_LENGTH, pattern=_PLAIN_TEXT, examples=["baran33"]
     ),
 ]
+ProfileName = Annotated[
+    str,
+    Path(description="The set's name.", max_length=MAX_ID_LENGTH, pattern=_PLAIN_TEXT, examples=["forecast"]),
+]
 StudyId = Annotated[str, Path(description="The study's id.", pattern=_PLAIN_TEXT)]
 ScheduleId = Annotated[str, Path(description="The schedule's id.", pattern=_PLAIN_TEXT)]
 NetworkFilter = Annotated[str | None, Query(description="Only this network's.", pattern=_PLAIN_TEXT)]

@@ -1,6 +1,7 @@
 """Networks: storing, reading, replacing and deleting them, and their live state."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import datetime
 from typing import Literal
 
@@ -13,6 +14,7 @@ from domain.loadflow.warnings import find_warnings
 from domain.network.document import Network
 from domain.network.reading import read_network
 from domain.network.state import StateChange, read_state_change, with_normal_positions
+from domain.profiles import IMPORTED, Profiles
 from service.api import threads
 from service.api.answers import Page, json_answer, location
 from service.api.inputs import (
@@ -100,8 +102,16 @@ def receipt(revised: Revised, status: int = 200) -> Response:
     return json_answer(body, status, headers)
 
 
-def store_new(runtime: Runtime, origin: Origin, network: Network, warnings: Sequence[str] = ()) -> Revised:
-    return runtime.networks.create(network, list(dict.fromkeys([*warnings, *find_warnings(network)])), origin)
+def store_new(
+    runtime: Runtime,
+    origin: Origin,
+    network: Network,
+    warnings: Sequence[str] = (),
+    profiles: Profiles | None = None,
+) -> Revised:
+    warnings = list(dict.fromkeys([*warnings, *find_warnings(network)]))
+    with runtime.profiles.staged(IMPORTED, profiles, origin.author) if profiles else nullcontext() as publish:
+        return runtime.networks.create(network, warnings, origin, publish)
 
 
 def network_answer(key: int, revision: int, network: Network) -> Response:

@@ -13,6 +13,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
+from service.api.forms import MULTIPART
 from service.api.guard import role_needed
 from service.api.problems import PROBLEM_JSON, Problem
 
@@ -64,10 +65,11 @@ class Router(APIRouter):
         body: type[BaseModel] | None = None,
         media_type: str = "application/json",
         example: object = None,
+        or_form: type[BaseModel] | None = None,
         description: str | None = None,
     ) -> Callable[[Callable[..., Any]], Any]:
         """`route` is a method and a path. Clients are generated from `operation_id`: never change one."""
-        extra = {}
+        extra: dict[str, Any] = {}
         if body is not None:
             model_extra = body.model_config.get("json_schema_extra")
             own_examples: Any = model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
@@ -79,6 +81,8 @@ class Router(APIRouter):
                 },
             }
             extra["requestBody"] = {"required": {} not in examples, "content": {media_type: content}}
+            if or_form is not None:
+                extra["requestBody"]["content"][MULTIPART] = {"schema": _placeholder(or_form, "validation")}
             problems = (*problems, 413)
         method, path = route.split()
         return self.api_route(

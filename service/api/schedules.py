@@ -102,7 +102,7 @@ def _checked_values(
     if check_request:
         try:
             request = read_request(kind.request_model, wanted.request)
-            kind.check(runtime.networks.load(head), request)
+            kind.check(runtime.networks.load(head), runtime.profiles.pin(head.key, request, time)[0])
             values["request"] = request.model_dump_json()
         except InvalidInputError as refusal:
             defects += [

@@ -2,12 +2,12 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from croniter import CroniterError, croniter
 
 from domain.errors import Defect
+from domain.profiles import time_zones
 
 _VALUE = r"(\d{1,2}|[a-z]{3})"
 _TERM = rf"(\*|\?|l\d?|{_VALUE}(-{_VALUE}|#\d)?)(/\d{{1,2}})?"
@@ -18,14 +18,9 @@ _MAX_YEARS_AHEAD = 9
 _LARGEST_SHIFT = timedelta(hours=3)
 
 
-@cache
-def _time_zones() -> set[str]:
-    return available_timezones() - {"localtime"}
-
-
 def find_timing_defects(cron: str, timezone: str, time: datetime) -> list[Defect]:
     defects = []
-    if timezone not in _time_zones():
+    if timezone not in time_zones():
         message = f"No time zone is called {timezone!r}; use an IANA name such as Europe/Berlin."
         defects.append(Defect(field="timezone", message=message))
     if reason := _cron_fault(cron, time):

@@ -7,19 +7,23 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from domain.control import Control
+from domain.errors import InvalidInputError
 from domain.network.document import Network
 from domain.requests import StudyRequest, read_request
 from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
-from domain.warmup import WarmUp, stage_of
+from domain.studies.over_profiles import is_checked_over_profiles
+from domain.warmup import PERIOD_STAGE, WarmUp, stages_needed
 from service.errors import QueueFullError, UnavailableError
 from service.jobs.completions import Completions
 from service.jobs.solving import failure, solve
 from service.metrics import Metrics
 from service.storage.claims import Claims, Job, PriorityClass, Work
+from service.storage.database import now
+from service.storage.profiles import ProfileStore
 from service.storage.revisions import Revisions
 
 logger = logging.getLogger(__name__)
@@ -30,6 +34,13 @@ _MAX_STARTED_PER_CLASS = 200
 _QUICK_STUDIES_AT_ONCE = 4
 _RETRY_STORING_S = 1
 _COMPILATION_POLL_S = 0.05
+
+
+class Task(NamedTuple):
+    kind: StudyKind
+    network_key: int
+    network: Network
+    request: StudyRequest
 
 
 class Run:
@@ -49,10 +60,16 @@ class Run:
 
 class Runner:
     def __init__(
-        self, claims: Claims, revisions: Revisions, metrics: Metrics, kernels: WarmUp, deadline_s: float
+        self,
+        claims: Claims,
+        revisions: Revisions,
+        profiles: ProfileStore,
+        metrics: Metrics,
+        kernels: WarmUp,
+        deadline_s: float,
     ) -> None:
         self._claims, self._revisions, self._metrics = claims, revisions, metrics
-        self._kernels, self._deadline_s = kernels, deadline_s
+        self._profiles, self._kernels, self._deadline_s = profiles, kernels, deadline_s
         self.completions = Completions()
         self._runs: dict[str, Run] = {}
         self._changed = threading.Condition()
@@ -70,9 +87,7 @@ class Runner:
                 run.control.cancel()
 
     @contextmanager
-    def starting(
-        self, job: Job, priority: PriorityClass, kind: StudyKind, network: Network, request: StudyRequest
-    ) -> Iterator[None]:
+    def starting(self, job: Job, priority: PriorityClass, task: Task) -> Iterator[None]:
         """Solve a study in a thread of its own, once the block has stored it as running here."""
         if self._draining:
             raise UnavailableError("This server is stopping; try again shortly.")
@@ -81,10 +96,10 @@ class Runner:
 
         def work(registration: ExitStack) -> None:
             with registration, self._turn(priority, attempts=0):
-                self._complete(run, lambda: self._solve(run, kind, network, request))
+                self._complete(run, lambda: self._solve(run, task))
 
         with ExitStack() as stack:
-            run = stack.enter_context(self._registered(Run(job, kind.name, priority)))
+            run = stack.enter_context(self._registered(Run(job, task.kind.name, priority)))
             yield
             context = contextvars.copy_context()
             threading.Thread(target=context.run, args=(work, stack.pop_all()), daemon=True).start()
@@ -112,23 +127,36 @@ class Runner:
     def _solve_stored(self, run: Run, work: Work) -> dict[str, Any] | None:
         kind = STUDY_KINDS[work.kind]
         network = self._revisions.load(work.network_key, work.revision)
-        return self._solve(run, kind, network, read_request(kind.request_model, json.loads(work.request)))
+        request = read_request(kind.request_model, json.loads(work.request))
+        try:
+            request, _ = self._profiles.pin(work.network_key, request, now(), work.profile_set)
+        except InvalidInputError as reason:
+            return failure(str(reason))
+        return self._solve(run, Task(kind, work.network_key, network, request))
 
-    def _solve(
-        self, run: Run, kind: StudyKind, network: Network, request: StudyRequest
-    ) -> dict[str, Any] | None:
-        """Waiting for the kernels keeps their compilation out of the study's time limit and deadline."""
-        if (stage := stage_of(kind, request)) in self._kernels.pending:
-            self._claims.report(run.job, waiting_for="compilation")
-            if lends_its_turn := run.priority == "quick":
-                self._quick_turns.release()
-            while stage in self._kernels.pending and not run.control.cancelled:
-                run.solving_since_s = time.monotonic()
-                time.sleep(_COMPILATION_POLL_S)
-            if lends_its_turn:
-                self._quick_turns.acquire()
-            self._claims.report(run.job, waiting_for=None)
-        return None if run.control.cancelled else solve(kind, network, request, run.control)
+    def _solve(self, run: Run, task: Task) -> dict[str, Any] | None:
+        kind, network_key, network, request = task
+        is_checked = is_checked_over_profiles(kind, network, request)
+        stored = self._profiles.stored_last(network_key) if is_checked else None
+        # Customers do not wait for a check's kernels.
+        self._wait_for_kernels(run, stages_needed(kind, request, is_checked=bool(stored) and not kind.urgent))
+        if run.control.cancelled:
+            return None
+        return solve(kind, network, request, run.control, stored, PERIOD_STAGE not in self._kernels.pending)
+
+    def _wait_for_kernels(self, run: Run, stages: set[str]) -> None:
+        """This keeps their compilation out of the study's time limit and deadline."""
+        if stages.isdisjoint(self._kernels.pending):
+            return
+        self._claims.report(run.job, waiting_for="compilation")
+        if lends_its_turn := run.priority == "quick":
+            self._quick_turns.release()
+        while stages.intersection(self._kernels.pending) and not run.control.cancelled:
+            run.solving_since_s = time.monotonic()
+            time.sleep(_COMPILATION_POLL_S)
+        if lends_its_turn:
+            self._quick_turns.acquire()
+        self._claims.report(run.job, waiting_for=None)
 
     @contextmanager
     def _registered(self, run: Run) -> Iterator[Run]:

@@ -1,18 +1,24 @@
 """Firing schedules. Every worker looks; taking a tick and storing its study are one transaction."""
 
+import json
 import logging
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 
+from domain.errors import InvalidInputError
+from domain.requests import read_request
 from domain.studies import STUDY_KINDS
 from service.errors import NotFoundError
 from service.jobs.cron import next_tick
 from service.jobs.queue import JobQueue
+from service.jobs.solving import failure
 from service.jobs.submission import new_job, queued_row
 from service.storage.claims import PriorityClass
 from service.storage.database import Database
 from service.storage.networks import NetworkStore
+from service.storage.profiles import ProfileStore
 from service.storage.schedules import ScheduleStore, has_waiting_run, record_run, take_tick
 from service.storage.studies import add_study
 
@@ -21,9 +27,15 @@ logger = logging.getLogger(__name__)
 
 class Scheduler:
     def __init__(
-        self, database: Database, networks: NetworkStore, schedules: ScheduleStore, queue: JobQueue
+        self,
+        database: Database,
+        networks: NetworkStore,
+        profiles: ProfileStore,
+        schedules: ScheduleStore,
+        queue: JobQueue,
     ) -> None:
         self._database, self._networks, self._schedules, self._queue = database, networks, schedules, queue
+        self._profiles = profiles
 
     def fire_due(self) -> None:
         time, due = self._schedules.due()
@@ -45,6 +57,7 @@ class Scheduler:
             "min_saving_kw": schedule["min_saving_kw"],
             "created_by": schedule["created_by"],
         }
+        row |= self._of_its_period(schedule, head.key, time)
         # Counted from now, so the ticks missed in downtime make one run between them.
         next_run_at = next_tick(schedule["cron"], schedule["timezone"], time)
         with self._database.write() as connection:
@@ -57,5 +70,17 @@ class Scheduler:
                 )
                 return
             add_study(self._database, connection, row)
-            self._queue.enqueue(connection, job, priority)
+            if row["status"] == "queued":
+                self._queue.enqueue(connection, job, priority)
             record_run(connection, schedule, job.study_id)
+
+    def _of_its_period(self, schedule: sa.RowMapping, network_key: int, time: datetime) -> dict[str, Any]:
+        """Each run takes the latest version of its set, and a window from its own time."""
+        if not (asked := json.loads(schedule["request"])).get("period"):
+            return {}
+        try:
+            request = read_request(STUDY_KINDS[schedule["kind"]].request_model, asked)
+            request, profile_set = self._profiles.pin(network_key, request, time)
+        except InvalidInputError as reason:
+            return failure(str(reason)) | {"finished_at": time}
+        return {"request": request.model_dump_json(), "profile_set": profile_set}

@@ -5,14 +5,17 @@ from typing import Any
 
 from domain.control import Control
 from domain.errors import InvalidInputError, NoSolutionError, StudyCancelledError, TooLargeError
+from domain.loadflow.period_table import columns_by_step
 from domain.network.document import Network
+from domain.profiles import ProfileSet
 from domain.requests import StudyRequest
 from domain.studies.kind import StudyKind
-from domain.studies.outcome import Outcome
+from domain.studies.outcome import outcome_of
+from domain.studies.over_profiles import run_checked
 from domain.studies.recording import course_of
 from domain.switching.models import Plan
 from service.plans import course_values, headline_of
-from service.serialising import dump_json, pack
+from service.serialising import dump_json, pack, pack_columns
 
 
 def failure(reason: str) -> dict[str, Any]:
@@ -21,12 +24,17 @@ def failure(reason: str) -> dict[str, Any]:
 
 
 def solve(
-    kind: StudyKind, network: Network, request: StudyRequest, control: Control
+    kind: StudyKind,
+    network: Network,
+    request: StudyRequest,
+    control: Control,
+    stored: ProfileSet | None,
+    can_check: bool,
 ) -> dict[str, Any] | None:
-    """None if the study was cancelled."""
+    """None if the study was cancelled. A plan is checked over `stored`, if it `can_check`."""
     started_s = time.perf_counter()
     try:
-        result = kind.run(network, request, control)
+        result = run_checked(kind, network, request, control, stored, can_check)
     except StudyCancelledError:
         return None
     except (NoSolutionError, InvalidInputError, TooLargeError) as reason:
@@ -37,14 +45,14 @@ def solve(
         "progress": 1.0,
         "solve_ms": solve_ms,
         "result": pack(dump_json(result)),
+        "by_step": pack_columns(columns) if (columns := columns_by_step(result)) else None,
         # Steps that end with no solution are no plan to carry out.
         **(_of_plan(kind, network, request, result) if isinstance(result, Plan) and result.after else {}),
     }
 
 
 def _of_plan(kind: StudyKind, network: Network, request: StudyRequest, plan: Plan) -> dict[str, Any]:
-    shallow = dict(plan) | {"steps": [vars(step) for step in plan.steps]}
-    course = course_of(Outcome(kind.name, network, dict(request), shallow), sets_normal=kind.sets_normal)
+    course = course_of(outcome_of(kind.name, network, request, plan), sets_normal=kind.sets_normal)
     return {"headline": headline_of(plan).model_dump_json(), **course_values(course, network)}
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-_INPUT, _STUDY, _OUTPUT = "Input", "Study", "Output"
+_INPUT, _STUDY, _PERIOD, _OUTPUT = "Input", "Study", "Period", "Output"
 _TYPES = {"number": float, "integer": int, "boolean": bool, "string": str, "array": list[str]}
 
 
@@ -26,7 +26,7 @@ def _request_options() -> dict[str, Any]:
     options: dict[str, Any] = {"kind": (str, _option(_STUDY, usual, "--kind"))}
     for kind, given in ((one, given) for one in STUDY_KINDS.values() for given in one.form):
         if given.name not in options:
-            field, name = describe_input(kind.request_model, given), given.name.removeprefix("limits.")
+            field, name = describe_input(kind.request_model, given), given.name.rpartition(".")[2]
             words = field.description + (" Repeat for more." if field.type == "array" else "")
             words += f" One of: {', '.join(field.choices)}." if field.choices else ""
             panel = _STUDY if given in STUDY_KINDS[USUAL_KIND].form else kind.title
@@ -34,6 +34,13 @@ def _request_options() -> dict[str, Any]:
             typed, metavar = _TYPES[field.type], "ID" if field.type == "array" else None
             if given.read_file:
                 typed, metavar, words = Path, "FILE", f"A CSV file with the {name}, one in each row."
+            if given.name.startswith("period."):
+                panel = _PERIOD
+            if given.name == "period.profiles":
+                metavar, words = (
+                    "FILE",
+                    "Study over the profiles of this file, or `imported` for the network's own.",
+                )
             options[given.name] = typed, _option(panel, words, flag, metavar=metavar)
 
     # Typer makes options only from a function's signature.
@@ -87,6 +94,21 @@ def solve(
             _STUDY, "Any request that the API takes; the other options override it.", metavar="JSON|@FILE"
         ),
     ] = None,
+    timezone: Annotated[
+        str | None, _option(_PERIOD, "The IANA time zone of the profiles' local times.", metavar="ZONE")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option(_PERIOD, "How to read a date such as 01/06/2026.", "--day-first/--month-first")
+    ] = None,
+    start: Annotated[
+        str | None, _option(_PERIOD, "The time of the first row, for profiles with no dates.", metavar="TIME")
+    ] = None,
+    step_minutes: Annotated[
+        float | None, _option(_PERIOD, "The length of a step, for profiles that only number their rows.")
+    ] = None,
+    period_csv: Annotated[
+        Path | None, _option(_OUTPUT, "Also write the figures at every step of the period.", metavar="FILE")
+    ] = None,
     as_json: Annotated[
         bool, _option(_OUTPUT, "Print the whole study as JSON instead of tables.", "--json")
     ] = False,
@@ -102,5 +124,8 @@ def solve(
     from service.solve.running import run
 
     fields = dict(context.obj)
-    order = Order(files or [], example, kv, switch_every_line, fields.pop("kind", None), request, fields)
-    raise typer.Exit(run(order, as_json=as_json, report=report))
+    times = {"timezone": timezone, "day_first": day_first, "start": start, "step_minutes": step_minutes}
+    order = Order(
+        files or [], example, kv, switch_every_line, fields.pop("kind", None), request, fields, times
+    )
+    raise typer.Exit(run(order, as_json=as_json, report=report, period_csv=period_csv))

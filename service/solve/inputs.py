@@ -1,16 +1,20 @@
 """From the command's files and options to a network and a checked request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NoReturn
 
 from domain.errors import Defect, InvalidInputError
 from domain.example import example_network
 from domain.formats.importing import Imported, UploadedFile, import_network
-from domain.formats.limits import MAX_UPLOAD_BYTES
+from domain.formats.limits import MAX_PROFILE_BYTES, MAX_UPLOAD_BYTES
 from domain.formats.plain_json import parse_json
+from domain.formats.profiles.reading import import_profiles
+from domain.formats.profiles.times import TimeOptions
 from domain.loadflow.warnings import find_warnings
-from domain.requests import StudyRequest, read_request
+from domain.profiles import IMPORTED, as_set
+from domain.requests import StudyRequest, period_of, read_request
 from domain.studies import STUDY_KINDS, USUAL_KIND
 from domain.studies.kind import StudyKind
 
@@ -25,7 +29,8 @@ class Order:
     request: str | None
     """JSON, or `@` and a file's name."""
     fields: dict[str, Any]
-    """The request's fields that options gave; `limits.NAME` is one of its limits."""
+    """The request's fields that options gave; `limits.NAME` and `period.NAME` are within those."""
+    time_options: dict[str, Any] = field(default_factory=dict)
 
 
 def refuse(message: str, *, field: str | None = None, file: Path | None = None) -> NoReturn:
@@ -38,9 +43,9 @@ def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
     for name, value in order.fields.items():
         if name in readers:
             value = readers[name](Path(value).name, _read(Path(value)))
-        if name.startswith("limits."):
-            earlier = data["limits"] if isinstance(data.get("limits"), dict) else {}
-            name, value = "limits", earlier | {name.removeprefix("limits."): value}
+        if "." in name:
+            name, member = name.split(".")
+            value = (data[name] if isinstance(data.get(name), dict) else {}) | {member: value}
         data[name] = value
     kind = _kind_for(order.kind, data)
     if foreign := [
@@ -83,16 +88,37 @@ def read_network_files(order: Order) -> Imported:
     if order.example:
         return Imported(example_network(), [])
     files = [UploadedFile(path.name, _read(path)) for path in order.files]
-    network, warnings = import_network(files, kv=order.kv, switch_every_line=order.switch_every_line)
-    return Imported(network, list(dict.fromkeys([*warnings, *find_warnings(network)])))
+    network, warnings = imported = import_network(
+        files, kv=order.kv, switch_every_line=order.switch_every_line
+    )
+    warnings = list(dict.fromkeys([*warnings, *find_warnings(network)]))
+    return Imported(network, warnings).with_profiles(imported.profiles)
 
 
-def _read(path: Path) -> bytes:
+def with_profiles(order: Order, request: StudyRequest, imported: Imported) -> tuple[StudyRequest, list[str]]:
+    """With no server, a set's name is that of its file. Also gives the file's warnings."""
+    if not ((period := period_of(request)) and period.profiles):
+        if given := [name for name, value in order.time_options.items() if value is not None]:
+            refuse(
+                "This is for a file of profiles; give --profiles.", field=f"--{given[0].replace('_', '-')}"
+            )
+        return request, []
+    path, warnings = Path(period.profiles), list[str]()
+    if period.profiles != IMPORTED:
+        file = UploadedFile(path.name, _read(path, MAX_PROFILE_BYTES))
+        profiles, warnings = import_profiles([file], read_request(TimeOptions, order.time_options))
+    else:
+        profiles = imported.profiles or refuse("The network's file has no profiles.", field="--profiles")
+    pinned = period.pinned(as_set(period.profiles, profiles), datetime.now(UTC))
+    return request.model_copy(update={"period": pinned}), warnings
+
+
+def _read(path: Path, max_bytes: int = MAX_UPLOAD_BYTES) -> bytes:
     if path.is_dir():
         refuse(f"This is a folder; name the files in it, such as {path / '*.csv'}.", file=path)
     try:
         with path.open("rb") as file:
             # One byte more than the limit, for the import to refuse.
-            return file.read(MAX_UPLOAD_BYTES + 1)
+            return file.read(max_bytes + 1)
     except OSError as failure:
         refuse(f"The file cannot be read: {failure.strerror}.", file=path)

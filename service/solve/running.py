@@ -3,9 +3,11 @@
 import json
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import UTC, datetime
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +18,13 @@ from domain.control import Control
 from domain.errors import Defect, InvalidInputError, NoSolutionError, TooLargeError
 from domain.fields import Model
 from domain.kernel_cache import is_cached
-from domain.network.document import Network
-from domain.requests import StudyRequest
-from domain.studies.kind import StudyKind
+from domain.loadflow.period_table import columns_by_step, period_as_csv
+from domain.profiles import IMPORTED, as_set
+from domain.requests import StudyRequest, period_of
 from domain.studies.outcome import Outcome
-from domain.warmup import WarmUp, stage_of
-from service.solve.inputs import Order, read_network_files, read_study, refuse
+from domain.studies.over_profiles import is_checked_over_profiles, run_checked
+from domain.warmup import WarmUp, stages_needed
+from service.solve.inputs import Order, read_network_files, read_study, refuse, with_profiles
 from service.solve.printing import print_defects, print_outcome, print_remark
 
 _QUIET_S, _POLL_S = 0.5, 0.1
@@ -34,10 +37,10 @@ class ExitCode(IntEnum):
     INTERRUPTED = 130
 
 
-def run(order: Order, *, as_json: bool, report: Path | None) -> ExitCode:
+def run(order: Order, *, as_json: bool, report: Path | None, period_csv: Path | None = None) -> ExitCode:
     messages = Console(stderr=True)
     try:
-        return _run(order, messages, as_json, report)
+        return _run(order, messages, as_json, report, period_csv)
     except (InvalidInputError, TooLargeError) as refusal:
         defects = (
             refusal.defects if isinstance(refusal, InvalidInputError) else [Defect(message=str(refusal))]
@@ -53,25 +56,32 @@ def run(order: Order, *, as_json: bool, report: Path | None) -> ExitCode:
         return ExitCode.INTERRUPTED
 
 
-def _run(order: Order, messages: Console, as_json: bool, report: Path | None) -> ExitCode:
+def _run(
+    order: Order, messages: Console, as_json: bool, report: Path | None, period_csv: Path | None
+) -> ExitCode:
     kind, request = read_study(order)
-    if report is not None:
-        _check_report_path(report, order.files)
-    network, warnings = read_network_files(order)
-    for warning in warnings:
+    _check_outputs(order, request, {"--report": report, "--period-csv": period_csv})
+    network, warnings = imported = read_network_files(order)
+    request, of_profiles = with_profiles(order, request, imported)
+    is_checked = is_checked_over_profiles(kind, network, request)
+    stored = as_set(IMPORTED, imported.profiles) if is_checked and imported.profiles else None
+    for warning in (warnings := warnings + of_profiles):
         print_remark(messages, f"Warning: {warning}")
 
     name = network.id or network.name or order.files[0].stem
     study: dict[str, Any] = {"kind": kind.name, "network": name, "request": request.model_dump(mode="json")}
     # Ahead of the study, whose time limit is for the search alone.
-    if kind.exercises and not is_cached(stage := stage_of(kind, request)):
+    if kind.exercises and not all(
+        map(is_cached, stages := stages_needed(kind, request, is_checked=bool(stored)))
+    ):
         print_remark(messages, "Compiling the solver's kernels, once. This can take a minute.")
         (kernels := WarmUp()).run_first()
-        kernels.run(stage)
+        kernels.run(*stages)
     started_s = time.perf_counter()
     try:
-        result = _solve_showing_progress(kind, network, request, messages).model_dump(mode="json")
-        study |= {"status": "succeeded", "result": result, "error": None}
+        solve = partial(run_checked, kind, network, request, stored=stored)
+        result = _solve_showing_progress(kind.title, solve, messages)
+        study |= {"status": "succeeded", "result": result.model_dump(mode="json"), "error": None}
     except NoSolutionError as reason:
         print_remark(messages, f"No solution: {reason}")
         study |= {"status": "failed", "result": None, "error": str(reason)}
@@ -81,6 +91,10 @@ def _run(order: Order, messages: Console, as_json: bool, report: Path | None) ->
         outcome = Outcome(kind.name, network, study["request"], study["result"])
         if report is not None:
             _write_report(report, outcome, name, order.files)
+        if period_csv is not None:
+            _write(
+                period_csv, period_as_csv(outcome.result["period"], columns_by_step(result)), "--period-csv"
+            )
         if not as_json:
             print_outcome(Console(), name, outcome)
     if as_json:
@@ -95,12 +109,10 @@ def _print_json(document: dict[str, Any]) -> None:
     sys.stdout.write(json.dumps(document, indent=2) + "\n")
 
 
-def _solve_showing_progress(
-    kind: StudyKind, network: Network, request: StudyRequest, messages: Console
-) -> Model:
+def _solve_showing_progress(title: str, solve: Callable[[Control], Model], messages: Console) -> Model:
     """On another thread, since compiled code does not notice Ctrl-C."""
     progress = Progress(
-        TextColumn(kind.title),
+        TextColumn(title),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
@@ -111,7 +123,7 @@ def _solve_showing_progress(
     bar = progress.add_task("", total=None)
     control = Control(lambda done: progress.update(bar, total=1, completed=done))
     with ThreadPoolExecutor(1) as pool:
-        solving = pool.submit(kind.run, network, request, control)
+        solving = pool.submit(solve, control)
         try:
             if not wait([solving], _QUIET_S).done:
                 with progress:
@@ -123,12 +135,17 @@ def _solve_showing_progress(
     return solving.result()
 
 
-def _check_report_path(report: Path, inputs: list[Path]) -> None:
+def _check_outputs(order: Order, request: StudyRequest, paths: dict[str, Path | None]) -> None:
     """Before the study, so that a slip does not waste a long search."""
-    if report.is_dir() or not report.absolute().parent.is_dir():
-        refuse("Name a file in a folder that exists.", field="--report", file=report)
-    if report.exists() and any(path.exists() and report.samefile(path) for path in inputs):
-        refuse("The report would overwrite an input; name another file.", field="--report", file=report)
+    period = period_of(request)
+    if paths["--period-csv"] and not period:
+        refuse("The study has no period; give --profiles.", field="--period-csv")
+    inputs = [*order.files, *([Path(period.profiles)] if period and period.profiles else [])]
+    for flag, output in paths.items():
+        if output and (output.is_dir() or not output.absolute().parent.is_dir()):
+            refuse("Name a file in a folder that exists.", field=flag, file=output)
+        if output and output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            refuse("This would overwrite an input; name another file.", field=flag, file=output)
 
 
 def _write_report(report: Path, outcome: Outcome, name: str, files: list[Path]) -> None:
@@ -137,7 +154,11 @@ def _write_report(report: Path, outcome: Outcome, name: str, files: list[Path]) 
 
     source = f"as in {', '.join(path.name for path in files)}" if files else "as shipped"
     page = render_report(outcome, lay_out(outcome.network), Provenance(name, source, datetime.now(UTC)))
+    _write(report, page.encode(errors="replace"), "--report")
+
+
+def _write(path: Path, content: bytes, flag: str) -> None:
     try:
-        report.write_text(page, encoding="utf-8", errors="replace")
+        path.write_bytes(content)
     except OSError as failure:
-        refuse(f"The report cannot be written: {failure.strerror}.", field="--report", file=report)
+        refuse(f"The file cannot be written: {failure.strerror}.", field=flag, file=path)

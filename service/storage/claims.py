@@ -30,6 +30,7 @@ class Work(NamedTuple):
     request: str
     priority_class: PriorityClass
     attempts: int
+    profile_set: int | None
 
 
 class Unfinished(NamedTuple):

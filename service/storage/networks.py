@@ -1,7 +1,7 @@
 """Networks: creating, finding, listing and deleting them."""
 
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import sqlalchemy as sa
 
@@ -39,7 +39,14 @@ class NetworkStore:
     def load(self, head: Head) -> Network:
         return self.revisions.load(head.key, head.revision, head.model_revision)
 
-    def create(self, network: Network, warnings: list[str], origin: Origin) -> Revised:
+    def create(
+        self,
+        network: Network,
+        warnings: list[str],
+        origin: Origin,
+        also: Callable[[sa.Connection, int], object] | None = None,
+    ) -> Revised:
+        """`also` is further work in the same transaction, and is given the network's key."""
         network_id, time = network.id or uuid.uuid4().hex[:12], now()
         network = network.model_copy(update={"id": network_id})
         network_row, revision_row = model_values(network, 1)
@@ -53,6 +60,8 @@ class NetworkStore:
                 advice = "choose another, or replace the network with PUT."
                 raise ConflictError(f"A network has the id {network_id!r} already; {advice}") from None
             connection.execute(revisions.insert(), {**revision_row, "network_key": key})
+            if also:
+                also(connection, key)
             revised = Revised(key=key, id=network_id, revision=1, warnings=warnings)
             origin.remember(connection, revised)
         self.revisions.keep_model(key, 1, CachedModel(network))

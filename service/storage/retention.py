@@ -8,13 +8,23 @@ import sqlalchemy as sa
 
 from service.errors import NotFoundError
 from service.storage.database import Database, now
+from service.storage.profile_blocks import drop_set
 from service.storage.revisions import changes_up_to, checkpoint_of
-from service.storage.tables import idempotency_records, networks, revisions, schedules, studies, workers
+from service.storage.tables import (
+    idempotency_records,
+    networks,
+    profile_sets,
+    revisions,
+    schedules,
+    studies,
+    workers,
+)
 
 _BATCH = 2000
 _IDEMPOTENCY_RECORDS_KEPT = timedelta(hours=24)
 # A request that saw the network just before its deletion may still be storing a study of it.
 _DELETED_NETWORKS_KEPT = timedelta(minutes=10)
+_LONGEST_UPLOAD = timedelta(hours=1)
 
 
 def tidy(database: Database, retention: timedelta | None, time: datetime | None = None) -> None:
@@ -27,6 +37,7 @@ def tidy(database: Database, retention: timedelta | None, time: datetime | None 
     _delete(database, workers.c.id, workers.c.alive_until < time - timedelta(days=1))
     if retention is not None:
         _delete(database, studies.c.sequence, studies.c.finished_at < time - retention)
+    _drop_profiles(database, retention, time)
     with database.read() as connection:
         rows = connection.execute(sa.select(*networks.c["key", "live_id", "revision", "updated_at"])).all()
     for key, live_id, head_revision, updated_at in rows:
@@ -47,6 +58,25 @@ def _delete(database: Database, identity: sa.Column[Any], *conditions: sa.Column
             return
         with database.write() as connection:
             connection.execute(identity.table.delete().where(identity.in_(batch), *conditions))
+
+
+def _drop_profiles(database: Database, retention: timedelta | None, time: datetime) -> None:
+    """Unless a study used it: a deleted set, a deleted network's, and a version replaced long ago."""
+    sets, horizon = profile_sets.c, time - _DELETED_NETWORKS_KEPT
+    deleted = sa.select(networks.c.key).where(networks.c.live_id.is_(None), networks.c.updated_at < horizon)
+    is_unwanted = (sets.deleted_at < horizon) | sets.network_key.in_(deleted)
+    if retention is not None:
+        is_unwanted |= sets.replaced_at < min(horizon, time - retention)
+    is_unused = sets.network_key.is_not(None) & ~sa.exists().where(studies.c.profile_set == sets.key)
+    is_abandoned = sets.network_key.is_(None) & (sets.created_at < time - _LONGEST_UPLOAD)
+    with database.read() as connection:
+        keys = connection.scalars(sa.select(sets.key).where((is_unwanted & is_unused) | is_abandoned)).all()
+    for key in keys:
+        with database.write() as connection:
+            connection.execute(
+                profile_sets.update().where(sets.key == key, is_unused).values(network_key=None)
+            )
+        drop_set(database, key)
 
 
 def _revision_at(database: Database, key: int, time: datetime) -> int | None:
@@ -85,4 +115,5 @@ def _drop_network_if_unused(database: Database, key: int) -> None:
     with database.write() as connection:
         connection.execute(schedules.delete().where(schedules.c.network_key == key))
         has_revisions = sa.exists().where(revisions.c.network_key == key)
-        connection.execute(networks.delete().where(networks.c.key == key, ~has_revisions))
+        has_profiles = sa.exists().where(profile_sets.c.network_key == key)
+        connection.execute(networks.delete().where(networks.c.key == key, ~has_revisions, ~has_profiles))

@@ -91,6 +91,7 @@ class StoredStudy:
     network_key: int
     plan_basis: str
     packed_result: bytes | None
+    profile_set: int | None = None
 
     @property
     def result_json(self) -> bytes:
@@ -120,7 +121,7 @@ class StudyFilter:
 
 
 _OVERVIEW = sa.select(
-    *(column for column in studies.c if column.name != "result"),
+    *(column for column in studies.c if column.name not in ("result", "by_step")),
     networks.c.id.label("network"),
     (networks.c.live_id.is_(None) | (networks.c.plan_basis != studies.c.plan_basis)).label("out_of_date"),
     networks.c.live_id,
@@ -204,8 +205,16 @@ class StudyStore:
         if row is None:
             raise NotFoundError(f"No study has the id {study_id!r}.")
         return StoredStudy(
-            _overview(row, self._revisions), row["network_key"], row["plan_basis"], row["result"]
+            _overview(row, self._revisions),
+            row["network_key"],
+            row["plan_basis"],
+            row["result"],
+            row["profile_set"],
         )
+
+    def by_step(self, study_id: str) -> bytes | None:
+        with self._database.read() as connection:
+            return connection.scalar(sa.select(studies.c.by_step).where(studies.c.id == study_id))
 
     def page(
         self, wanted: StudyFilter, cursor: str | None, limit: int

@@ -56,6 +56,38 @@ revisions = sa.Table(
     sa.Column("document", sa.LargeBinary),  # zlib-compressed JSON; last, so SQLite can leave it unread
 )
 
+# One version of a set. It has no network while its blocks are being written or removed.
+profile_sets = sa.Table(
+    "profile_sets",
+    metadata,
+    sa.Column("key", Serial, primary_key=True),
+    sa.Column("network_key", sa.BigInteger, sa.ForeignKey("networks.key")),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("version", sa.Integer),
+    sa.Column("start", UtcTime, nullable=False),
+    sa.Column("step_s", sa.Double, nullable=False),
+    sa.Column("step_count", sa.Integer, nullable=False),
+    sa.Column("timezone", sa.Text, nullable=False),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("created_by", sa.Text),
+    sa.Column("replaced_at", UtcTime),
+    sa.Column("deleted_at", UtcTime),
+    sa.Column("series_names", sa.Text, nullable=False),  # a JSON list
+    sa.Index("ix_profile_sets_version", "network_key", "name", "version", unique=True),
+    sqlite_autoincrement=True,
+)
+
+profile_blocks = sa.Table(
+    "profile_blocks",
+    metadata,
+    sa.Column("set_key", sa.BigInteger, sa.ForeignKey("profile_sets.key"), primary_key=True),
+    sa.Column("first_step", sa.Integer, primary_key=True),
+    sa.Column("stop_step", sa.Integer, nullable=False),
+    sa.Column(
+        "factors", sa.LargeBinary, nullable=False
+    ),  # zlib-compressed little-endian doubles, step by step
+)
+
 studies = sa.Table(
     "studies",
     metadata,
@@ -89,6 +121,8 @@ studies = sa.Table(
     sa.Column("returned", sa.Text),
     sa.Column("final_switches", sa.Text),  # a digest of the switches at the plan's end
     sa.Column("course", sa.Text),  # null for what is no plan, and for a plan from before schema 0003
+    sa.Column("profile_set", sa.BigInteger, index=True),  # the key of the set that its period is from
+    sa.Column("by_step", sa.LargeBinary),  # the figures at every step of the period, as NumPy's .npz
     sa.ForeignKeyConstraint(["network_key", "revision"], ["revisions.network_key", "revisions.revision"]),
     sa.Index("ix_studies_revision", "network_key", "revision"),
     sa.Index("ix_studies_final_switches", "network_key", "final_switches"),

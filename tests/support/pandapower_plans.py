@@ -22,11 +22,15 @@ class Replay(NamedTuple):
     buses_cut_off: int
 
 
-def simbench_grid(code):
-    """As pandapower has it, and as Tiepoint reads it."""
+def simbench_net(code):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        net = simbench.get_simbench_net(code)
+        return simbench.get_simbench_net(code)
+
+
+def simbench_grid(code):
+    """As pandapower has it, and as Tiepoint reads it."""
+    net = simbench_net(code)
     net.pop("profiles", None)
     return net, from_pandapower(net)
 

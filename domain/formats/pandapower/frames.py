@@ -28,12 +28,12 @@ def _as_id(value: object) -> str:
 class Row:
     """One element. A bad value is noted as a defect, and read as NaN so that reading can go on."""
 
-    __slots__ = ("_draft", "_place", "_position", "id", "index", "table", "values")
+    __slots__ = ("_place", "_position", "draft", "id", "index", "table", "values")
 
     def __init__(
         self, draft: Draft, place: Place, position: int, table: str, index: str, values: Any
     ) -> None:
-        self._draft, self._place, self._position = draft, place, position
+        self.draft, self._place, self._position = draft, place, position
         self.table = table
         self.index = index
         self.id = f"{table}:{index}"
@@ -41,18 +41,18 @@ class Row:
         self.values: dict[str, Any] = values
 
     def add(self, list_name: str, **fields: Any) -> None:
-        self._draft.add(list_name, self._place, self._position, **fields)
+        self.draft.add(list_name, self._place, self._position, **fields)
 
     def add_conductance(self, load_id: str, p_kw: float) -> None:
-        self._draft.add_conductance(self._place, self._position, load_id, self.reference("bus"), p_kw)
+        self.draft.add_conductance(self._place, self._position, load_id, self.reference("bus"), p_kw)
 
     def warn(self, message: str) -> None:
-        self._draft.warn(message, f"{self.table} {self.index}")
+        self.draft.warn(message, f"{self.table} {self.index}")
 
     def reject(self, message: str, column: str | None = None) -> None:
         element_id = self.index[:200].encode(errors="replace").decode()
         where: dict[str, Any] = {"file": self._place.file, "row": self._position, "column": column}
-        self._draft.reject(Defect(message=message, element=self.table, id=element_id, **where))
+        self.draft.reject(Defect(message=message, element=self.table, id=element_id, **where))
 
     def optional(self, column: str) -> float | None:
         value = self.values.get(column)
@@ -137,6 +137,11 @@ class Frames:
         place = Place(f"{self.draft.file} [{table:.40}]", column_of_field or {})
         for position, (index, values) in enumerate(self._records(self.members[table], place.file), 1):
             yield Row(self.draft, place, position, table, _as_id(index), values)
+
+    def columns(self, member: object, file: str) -> dict[str, list[Any]]:
+        """Of a long frame that is no table of elements."""
+        rows = [values for _, values in self._records(member, file)]
+        return {name: [row.get(name) for row in rows] for name in (rows[0] if rows else ())}
 
     def _records(self, member: object, file: str) -> Iterator[tuple[object, dict[str, Any]]]:
         frame = self._unwrap(member.get("_object"), file) if isinstance(member, dict) else None

@@ -12,6 +12,7 @@ from domain.formats.pandapower.fault_data import (
     source_fault_fields,
 )
 from domain.formats.pandapower.frames import Frames, Row
+from domain.formats.pandapower.profiles import profile_fields
 from domain.formats.pandapower.transformers import row_at_step, step_table
 from domain.formats.voltage_limits import Band
 
@@ -79,7 +80,7 @@ def _add_at_bus(
     row: Row, list_name: str, element_id: str, p_mw: float, q_mvar: float, **fields: float
 ) -> None:
     to_kw = 1e3 * row.number("scaling", 1)
-    power = {"p_kw": p_mw * to_kw, "q_kvar": q_mvar * to_kw}
+    power = {"p_kw": p_mw * to_kw, "q_kvar": q_mvar * to_kw, **profile_fields(row)}
     row.add(list_name, id=element_id, name=row.name, bus=row.reference("bus"), **power, **fields)
 
 
@@ -128,7 +129,7 @@ def _add_voltage_controlled(row: Row, saved: Row | None, bus_kv: float) -> None:
         "file (res_gen), whatever the switches do."
     )
     power = {"p_kw": p_mw * 1e3, "q_kvar": q_mvar * 1e3, **machine_fault_fields(row, bus_kv)}
-    row.add("generators", id=row.id, name=row.name, bus=row.reference("bus"), **power)
+    row.add("generators", id=row.id, name=row.name, bus=row.reference("bus"), **power, **profile_fields(row))
 
 
 def _add_loads(frames: Frames) -> None:

@@ -7,6 +7,7 @@ from domain.formats.draft import Draft, refuse
 from domain.formats.pandapower.branches import add_branches
 from domain.formats.pandapower.frames import Frames
 from domain.formats.pandapower.injections import add_buses, add_injections
+from domain.formats.pandapower.profiles import read_profiles
 from domain.formats.voltage_limits import set_voltage_limits
 
 _READ_TABLES = {
@@ -43,6 +44,7 @@ def read_pandapower(draft: Draft, data: Mapping[str, Any], switch_every_line: bo
         draft.name = name[:1000] or None
     buses = add_buses(frames)
     add_branches(frames, buses, switch_every_line)
+    draft.profiles = read_profiles(frames)
     add_injections(frames, buses)
     set_voltage_limits(draft, buses.bands)
     _report_other_tables(frames)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from domain.formats.tables.cells import IS_SOURCE, YES_OR_NO
+from domain.formats.tables.cells import DASHES, IS_SOURCE, YES_OR_NO
 from domain.formats.tables.table import Table
 
 LOAD_COLUMNS = ("p_kw", "q_kvar", "s_kva", "shunt_kvar", "gen_kw", "gen_kvar")
@@ -20,6 +20,9 @@ class AtBus(NamedTuple):
     gen_kvar: float | None
     priority: float | None
     customers: float | None
+    profile: str
+    q_profile: str
+    gen_profile: str
 
 
 class Connections:
@@ -30,13 +33,14 @@ class Connections:
         self._load_place = table.place(id=bus_column, bus=bus_column)
         self._capacitor_place = table.place(id=bus_column, bus=bus_column, q_kvar="shunt_kvar")
         self._generator_place = table.place(id=bus_column, bus=bus_column, p_kw="gen_kw", q_kvar="gen_kvar")
-        others = map(table.numbers, AtBus._fields[2:])
+        others: list[Any] = [*map(table.numbers, AtBus._fields[2:-3]), *map(table.texts, AtBus._fields[-3:])]
         self.rows = list(map(AtBus._make, zip(*_demand(table), *others, strict=True)))
 
     def add(self, line: int, bus: str, row: AtBus) -> None:
         draft = self._table.draft
-        if row.p_kw or row.q_kvar or row.customers:
-            load = {"p_kw": row.p_kw or 0.0, "q_kvar": row.q_kvar or 0.0, "customers": row.customers}
+        if has_load := row.p_kw or row.q_kvar or row.customers:
+            load: dict[str, Any] = {"p_kw": row.p_kw or 0.0, "q_kvar": row.q_kvar or 0.0}
+            load |= {"customers": row.customers, **_profiles(row.profile, row.q_profile)}
             if row.priority is not None:
                 load["priority"] = row.priority
             draft.add("loads", self._load_place, line, id=bus, bus=bus, **load)
@@ -48,7 +52,14 @@ class Connections:
             draft.add("capacitors", self._capacitor_place, line, id=bus, bus=bus, q_kvar=row.shunt_kvar)
         if row.gen_kw or row.gen_kvar:
             power = {"p_kw": row.gen_kw or 0.0, "q_kvar": row.gen_kvar or 0.0}
-            draft.add("generators", self._generator_place, line, id=bus, bus=bus, **power)
+            profile = _profiles(row.gen_profile or ("" if has_load else row.profile), "")
+            draft.add("generators", self._generator_place, line, id=bus, bus=bus, **power, **profile)
+
+
+def _profiles(profile: str, q_profile: str) -> dict[str, str]:
+    return {
+        field: name for field, name in (("profile", profile), ("q_profile", q_profile)) if name not in DASHES
+    }
 
 
 def require_demand(table: Table) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 from itertools import islice
 
 from domain.errors import TooLargeError
@@ -12,22 +13,33 @@ from domain.formats.tables.layout import ROWS_SEARCHED_FOR_HEADINGS, Sheet, head
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _DECLARED_DELIMITER = re.compile(r'"?sep=([,;\t|])"?[,;\t]*+(?=[\r\n])', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]++(?:\r\n?|\n)?|\r\n?|\n")
 _SAMPLE_CHARACTERS = 32_768
 
 
 def read_delimited(file: str, text: str) -> Sheet:
-    text = text.rstrip("\x1a\x00")
     if max(text.count("\n"), text.count("\r") // 2) > MAX_TABLE_ROWS:
         raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_ROWS:,} rows.")
-    if declared := _DECLARED_DELIMITER.match(text):
-        delimiter, text = declared[1], text[declared.end() :]
-    else:
+    delimiter, text = declared_delimiter(text)
+    if delimiter is None:
         sample = text[:_SAMPLE_CHARACTERS]
         delimiter = max(_DELIMITERS, key=lambda candidate: _headings_found(sample, candidate))
     if text.count(delimiter) > MAX_TABLE_CELLS:
         raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_CELLS:,} cells.")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    numbered = list(delimited_rows(file, text, delimiter))
+    return Sheet(file, file, [row for _, row in numbered], [line for line, _ in numbered], delimiter)
+
+
+def declared_delimiter(text: str) -> tuple[str | None, str]:
+    """That of a first line such as `sep=;`, and the text after it."""
+    declared = _DECLARED_DELIMITER.match(text := text.rstrip("\x1a\x00"))
+    return (declared[1], text[declared.end() :]) if declared else (None, text)
+
+
+def delimited_rows(file: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with its line. A StringIO would take four bytes for each character."""
+    lines, line = (found[0] for found in _LINE.finditer(text)), 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             # A quotation mark that is never closed swallows the rows below it.
@@ -38,12 +50,10 @@ def read_delimited(file: str, text: str) -> Sheet:
             if len(row) > MAX_TABLE_COLUMNS:
                 raise TooLargeError(f"{file} has more than the limit of {MAX_TABLE_COLUMNS:,} columns.")
             if row:
-                rows.append(row)
-                lines.append(line)
+                yield line, row
             line = reader.line_num + 1
     except csv.Error:
         refuse("A quotation mark is never closed, or a cell is far too long; correct it.", file, line)
-    return Sheet(file, file, rows, lines, delimiter)
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:

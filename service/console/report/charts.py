@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -9,7 +10,9 @@ from xml.etree import ElementTree
 import leather  # type: ignore[import-untyped]
 from markupsafe import Markup
 
-from domain.studies.outcome import Outcome
+from domain.loadflow.period_words import hours_in_words
+from domain.network.elements import Limits
+from domain.studies.outcome import Data, Outcome
 from service.console.snapshot import Snapshot
 
 WIDTH, HEIGHT = 1000, 350
@@ -44,7 +47,8 @@ def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snap
     voltages = {name: [state.buses.v_pu[bus] for bus in bus_order] for name, state in states.items()}
     bus_ids = [outcome.network.buses[bus].id for bus in bus_order]
     band = (limits.v_min_pu, limits.v_max_pu)
-    charts = [_chart("Voltage profile, p.u.", "Buses, along each feeder", voltages, band, bus_ids)]
+    charts = _over_time(outcome.result["period"], limits) if outcome.result.get("period") else []
+    charts += [_chart("Voltage profile, p.u.", "Buses, along each feeder", voltages, band, bus_ids)]
     is_rated = any(any(state.branches.loading_percent) for state in states.values())
     title, column = ("Loading, %", "loading_percent") if is_rated else ("Current, A", "current_a")
     flows = {
@@ -56,6 +60,34 @@ def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snap
         _chart("Convergence", "Iterations", {"Best so far": outcome.result.get("convergence") or []})
     )
     return [chart for chart in charts if chart is not None]
+
+
+def _over_time(period: Data, limits: Limits) -> list[Chart | None]:
+    states = (
+        {"Before": period["before"], "After": period["after"]}
+        if "after" in period
+        else {"As studied": period}
+    )
+    summary = period.get("after", period)
+    stride = summary["series"]["steps_per_point"]
+    spelling = (
+        "%Y-%m-%d" if summary["hours"] > 24 * 14 else "%m-%d %H:%M" if summary["hours"] > 24 else "%H:%M"
+    )
+    times = [f"{datetime.fromisoformat(time):{spelling}}" for time in summary["series"]["at"]]
+    each = hours_in_words(stride * summary["step_minutes"] / 60)
+    means, extremes = (
+        f"Time, UTC{f'; {what} of each {each}' * (stride > 1)}" for what in ("means", "extremes")
+    )
+
+    def lines(name: str) -> dict[str, Values]:
+        return {state: one["series"][name] for state, one in states.items()}
+
+    band, rating = (limits.v_min_pu, limits.v_max_pu), [limits.max_loading_percent]
+    return [
+        _chart("Loss over time, kW", means, lines("loss_kw"), ids=times),
+        _chart("Voltage range over time, p.u.", extremes, lines("v_min_pu"), band, times, lines("v_max_pu")),
+        _chart("Highest loading over time, %", extremes, lines("max_loading_percent"), rating, times),
+    ]
 
 
 def _thinned(values: Values) -> list[tuple[int, float | None]]:
@@ -78,8 +110,15 @@ def _chart(
     series: Mapping[str, Values],
     limits: Sequence[float] = (),
     ids: Sequence[str] = (),
+    tops: Mapping[str, Values] | None = None,
 ) -> Chart | None:
-    known = [value for values in series.values() for value in values if value is not None]
+    """`tops` are second lines of the same series."""
+    known = [
+        value
+        for values in (*series.values(), *(tops or {}).values())
+        for value in values
+        if value is not None
+    ]
     count = max(map(len, series.values()))
     if not known or count < 2:
         return None
@@ -98,8 +137,9 @@ def _chart(
     for place, (name, values) in enumerate(series.items(), 1):
         if any(value is not None for value in values):
             is_last = place == len(series)
+            points = _thinned(values) + ([(1, None), *_thinned(tops[name])] if tops else [])
             chart.add_line(
-                [(at, None if value is None else _exact(value)) for at, value in _thinned(values)],
+                [(at, None if value is None else _exact(value)) for at, value in points],
                 name=name,
                 stroke_color=_AFTER if is_last else _BEFORE,
                 width=2 if count < 300 else 1,

@@ -78,6 +78,12 @@ def _settings(outcome: Outcome) -> Iterator[str]:
     """The request's fields that differ from their defaults; the limits have a line of their own."""
     defaults = STUDY_KINDS[outcome.kind].request_model().model_dump(mode="json")
     for name, value in outcome.request.items():
-        if name != "limits" and value != defaults.get(name):
+        if name == "period" and value:
+            yield (
+                f"profiles {value['profiles']} (version {value['version']})"
+                if value["profiles"]
+                else "its own profiles"
+            )
+        elif name != "limits" and value != defaults.get(name):
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
             yield f"{name} {text[:_MOST_SETTING_LENGTH]}{'…' * (len(text) > _MOST_SETTING_LENGTH)}"

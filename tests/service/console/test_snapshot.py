@@ -20,7 +20,7 @@ def test_voltages_and_loadings_agree_with_the_reference(seed):
     )
     opened = {*reference.open_now(network), network.switches[seed].id}
     snapshot = take_snapshot(
-        solve_grid(*check_load_flow(network, LoadFlowRequest(load_scale=0.8, open_switches=opened)))
+        solve_grid(*check_load_flow(network, LoadFlowRequest(load_scale=0.8, open_switches=opened))[:2])
     )
     expected = reference.solve(network, opened, load_scale=0.8)
     voltages = {bus.id: v for bus, v in zip(network.buses, snapshot.buses.v_pu, strict=True) if v is not None}

@@ -26,7 +26,7 @@ function step(row, { words }) {
   const verb = action.toLowerCase();
   const choice = el(
     "button",
-    { type: "button", onclick: () => goToStep(Number(number)) },
+    { type: "button", onclick: () => state.study.result.steps && goToStep(Number(number)) },
     el("span.number", number),
     el("span.operation", el(`b.${verb}`, verb), " ", name),
     el("span.figures", `${lossKw} kW · ${lowestPu} p.u.`),

@@ -22,6 +22,7 @@ function badges(study) {
     study.status !== "succeeded" &&
       el(study.status === "failed" ? "span.badge.bad" : "span.badge", study.status),
     study.plan?.feasible === false && el("span.badge.bad", "infeasible"),
+    study.plan?.does_harm && el("span.badge.bad", "harmful over time"),
     study.applied
       ? el("span.badge.good", "carried out")
       : study.out_of_date && el("span.badge", "out of date"),

@@ -60,6 +60,8 @@ function outcome(study, summary) {
   const canBeCarriedOut =
     plan && !study.applied && !study.out_of_date && (result.steps.length > 0 || result.units?.length > 0);
   const tables = plan ? ["steps", "buses", "branches"] : ["buses", "branches"].filter((name) => result[name]);
+  if (result.changes) tables.push("steps");
+  if (result.period) tables.push("period");
   const saving = (route, file) =>
     button(
       file,

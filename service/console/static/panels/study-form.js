@@ -8,6 +8,7 @@ import { startStudy } from "../workspace.js";
 
 const form = byId("study");
 const LIMIT = "limits.";
+const PERIOD = "period.";
 const WIDE_LABEL = 24;
 // By name, so that kinds which share a field share what was typed into it.
 const inputs = new Map();
@@ -17,7 +18,7 @@ function makeInput({ name, type, choices, minimum, maximum, default: usual, pres
   const options = Object.entries(choices).map(([value, label]) => el("option", { value }, label));
   if (options.length) return Object.assign(el("select", { name }, options), { value: usual });
   if (type === "boolean") return el("input", { name, type: "checkbox", checked: preset ?? usual });
-  const placeholder = type === "array" ? "" : (usual ?? "Default");
+  const placeholder = type === "array" ? "" : (usual ?? (name.startsWith(PERIOD) ? "" : "Default"));
   if (type === "string" || type === "array") return el("input", { name, placeholder });
   const range = { min: minimum ?? "", max: maximum ?? "", step: type === "integer" ? 1 : "any" };
   return el("input", { name, type: "number", placeholder, ...range });
@@ -49,9 +50,10 @@ export function formStudy() {
       const ids = input.value.split(",").map((id) => id.trim());
       if (ids.some(Boolean)) request[name] = ids.filter(Boolean);
     } else if (input.value !== "") {
-      const holder = name.startsWith(LIMIT) ? (request.limits ??= {}) : request;
+      const [field, within] = name.split(".").reverse();
+      const holder = within ? (request[within] ??= {}) : request;
       const value = { number: input.valueAsNumber, checkbox: input.checked }[input.type];
-      holder[name.replace(LIMIT, "")] = value ?? input.value;
+      holder[field] = value ?? input.value;
     }
   }
   return { kind: chosenKind().name, request };
