@@ -3,6 +3,8 @@
 The pool starts with today's state, the best single state and the best states of some steps.
 """
 
+import math
+
 import numpy as np
 
 from domain.compiled import Floats
@@ -56,8 +58,11 @@ class TimetableSearch:
         return self._grow()
 
     def _grow(self) -> Path:
+        # Only a way through this pool at these costs; the pool never shrinks.
+        known = math.inf
         while True:
-            paths, pool = self._paths(), self._pool
+            paths, pool = self._paths(known), self._pool
+            known = paths[0].cost
             self._control.report(len(pool.states) / pool.capacity)
             if self._control.stopped or not (
                 pool.expand(paths[0].states)
@@ -77,7 +82,7 @@ class TimetableSearch:
         costs[self.banned] = np.inf
         return np.ascontiguousarray(costs.T)
 
-    def _paths(self) -> list[Path]:
+    def _paths(self, known: float) -> list[Path]:
         costs, bits, stop_flag, budget = (
             self._costs(),
             self._pool.positions(),
@@ -89,7 +94,7 @@ class TimetableSearch:
         if self._fits(path):
             return [path]
         if budget is not None and budget <= _MOST_BUDGET and costs.size * budget <= _MOST_BUDGET_WORK:
-            return cheapest_paths(costs, bits, self._cost_kwh, budget, stop_flag)
+            return cheapest_paths(costs, bits, self._cost_kwh, budget, stop_flag, known)
         # Otherwise raise the cost of an operation until it fits, which may leave some of the budget unused.
         low, high = self._cost_kwh, 10 * float(costs[:, 0].sum() + self._scale_kwh + self._cost_kwh)
         fitting = cheapest_paths(costs[:, :1].copy(), bits, low, None, stop_flag)

@@ -24,6 +24,7 @@ from tests.support.random_networks import random_network
 from tests.support.small_networks import line, small_network
 
 KERNELS = [one for one in gc.get_objects() if isinstance(one, Dispatcher) and hasattr(one, "callee")]
+DAY = {"start": "2026-06-01T00:00Z", "step_minutes": 60, "series": {"a": [0.5, 1, 2] * 30}}
 REQUESTS = {
     "load_flow": [{"open_switches": []}, {"load_scale": 1000}],
     "reconfiguration": [{}, {"max_operations": 6}, {"objective": "loss", "limits": {"v_min_pu": 0.99}}],
@@ -32,6 +33,7 @@ REQUESTS = {
     "dg_placement": [{"units": 2, "mode": "sequential"}, {"units": 1}],
     "switching_check": [{"steps": ["open S0", "close S0"]}],
     "short_circuit": [{"short_circuit_mva": 100}],
+    "timetable": [{"period": DAY, "max_operations": 2}, {"period": DAY, "operation_cost_kwh": 1}],
 }
 
 def loaded():
@@ -42,6 +44,10 @@ kernels = WarmUp()
 kernels.pending = list(kernels._stages)
 kernels.run_first()
 kernels.run(sys.argv[1])
+# Any study over time needs the timetable's stage beside its own.
+OVER_TIME = [("load_flow", {}), ("reconfiguration", {}), ("restoration", {"faulted_branches": ["L1"]})]
+if name == "timetable":
+    kernels.run("restoration-auto")
 before, kind = loaded(), STUDY_KINDS[name]
 for seed, buses in enumerate([6, 30]):
     network = random_network(
@@ -49,7 +55,7 @@ for seed, buses in enumerate([6, 30]):
         couplers=True, transformers=True,
     )
     document = network.model_dump()
-    document["switches"][0]["id"] = "S0"
+    document["switches"][0]["id"], document["loads"][0]["profile"] = "S0", "a"
     for place, switch in enumerate(document["switches"] * seed):
         switch |= {"kind": "breaker" if place % 4 else "fuse", "max_fault_ka": 20, "trip_a": 500}
     for source in document["sources"]:
@@ -66,6 +72,8 @@ for seed, buses in enumerate([6, 30]):
             kind.run(network, request, None)
         except NoSolutionError:
             pass
+    for other, fields in OVER_TIME * (name == "timetable"):
+        STUDY_KINDS[other].run(network, STUDY_KINDS[other].request_model(period=DAY, **fields), None)
 # Only Newton-Raphson solves this one.
 heavy = {"id": "a", "bus": "a", "p_kw": 300_000, "q_kvar": 0, "impedance_share": 1}
 solve_grid(make_grid(small_network([line("L", "s-a")], {}, loads=[heavy]))).summary()

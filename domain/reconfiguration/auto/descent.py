@@ -118,6 +118,15 @@ def _improve_status(evaluator: Evaluator, tie: int, standing: Score) -> Score:
     return standing
 
 
+@inner_kernel
+def _is_back_at(evaluator: Evaluator, tree: Tree, settled: Statuses) -> bool:
+    """Over a period, where a last round of trials is dear, a descent ends at the state that it knows."""
+    differing = 0
+    for tie in tree.ties:
+        differing += evaluator.flow.statuses[tie] != settled[tie]
+    return bool(evaluator.circuit.period.solver) and differing == 0
+
+
 @kernel
 def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: StopFlag) -> Score:
     """Exchange until nothing helps, and leave the evaluator solved.
@@ -145,5 +154,7 @@ def descend(evaluator: Evaluator, tree: Tree, settled: Statuses, stop_flag: Stop
             if evaluator.choices[tree.ties[slot]].has_variants and settled[tree.ties[slot]] == CLOSED:
                 improved = _improve_status(evaluator, tree.ties[slot], improved)
         quiet_count = 1 if is_better(improved, standing) else quiet_count + 1
+        if is_better(improved, standing) and _is_back_at(evaluator, tree, settled):
+            break
         standing, slot = improved, (slot + 1) % len(tree.ties)
     return score(evaluator)

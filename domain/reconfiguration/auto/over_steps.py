@@ -4,6 +4,7 @@ No single step's best state need be near the period's, so they only propose: eac
 after another, or shakes its best state, and descends from there by the period's own loss and limits.
 """
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -16,7 +17,7 @@ from domain.loadflow.balanced.period import at_differences, by_step
 from domain.network.terminals import Statuses
 from domain.reconfiguration.auto.chain import Chain
 from domain.reconfiguration.enumeration import enumerate_states, has_few_states
-from domain.search.evaluator import Score, adopt, score
+from domain.search.evaluator import adopt, score
 from domain.search.problem import Answer, CircuitProblem
 
 # All work here is in buses times steps, at some ten nanoseconds each.
@@ -37,16 +38,20 @@ def search_steps(
     leader, other = (line.chain for line in lines)
     if problem.known is None:
         for line, differences in zip(lines, lines[0].mean_and_own_step(), strict=True):
-            line.chain.improve(search_step(blind_at(problem, differences)).statuses)
+            line.improve(search_step(blind_at(problem, differences)).statuses)
     for chain in (leader, other):
         chain.improve(problem.start if problem.known is None else problem.known)
     starts = _LEAST_STARTS + int(_STARTS_PER_TIE * len(problem.ties))
+    # A later search goes on from a good state.
+    most_work = _MOST_WORK if problem.known is None else _MOST_WORK // 2
     with ThreadPoolExecutor(1) as pool:
         for epoch in range(1, _EPOCHS + 1):
-            is_bound = leader.best_score.violation > 0 or any(line.has_met_a_limit for line in lines)
+            is_bound = leader.best_score.violation > 0 or any(
+                line.least_barred < leader.best_score.value for line in lines
+            )
             shares = (
                 [starts * (_BROKEN_LIMIT_FACTOR if is_bound else 1)] * 2,
-                [_MOST_WORK * epoch // _EPOCHS] * 2,
+                [most_work * epoch // _EPOCHS] * 2,
             )
             elsewhere = (pool.map if has_both_cores else map)(_Line.run, lines[1:], *shares)
             lines[0].run(shares[0][0], shares[1][0])
@@ -71,7 +76,9 @@ class _Line:
             np.random.default_rng([problem.request.seed, stream]),
         )
         self._differences, self._weights = by_step(problem.circuit.period)
-        self.has_met_a_limit = False
+        self._seen: set[bytes] = set()
+        # The best value of a proposal that breaks a limit. Below the best state's, it shows that limits bind.
+        self.least_barred = math.inf
 
     def mean_and_own_step(self) -> list[Floats]:
         return [self._weights @ self._differences, np.zeros(self._differences.shape[1])]
@@ -91,10 +98,13 @@ class _Line:
                     replace(step, start=chain.best), int(self._dice.integers(2, 2**31)), self._control
                 )
                 proposal = proposer.annealed(_SWEEPS)
-            before = self._score_of(proposal)
-            self.has_met_a_limit |= before.violation > 0 and before.value < chain.best_score.value
-            chain.improve(proposal)
+            self.improve(proposal)
 
-    def _score_of(self, statuses: Statuses) -> Score:
-        adopt(self.chain.evaluator, statuses)
-        return score(self.chain.evaluator)
+    def improve(self, proposal: Statuses) -> None:
+        if (key := proposal.tobytes()) in self._seen:
+            return
+        self._seen.add(key)
+        adopt(self.chain.evaluator, proposal)
+        if (proposed := score(self.chain.evaluator)).violation > 0:
+            self.least_barred = min(self.least_barred, proposed.value)
+        self.chain.improve(proposal)

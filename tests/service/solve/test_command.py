@@ -8,8 +8,11 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from domain import read_network
 from service.cli import app
+from tests.support import reference
 from tests.support.packaged import MATPOWER_DATA
+from tests.support.periods import DAY, networks_over, period_of, with_profiles
 from tests.support.served import LEAST_LOSS_OPEN, example_document, example_tables
 from tests.support.server import REPOSITORY, START_TIMEOUT_S, TIEPOINT
 
@@ -168,3 +171,34 @@ def test_own_steps_come_from_a_file_and_unsafe_ones_set_the_exit_code(tmp_path):
     steps.write_text("8,open\n35,shut\n")
     run = solve("--example", "--steps", steps)
     assert (run.exit_code, "'shut' is no action" in run.stderr) == (2, True)
+
+
+def test_a_profile_file_gives_a_period_a_timetable_and_a_table_of_steps(tmp_path):
+    network, day, steps = (tmp_path / name for name in ("network.json", "day.csv", "steps.csv"))
+    network.write_text(json.dumps(document := with_profiles(example_document())))
+    rows = (
+        f"01/06/2026 0{hour}:00,{','.join(map(str, row))}"
+        for hour, row in enumerate(zip(*DAY.values(), strict=True))
+    )
+    day.write_text("\n".join([f"time,{','.join(DAY)}", *rows]))
+    given = (network, "--profiles", day, "--day-first", "--timezone", "Europe/London")
+    study = study_of(*given, "--kind", "load_flow", "--from", "2026-06-01T01:00", "--period-csv", steps)
+    expected = [reference.solve(one).loss_kw for one in networks_over(read_network(document), period_of(DAY))]
+    assert study["result"]["period"]["start"] == "2026-06-01T00:00:00Z"
+    assert [float(row.split(",")[1]) for row in steps.read_text().splitlines()[1:]] == pytest.approx(
+        expected[1:]
+    )
+    run = solve(*given, "--operation-cost-kwh", 1)
+    assert (run.exit_code, f"from {sum(expected):,.2f} to" in run.stdout, "Steps at" in run.stdout) == (
+        0,
+        True,
+        True,
+    )
+    for arguments, words in (
+        ((*given, "--period-csv", day), "overwrite an input"),
+        ((network, "--profiles", day), "day_first"),
+        ((network, "--profiles", "imported"), "has no profiles"),
+        ((network, "--timezone", "UTC"), "give --profiles"),
+    ):
+        run = solve(*arguments)
+        assert (run.exit_code, words in run.stderr) == (2, True), run.stderr
