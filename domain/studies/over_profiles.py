@@ -23,7 +23,7 @@ from domain.words import figure, some_ids
 _HARM = "The plan does harm over the profiles"
 # In steps times buses and series. Two load flows get through some twenty million a second.
 _MOST_WORK, _MOST_URGENT_WORK, _WORK_PER_LIMIT_S = 60_000_000, 6_000_000, 1_500_000
-_WINDOWS, _LEAST_STEPS = 12, 24
+_WINDOWS, _LEAST_STEPS, _NEARLY_ALL = 12, 24, 0.7
 _NEGLIGIBLE_SHARE = 1e-4
 
 
@@ -66,7 +66,8 @@ def _harm_in_words(kind: StudyKind, outcome: Outcome, stored: ProfileSet, contro
     work = _MOST_URGENT_WORK if kind.urgent else _MOST_WORK
     if limit_s := outcome.request.get("time_limit_s"):
         work = min(work, int(_WORK_PER_LIMIT_S * max(1, limit_s)))
-    count = min(stored.clock.step_count, work // (len(network.buses) + len(stored.names)))
+    count = work // (len(network.buses) + len(stored.names))
+    count = stored.clock.step_count if count > _NEARLY_ALL * stored.clock.step_count else count
     if count < min(stored.clock.step_count, _LEAST_STEPS):
         return [_not_checked(stored, "that would take too long; give a period")]
 

@@ -30,7 +30,8 @@ def periods_table(summaries: dict[str, Data]) -> Table:
         for label, name, decimals in _LINES
         if any(period[name] is not None for period in periods)
     ]
-    rows.append(Row(["Worst step", *(when(period["worst_at"]) for period in periods)]))
+    days, times = zip(*(when(period["worst_at"]).split(" ", 1) for period in periods), strict=True)
+    rows += [Row(["Worst step", *days]), Row(["  at", *times])]
     start = datetime.fromisoformat(periods[0]["start"])
     title = f"From {when(start)} to {when(start + timedelta(hours=periods[0]['hours']))}"
     return Table(title, [""], list(summaries), rows)

@@ -149,11 +149,11 @@ class Pool:
         turned[np.arange(len(turned)), opened[ties[:room]]] = CLOSED + 1 + statuses[:room]
         return np.concatenate([exchanged, turned])
 
-    def positions(self) -> NDArray[np.uint64]:
-        """Today's, and then each state's, as bits: of the switches in which any of them differ."""
+    def positions(self, members: NDArray[np.int_]) -> NDArray[np.uint64]:
+        """Today's, and then each member's, as bits: of the switches in which any of them differ."""
         grid = self._problem.grid
-        branches, today = grid.switches["branch"], grid.switches["closed"]
-        switches = places((self.states != grid.statuses()).any(axis=0)[branches])
-        closed = np.vstack([today[switches], self._positions[self.states[:, branches[switches]], switches]])
+        branches, today, states = grid.switches["branch"], grid.switches["closed"], self.states[members]
+        switches = places((states != grid.statuses()).any(axis=0)[branches])
+        closed = np.vstack([today[switches], self._positions[states[:, branches[switches]], switches]])
         padded = np.pad(closed, ((0, 0), (0, 64 - len(switches) % 64)))
         return np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)

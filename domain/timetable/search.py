@@ -22,6 +22,9 @@ _FORBIDDING = 1e3
 # A step that breaks a limit counts as much as this violation more; one with no solution, as this.
 _BROKEN_STEP, _COLLAPSE = 0.01, 1e3
 _BISECTIONS = 14
+# Finding a way takes up to steps times states squared. A larger pool is gone through in batches, each
+# together with the states of the best ways so far.
+_WHOLE_POOL_WORK, _BATCH_WORK, _LEAST_BATCH = 100_000_000, 5_000_000, 32
 
 
 class TimetableSearch:
@@ -38,6 +41,8 @@ class TimetableSearch:
         # By step: the violation that no timetable was found to avoid. None while the least is sought.
         self._allowed: Floats | None = None
         self.banned: list[int] = []
+        # The states of the pool that a way may use just now.
+        self._members = np.zeros(1, int)
         self.is_thinned = False
 
     def run(self) -> Path:
@@ -58,58 +63,68 @@ class TimetableSearch:
         return self._grow()
 
     def _grow(self) -> Path:
-        # Only a way through this pool at these costs; the pool never shrinks.
-        known = math.inf
+        pool, step_count = self._pool, self._pool.violation.shape[1]
+        paths: list[Path] = []
+        seen_count, batch = 0, max(_LEAST_BATCH, math.isqrt(_BATCH_WORK // step_count))
         while True:
-            paths, pool = self._paths(known), self._pool
-            known = paths[0].cost
+            if is_small := len(pool.states) ** 2 * step_count <= _WHOLE_POOL_WORK:
+                self._members = np.arange(seen_count := len(pool.states))
+            else:
+                held = [state for path in paths for state in path.states]
+                fresh = range(seen_count, seen_count := min(len(pool.states), seen_count + batch))
+                self._members = np.unique([0, *held, *fresh])
+            paths = self._paths(paths[0].cost if paths else math.inf)
             self._control.report(len(pool.states) / pool.capacity)
-            if self._control.stopped or not (
-                pool.expand(paths[0].states)
-                or pool.expand([state for path in paths + self._near_misses() for state in path.states])
+            if self._control.stopped:
+                return paths[0]
+            if seen_count < len(pool.states) or pool.expand(paths[0].states):
+                continue
+            if not (
+                is_small and pool.expand([one for path in paths + self._near_misses() for one in path.states])
             ):
                 return paths[0]
 
     def _costs(self) -> Floats:
+        """By step and member."""
         pool, forbidding = self._pool, _FORBIDDING * (self._scale_kwh + 100 * self._cost_kwh)
+        violation, loss_kwh = pool.violation[self._members], pool.loss_kw[self._members] * self._step_hours
         if self._allowed is None:
-            broken = (np.minimum(pool.violation, _COLLAPSE) / _BROKEN_STEP + 1) * (pool.violation > 0)
+            broken = (np.minimum(violation, _COLLAPSE) / _BROKEN_STEP + 1) * (violation > 0)
         else:
-            broken = (pool.violation > self._allowed).astype(float)
-        costs: Floats = (
-            np.minimum(pool.loss_kw * self._step_hours, _FORBIDDING * self._scale_kwh) + forbidding * broken
-        )
-        costs[self.banned] = np.inf
+            broken = (violation > self._allowed).astype(float)
+        costs: Floats = np.minimum(loss_kwh, _FORBIDDING * self._scale_kwh) + forbidding * broken
+        costs[np.isin(self._members, self.banned)] = np.inf
         return np.ascontiguousarray(costs.T)
 
-    def _paths(self, known: float) -> list[Path]:
-        costs, bits, stop_flag, budget = (
-            self._costs(),
-            self._pool.positions(),
-            self._control.overdue_flag,
-            self._budget,
+    def _cheapest(
+        self, costs: Floats, cost_kwh: float, budget: int | None = None, known: float = math.inf
+    ) -> list[Path]:
+        members = self._members[: costs.shape[1]]
+        found = cheapest_paths(
+            costs, self._pool.positions(members), cost_kwh, budget, self._control.overdue_flag, known
         )
-        (path,) = cheapest_paths(costs, bits, self._cost_kwh, None, stop_flag)
+        return [path._replace(states=members[path.states].tolist()) for path in found]
+
+    def _paths(self, known: float) -> list[Path]:
+        costs, budget = self._costs(), self._budget
+        (path,) = self._cheapest(costs, self._cost_kwh)
         self.is_thinned = len(path.states) > MOST_CHANGES and (budget is None or budget > 2 * MOST_CHANGES)
         if self._fits(path):
             return [path]
         if budget is not None and budget <= _MOST_BUDGET and costs.size * budget <= _MOST_BUDGET_WORK:
-            return cheapest_paths(costs, bits, self._cost_kwh, budget, stop_flag, known)
+            return self._cheapest(costs, self._cost_kwh, budget, known)
         # Otherwise raise the cost of an operation until it fits, which may leave some of the budget unused.
         low, high = self._cost_kwh, 10 * float(costs[:, 0].sum() + self._scale_kwh + self._cost_kwh)
-        fitting = cheapest_paths(costs[:, :1].copy(), bits, low, None, stop_flag)
+        fitting = self._cheapest(costs[:, :1].copy(), low)[0]
         for _ in range(_BISECTIONS):
-            found = cheapest_paths(costs, bits, middle := (low * high) ** 0.5, None, stop_flag)
-            low, high, fitting = (low, middle, found) if self._fits(found[0]) else (middle, high, fitting)
-        return fitting
+            found = self._cheapest(costs, middle := (low * high) ** 0.5)[0]
+            low, high, fitting = (low, middle, found) if self._fits(found) else (middle, high, fitting)
+        return [fitting._replace(cost=math.inf)]
 
     def _fits(self, path: Path) -> bool:
         return len(path.states) <= MOST_CHANGES and (self._budget is None or path.operations <= self._budget)
 
     def _near_misses(self) -> list[Path]:
         """What would be best at other costs of an operation, whose neighbours may be better at this one."""
-        costs, bits, flag = self._costs(), self._pool.positions(), self._control.overdue_flag
-        others = (self._cost_kwh * factor for factor in (0.5, 2))
-        return [cheapest_paths(costs, bits, cost, None, flag)[0] for cost in others] * (
-            not self._pool.is_full
-        )
+        factors = () if self._pool.is_full else (0.5, 2)
+        return [self._cheapest(self._costs(), self._cost_kwh * factor)[0] for factor in factors]

@@ -41,9 +41,12 @@ def search_steps(
             line.improve(search_step(blind_at(problem, differences)).statuses)
     for chain in (leader, other):
         chain.improve(problem.start if problem.known is None else problem.known)
-    starts = _LEAST_STARTS + int(_STARTS_PER_TIE * len(problem.ties))
     # A later search goes on from a good state.
-    most_work = _MOST_WORK if problem.known is None else _MOST_WORK // 2
+    share = 1 if problem.known is None else 0.5
+    starts, most_work = (
+        _LEAST_STARTS + int(share * _STARTS_PER_TIE * len(problem.ties)),
+        int(share * _MOST_WORK),
+    )
     with ThreadPoolExecutor(1) as pool:
         for epoch in range(1, _EPOCHS + 1):
             is_bound = leader.best_score.violation > 0 or any(
