@@ -71,18 +71,11 @@ class Router(APIRouter):
         """`route` is a method and a path. Clients are generated from `operation_id`: never change one."""
         extra: dict[str, Any] = {}
         if body is not None:
-            model_extra = body.model_config.get("json_schema_extra")
-            own_examples: Any = model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
-            examples = own_examples if example is None else [example]
-            content = {
-                "schema": _placeholder(body, "validation"),
-                "examples": {
-                    f"example_{number}": {"value": value} for number, value in enumerate(examples, 1)
-                },
-            }
+            examples = _examples_of(body) if example is None else [example]
+            content = _content(body, examples)
             extra["requestBody"] = {"required": {} not in examples, "content": {media_type: content}}
             if or_form is not None:
-                extra["requestBody"]["content"][MULTIPART] = {"schema": _placeholder(or_form, "validation")}
+                extra["requestBody"]["content"][MULTIPART] = _content(or_form, _examples_of(or_form))
             problems = (*problems, 413)
         method, path = route.split()
         return self.api_route(
@@ -97,6 +90,16 @@ class Router(APIRouter):
             responses=dict([*answers.items(), *((status, _problem(status)) for status in problems)]),
             openapi_extra=extra,
         )
+
+
+def _examples_of(model: type[BaseModel]) -> Any:
+    model_extra = model.model_config.get("json_schema_extra")
+    return model_extra.get("examples", [{}]) if isinstance(model_extra, dict) else [{}]
+
+
+def _content(model: type[BaseModel], examples: Sequence[object]) -> dict[str, Any]:
+    named = {f"example_{number}": {"value": value} for number, value in enumerate(examples, 1)}
+    return {"schema": _placeholder(model, "validation"), "examples": named}
 
 
 def _problem(status: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from domain.errors import InvalidInputError
+from domain.fields import examples
 from domain.formats.files import UploadedFile
 from domain.formats.limits import MAX_PROFILE_BYTES
 from domain.formats.profiles.reading import ProfileDocument, import_profiles
@@ -43,9 +44,12 @@ Version = Annotated[int | None, Query(description="The latest when absent.", ge=
 From = Annotated[str | None, Query(alias="from", description="Begin with the step that holds this time.")]
 To = Annotated[str | None, Query(description="End before this time.")]
 Timezone = Annotated[str | None, Query(description="As the form's field, for a body that is no form.")]
+_TABLE = "time,homes,pv\n2026-06-01 00:00,0.4,0\n2026-06-01 01:00,0.35,0\n"
 
 
 class ProfileForm(TimeOptions):
+    model_config = examples({"files": [_TABLE], "timezone": "Europe/Berlin"})
+
     files: Files
     """CSV tables or workbooks with a column of times and a column for each series; or JSON."""
 

@@ -106,7 +106,7 @@ def test_every_example_works(document, plain_client):
                 body = {"json": example}
                 if media_type == "multipart/form-data":
                     body = {"files": [("files", text) for text in example.pop("files")], "data": example}
-                response = plain_client.request(method, path.format(id=subject(path)), **body)
+                response = plain_client.request(method, path.format(id=subject(path), name="day"), **body)
                 assert answered(response, 200, 201).get("status", "succeeded") == "succeeded", example
                 tried.add(operation["operationId"])
     assert tried >= {"create_network", "import_network", *(f"create_{kind}" for kind in STUDY_KINDS)}

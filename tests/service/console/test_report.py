@@ -15,6 +15,7 @@ from service.console.snapshot import take_snapshot
 from tests.service.console.outcomes import outcome_of
 from tests.support.inputs import changed, network_in
 from tests.support.packaged import mantovani136
+from tests.support.periods import period_of
 from tests.support.random_networks import random_network
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:leather")
@@ -24,6 +25,7 @@ REQUESTS = {
     "short_circuit": {"short_circuit_mva": 100},
     "restoration": {"faulted_buses": ["14"]},
     "dg_placement": {"mode": "fixed"},
+    "timetable": {"period": period_of({"flat": [1, 1]})},
 }
 
 

@@ -9,6 +9,7 @@ from service.jobs.scheduler import Scheduler
 from service.storage.database import now
 from service.storage.idempotency import Origin
 from service.storage.networks import NetworkStore
+from service.storage.profiles import ProfileStore
 from service.storage.schedules import ScheduleStore
 from service.storage.studies import StudyFilter, StudyStore
 
@@ -31,7 +32,12 @@ def test_missed_ticks_make_one_run_and_none_piles_up_behind_it(database, queue):
     def runs_after_downtime():
         schedules.edit(schedules.row(schedule.id), overdue)
         with ThreadPoolExecutor(4) as pool:
-            list(pool.map(Scheduler.fire_due, [Scheduler(database, networks, schedules, queue)] * 8))
+            list(
+                pool.map(
+                    Scheduler.fire_due,
+                    [Scheduler(database, networks, ProfileStore(database), schedules, queue)] * 8,
+                )
+            )
         assert schedules.row(schedule.id)["next_run_at"] > now()
         return studies.page(StudyFilter(schedule=schedule.id), None, 100)[0]
 

@@ -67,7 +67,7 @@ def test_what_an_earlier_version_stored_still_works(dump, tmp_path):
 
 
 def test_old_networks_get_the_normal_state_that_their_applied_plans_left(database, database_url):
-    """Schema 0002 is made again by taking away what 0003 added, with a checkpoint after the plan."""
+    """Schema 0002 is made again by taking away what came later, with a checkpoint after the plan."""
     with Server(database_url) as server:
         network = upload(client := server.client)
         for route, request in (
@@ -86,8 +86,14 @@ def test_old_networks_get_the_normal_state_that_their_applied_plans_left(databas
             changes.append(re.sub(r',"normally_closed":\w+', "", change))
             values = {"change": changes[-1], "checkpoint": checkpoint_of(changes) if number == 3 else None}
             connection.execute(revisions.update().where(revisions.c.revision == number).values(values))
-        connection.exec_driver_sql("DROP INDEX ix_studies_final_switches")
-        for column in ("returned", "final_switches", "course"):
+        for added in (
+            "INDEX ix_studies_final_switches",
+            "INDEX ix_studies_profile_set",
+            "TABLE profile_blocks",
+            "TABLE profile_sets",
+        ):
+            connection.exec_driver_sql(f"DROP {added}")
+        for column in ("returned", "final_switches", "course", "profile_set", "by_step"):
             connection.exec_driver_sql(f"ALTER TABLE studies DROP COLUMN {column}")
         connection.exec_driver_sql(f"UPDATE {VERSION_TABLE} SET version_num = '0002'")
     with Server(database_url) as server:
