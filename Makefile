@@ -13,8 +13,9 @@ run: .venv/.installed
 install: .venv/.installed
 	@$(BIN)/tiepoint compile
 
+# One process more than cores, as the tests of real servers spend much of their time waiting.
 test: .venv/.dev-installed install
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

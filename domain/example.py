@@ -1,6 +1,7 @@
 """The 33-bus example: the 12.66 kV feeder of Baran and Wu, IEEE Trans. Power Delivery 4(2), 1989."""
 
 from domain.network.document import Network
+from domain.network.phases import ABC
 
 _KV = 12.66
 # From bus, to bus, R and X in ohms, then the load at the receiving end in kW and kvar.
@@ -60,3 +61,16 @@ def example_network() -> Network:
             "loads": [{"id": row[1], "bus": row[1], "p_kw": row[4], "q_kvar": row[5]} for row in _SECTIONS],
         }
     )
+
+
+def unbalanced_example() -> Network:
+    """The same in three phases behind a regulator, with every load on one phase."""
+    document = example_network().model_dump(exclude_none=True)
+    document["buses"] = [{"id": bus, "kv": _KV, "phases": ABC} for bus in range(len(_SECTIONS) + 2)]
+    document["sources"][0]["bus"] = "0"
+    for place, load in enumerate(document["loads"]):
+        load["phases"] = [ABC[place % 3]]
+    windings = [{"bus": bus, "phases": ABC, "kv": _KV, "r_percent": 0.05} for bus in "01"]
+    document["transformers"] = [{"id": "T", "rated_kva": 10_000, "windings": windings, "x_percent": [1]}]
+    document["regulators"] = [{"id": "R", "transformer": "T", "target_v": 124, "pt_ratio": 60.9}]
+    return Network.model_validate(document)

@@ -21,6 +21,8 @@ class LimitOverrides(Model):
     """Highest voltage allowed, per unit."""
     max_loading_percent: Positive | None = None
     """Highest loading allowed, in percent of a rating."""
+    max_unbalance_percent: Positive | None = None
+    """Highest voltage unbalance allowed on an unbalanced network, percent."""
 
 
 class StudyRequest(Model):

@@ -1,53 +1,69 @@
 """Compile the kernels ahead of the requests that need them, by running each kind's exercises."""
 
-from domain.example import example_network
+from typing import NamedTuple
+
+from domain.example import example_network, unbalanced_example
 from domain.kernel_cache import is_cached, mark_cached
+from domain.network.document import Network
 from domain.requests import StudyRequest
 from domain.studies import PERIOD_KIND, STUDY_KINDS, USUAL_KIND, StudyKind
 
 # Any plan may need fault levels.
 _FIRST_STAGES = ("load_flow-auto", "short_circuit-auto", f"{USUAL_KIND}-auto")
 PERIOD_STAGE = f"{PERIOD_KIND}-auto"
+UNBALANCED_STAGE = "unbalanced-auto"
+# The kinds whose first exercises run the kernels of an unbalanced network.
+_UNBALANCED_KINDS = ("load_flow", "restoration", "switching_check")
+
+
+class _Exercise(NamedTuple):
+    kind: StudyKind
+    network: Network
+    request: StudyRequest
 
 
 def stage_of(kind: StudyKind, request: StudyRequest) -> str:
     return f"{kind.name}-{getattr(request, 'method', 'auto')}"
 
 
-def stages_needed(kind: StudyKind, request: StudyRequest, *, is_checked: bool) -> set[str]:
+def stages_needed(kind: StudyKind, network: Network, request: StudyRequest, *, is_checked: bool) -> set[str]:
     """A plan `is_checked` if it is to be tried over stored profiles."""
-    return {stage_of(kind, request), *[PERIOD_STAGE] * (request.is_over_time or is_checked)}
+    own = [f"{kind.name}-auto", UNBALANCED_STAGE] if network.is_unbalanced else [stage_of(kind, request)]
+    return {*own, *[PERIOD_STAGE] * (request.is_over_time or is_checked)}
 
 
 class WarmUp:
-    """A stage is one method of one kind. Those of `auto` come first, in the order of the table of kinds."""
+    """A stage is one method of one kind, or the unbalanced solver. Those of `auto` come first."""
 
     def __init__(self) -> None:
-        self._network, self._stages = example_network(), dict[str, tuple[StudyKind, list[StudyRequest]]]()
+        network, self._stages = example_network(), dict[str, list[_Exercise]]()
         for kind in STUDY_KINDS.values():
             for request in map(kind.request_model.model_validate, kind.exercises):
-                self._stages.setdefault(stage_of(kind, request), (kind, []))[1].append(request)
+                self._stages.setdefault(stage_of(kind, request), []).append(_Exercise(kind, network, request))
+        unbalanced = unbalanced_example()
+        self._stages[UNBALANCED_STAGE] = [
+            self._stages[f"{name}-auto"][0]._replace(network=unbalanced) for name in _UNBALANCED_KINDS
+        ]
         # Even a cached kernel cannot be loaded while another compiles, so all stages wait, or none.
         is_complete = all(map(is_cached, self._stages))
         self.pending = [] if is_complete else sorted(self._stages, key=lambda one: not one.endswith("-auto"))
 
     def run_first(self) -> None:
         """What a server needs before it listens: load flows, least-loss plans, and every kind's check."""
-        for stage, (kind, requests) in self._stages.items():
-            if self.pending:
-                kind.check(self._network, requests[0])
+        for stage, ((kind, network, request), *_) in self._stages.items():
+            if self.pending and stage != UNBALANCED_STAGE:
+                kind.check(network, request)
             elif stage in _FIRST_STAGES or (kind.urgent and stage.endswith("-auto")):
                 # The occasional kernels load from disk when first used, in milliseconds.
-                kind.run(self._network, requests[0], None)
+                kind.run(network, request, None)
         self.run(*_FIRST_STAGES)
 
     def run(self, *only: str) -> None:
         """Compile these stages; by default, all that are left."""
         for stage in [stage for stage in self.pending if stage in only or not only]:
-            kind, requests = self._stages[stage]
             try:
-                for request in requests:
-                    kind.run(self._network, request, None)
+                for kind, network, request in self._stages[stage]:
+                    kind.run(network, request, None)
             except Exception:
                 self.pending = []  # a study had better meet the failure than wait for ever
                 raise

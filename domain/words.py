@@ -10,6 +10,7 @@ _VIOLATIONS = {
     "overvoltage": ("Overvoltage at bus", 4, " p.u."),
     "overload": ("Overload of branch", 1, "%"),
     "source_capacity": ("Overload of source", 0, " kVA"),
+    "unbalance": ("Voltage unbalance at bus", 2, "%"),
 }
 
 
@@ -34,4 +35,5 @@ def limits_in_words(summary: Mapping[str, Any]) -> str:
 def violation_in_words(violation: Mapping[str, Any]) -> str:
     what, decimals, unit = _VIOLATIONS[violation["kind"]]
     value, limit = (figure(violation[name], decimals) + unit for name in ("value", "limit"))
-    return f"{what} {violation['id']}: {value}, limit {limit}"
+    phase = f", phase {violation['phase']}" if violation.get("phase") else ""
+    return f"{what} {violation['id']}{phase}: {value}, limit {limit}"

@@ -2,3 +2,16 @@ import os
 
 # The tests' matrices are tiny, and BLAS threads only fight the other test process for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# They take minutes, and begun last they would keep one core busy alone.
+_LONGEST = (
+    "test_first_start.py",
+    "test_recovery.py",
+    "test_schemathesis.py",
+    "test_warmup.py",
+    "test_browser.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (*_LONGEST, item.path.name).index(item.path.name))

@@ -8,6 +8,8 @@ from domain.formats.draft import Draft, refuse
 from domain.formats.files import UploadedFile, in_file, is_json, named, text_in
 from domain.formats.limits import MAX_FILES, MAX_UPLOAD_BYTES, MEBIBYTE
 from domain.formats.matpower.case import is_matpower, read_matpower
+from domain.formats.opendss.bundle import is_opendss
+from domain.formats.opendss.model import read_opendss
 from domain.formats.pandapower.frames import is_pandapower
 from domain.formats.pandapower.net import read_pandapower
 from domain.formats.plain_json import parse_json_text
@@ -47,16 +49,25 @@ def import_network(
     name: str | None = None,
     kv: float | None = None,
     switch_every_line: bool = False,
+    master: str | None = None,
 ) -> Imported:
     """Read one network, telling its format from the content.
 
     `network_id` and `name` replace the file's own. `kv` is the voltage of buses for which a table or a
     MATPOWER case gives none. `switch_every_line` gives a switch to each pandapower line that has none.
+    `master` names the script of an OpenDSS model to start from.
     Raises InvalidInputError with every defect found, or TooLargeError.
     """
     _check_request(files, kv)
     files = named(files)
     draft = Draft(files[0].name)
+    if master is not None or is_opendss(files):
+        for option in ["kv"] * (kv is not None) + ["switch_every_line"] * switch_every_line:
+            draft.warn(f"`{option}` is not for an OpenDSS model, and is not used.")
+        network = read_opendss(draft, files, master, network_id, name)
+        return Imported(network, draft.warnings).with_profiles(draft.profiles)
+    if len(files) > MAX_FILES:
+        raise TooLargeError(f"The import has {len(files):,} files; the limit is {MAX_FILES}.")
     sheets_by_file: list[tuple[str, list[Sheet]]] = []
     for file in files:
         if is_workbook(file.content):
@@ -83,8 +94,6 @@ def import_network(
 def _check_request(files: Sequence[UploadedFile], kv: float | None) -> None:
     if not files:
         raise invalid("files", "No file was sent; add one.")
-    if len(files) > MAX_FILES:
-        raise TooLargeError(f"The import has {len(files):,} files; the limit is {MAX_FILES}.")
     if sum(len(file.content) for file in files) > MAX_UPLOAD_BYTES:
         raise TooLargeError(f"The files are larger than the limit of {MAX_UPLOAD_BYTES // MEBIBYTE} MiB.")
     if kv is not None and not _LOWEST_KV <= kv <= _HIGHEST_KV:

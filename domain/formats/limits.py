@@ -23,3 +23,10 @@ MAX_ARITHMETIC_STEPS = 500_000
 """Statements and operations in one MATPOWER file; plain numbers in a matrix are not counted."""
 MAX_WORKBOOK_MEMORY_BYTES = 2048 * MEBIBYTE
 MAX_WORKBOOK_SECONDS = 120
+MAX_SCRIPT_FILES = 10_000
+"""Of an OpenDSS model, loose or in a zip; unpacked, they may have MAX_UNPACKED_BYTES."""
+MAX_SCRIPT_NESTING = 32
+"""Scripts that redirect to each other."""
+SCRIPT_REREADS = 4
+"""With redirects, `like` and BatchEdit, a model may grow to so many times its files, and a mebibyte."""
+MAX_PATTERN_LENGTH = 200

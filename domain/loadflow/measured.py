@@ -32,6 +32,10 @@ class Measured(Protocol):
     def breaks_limits(self) -> bool:
         """True without a solution too."""
 
+    def phase_of(self, limit: int) -> str | None:
+        """The phase that a reading is of, where that is known."""
+        return None
+
     def violations(self, most: int | None = None) -> list[Violation]:
         """The worst first. The state has a solution."""
         readings = self.readings()
@@ -39,8 +43,8 @@ class Measured(Protocol):
         broken = np.flatnonzero(excess > LIMIT_SLACK)
         worst = broken[np.argsort(-excess[broken], kind="stable")[:most]]
         return [
-            violation_of(self.grid, *pair)
-            for pair in zip(worst.tolist(), readings[worst].tolist(), strict=True)
+            violation_of(self.grid, limit, reading, self.phase_of(limit))
+            for limit, reading in zip(worst.tolist(), readings[worst].tolist(), strict=True)
         ]
 
 
@@ -51,7 +55,7 @@ def some_violations(state: Measured) -> str:
     return "; ".join([words[0].lower() + words[1:] for words in named] + more)
 
 
-def violation_of(grid: Grid, limit: int, reading: float) -> Violation:
+def violation_of(grid: Grid, limit: int, reading: float, phase: str | None = None) -> Violation:
     """`limit` is a place in the grid's bounds."""
     kind, place = kind_and_place(grid, limit)
     if kind == "overload":
@@ -59,13 +63,15 @@ def violation_of(grid: Grid, limit: int, reading: float) -> Violation:
     elif kind == "source_capacity":
         source = grid.network.sources[place]
         element, id_, unit, scale = "source", source.id, "kva", source.max_kva or 0
+    elif kind == "unbalance":
+        element, id_, unit, scale = "bus", grid.network.buses[place].id, "percent", 1.0
     else:
-        element, id_, unit, scale = (
-            "bus",
-            grid.network.buses[place].id,
-            "pu",
-            1 - 2 * (kind == "undervoltage"),
-        )
+        element = "bus"
+        id_ = grid.network.buses[place].id
+        unit = "pu"
+        scale = 1 - 2 * (kind == "undervoltage")
     # Rounded, so that a limit reads as it was given.
     bound = round(float(grid.bounds[limit]) * scale, 10)
-    return Violation(kind=kind, element=element, id=id_, value=reading * scale, limit=bound, unit=unit)
+    return Violation(
+        kind=kind, element=element, id=id_, value=reading * scale, limit=bound, unit=unit, phase=phase
+    )

@@ -7,13 +7,14 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr
 
 from domain.fields import Id, Model, examples
+from domain.network.elements import Tap
 from domain.requests import OverPeriod
 
 
 class Violation(Model):
     """A limit that a state breaks."""
 
-    kind: Literal["undervoltage", "overvoltage", "overload", "source_capacity"]
+    kind: Literal["undervoltage", "overvoltage", "overload", "source_capacity", "unbalance"]
     element: Literal["bus", "branch", "source"]
     id: str
     value: float
@@ -21,6 +22,8 @@ class Violation(Model):
     limit: float
     """In `unit`."""
     unit: Literal["pu", "percent", "kva"]
+    phase: str | None = None
+    """On an unbalanced network, the worst; two letters for a voltage from line to line."""
 
 
 class Summary(Model):
@@ -43,6 +46,10 @@ class Summary(Model):
     """Broken limits, the worst first. A step lists the 20 worst."""
     violation_count: int
     """How many limits are broken."""
+    v_min_phase: str | None = None
+    """That of `v_min_pu`. On an unbalanced network, voltages and loadings are the worst phase's."""
+    max_unbalance_percent: float | None = None
+    """On an unbalanced network: the highest negative-sequence voltage, in percent of the positive."""
 
 
 class PeriodSeries(Model):
@@ -111,19 +118,55 @@ class LoadFlowRequest(OverPeriod):
 
     open_switches: list[Id] | None = None
     """Solve as if exactly these switches were open."""
+    taps: dict[Id, Tap] | None = None
+    """By regulator id: hold it still at this position."""
 
     @property
     def first_step(self) -> None:
         """A period is solved besides the network's own powers."""
 
 
+class BusPhase(Model):
+    v_pu: float | None
+    """Voltage to ground, per unit of the bus's `kv` over √3; null on a phase that is not fed."""
+    angle_deg: float | None
+    """Its angle, degrees."""
+
+
+class BranchPhase(Model):
+    current_a: float
+    """Amperes: in a line's conductor, or into a transformer at `from_bus`."""
+
+
+class RegulatorResult(Model):
+    id: str
+    transformer: str
+    tap: int
+    energized: bool
+    sensed_v: float | None
+    """The voltage that it holds against its band, volts, with the line drop taken off."""
+    in_band: bool
+    at_limit: bool
+    """Whether its tap is at an end of its range."""
+    held: bool
+    """Whether the request holds it still."""
+    reverse_flow: bool
+    """Whether power flows into the regulated winding; beyond the threshold, if it has a `reverse` mode."""
+    hunting: bool
+    """Whether it found no position to rest at."""
+
+
 class BusResult(Model):
     id: str
     energized: bool
     v_pu: float | None
-    """Voltage, per unit; null on a dead bus."""
+    """Voltage, per unit; null on a dead bus. On an unbalanced network, that of the phase furthest from 1."""
     angle_deg: float | None
     """Voltage angle, degrees."""
+    phases: dict[str, BusPhase] | None = None
+    """On an unbalanced network."""
+    unbalance_percent: float | None = None
+    """With three phases: the negative-sequence voltage, in percent of the positive."""
 
 
 class BranchResult(Model):
@@ -145,6 +188,8 @@ class BranchResult(Model):
     """Current in percent of the rating; null without a rating."""
     loss_kw: float | None
     """Real loss, kW."""
+    phases: dict[str, BranchPhase] | None = None
+    """On an unbalanced network, by the phases at `from_bus`."""
 
 
 class SourceResult(Model):
@@ -164,6 +209,7 @@ class LoadFlowResult(Model):
     buses: list[BusResult]
     branches: list[BranchResult]
     sources: list[SourceResult]
+    regulators: list[RegulatorResult] = Field(default_factory=list)
     period: PeriodSummary | None = None
     """If the request has one."""
     warnings: list[str] = Field(default_factory=list)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from domain.compiled import Flags
 from domain.loadflow.balanced.state import BalancedState
 from domain.loadflow.state import SolvedState
+from domain.loadflow.unbalanced.state import UnbalancedState
 from domain.network.document import Network
 from domain.network.grid import Grid
 from domain.topology.zones import without_isolated_sources
@@ -17,7 +18,10 @@ class Solver(NamedTuple):
 
 
 # A network goes to the first that accepts it.
-SOLVERS = [Solver(lambda _network: True, BalancedState)]
+SOLVERS = [
+    Solver(lambda network: network.is_unbalanced, UnbalancedState),
+    Solver(lambda _network: True, BalancedState),
+]
 
 
 def solve_grid(grid: Grid, closed: Flags | None = None, *, ignore_faults: bool = False) -> SolvedState:

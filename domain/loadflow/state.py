@@ -2,25 +2,27 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from domain.compiled import Complexes, Flags, Indexes, Records, record
+from domain.compiled import Complexes, Flags, Floats, Indexes, Records, record
 from domain.errors import NoSolutionError
 from domain.loadflow.measured import Measured
-from domain.loadflow.models import Summary
+from domain.loadflow.models import BranchPhase, BusPhase, RegulatorResult, Summary
 from domain.loadflow.period import PeriodFlow, empty_period
 from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
-from domain.network.terminals import Statuses
+from domain.network.terminals import CLOSED, Statuses
 from domain.network.variation import Variation
 
 NO_SOLUTION = (
     "The load flow has no solution: the network is probably overloaded to the point of voltage collapse, "
     "or its units are wrong. Powers are in kW and kvar, impedances in ohms and voltages in kV."
 )
+# Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
+MAX_PHASE_MISMATCH_DEG = 10.0
 # Powers and currents are into the branch. All is NaN on a dead branch, and the loading on an unrated one.
 BRANCH_FLOW = record(
     from_kva=np.complex128,
@@ -31,6 +33,12 @@ BRANCH_FLOW = record(
     loading_percent=np.float64,
     loss_kw=np.float64,
 )
+
+
+class ByPhase(NamedTuple):
+    buses: list[dict[str, BusPhase]]
+    branches: list[dict[str, BranchPhase]]
+    unbalance_percent: Floats
 
 
 class SolvedState(Measured, Protocol):
@@ -85,6 +93,26 @@ class SolvedState(Measured, Protocol):
     def is_out_of_phase(self, branches: Indexes | list[int]) -> Flags:
         """Whether closing each would join two live buses whose phases are at odds."""
 
+    # What only a solver by phase has to say.
+
+    def by_phase(self) -> ByPhase | None:
+        return None
+
+    def phase_voltages_pu(self) -> dict[str, Floats]:
+        """Those that the limits are on, by phase and then by bus; NaN where it is absent or not fed."""
+        return {}
+
+    def phases_without_supply(self) -> list[tuple[str, str]]:
+        """At live buses, those that something is connected to: each a bus's id and a phase."""
+        return []
+
+    def regulators(self) -> list[RegulatorResult]:
+        return []
+
+    def runaway_regulators(self) -> list[str]:
+        """Those that are fed from behind with no `reverse` mode, and so run to a limit."""
+        return []
+
     # The rest follows from the above, for any solver.
 
     @property
@@ -99,13 +127,22 @@ class SolvedState(Measured, Protocol):
     def breaks_limits(self) -> bool:
         return self.totals.violation > 0
 
+    def set_positions(self, closed: Flags) -> None:
+        for switch in np.flatnonzero(closed != self.closed).tolist():
+            self.set_switch(switch, bool(closed[switch]))
+
     def over_period(self, variation: Variation, report: Callable[[float], None]) -> PeriodFlow:
         """These switch positions at every step. `report` is told the share done, and may raise to end it."""
-        state, flow = self.fork(self.closed), empty_period(self.grid, variation.clock)
-        for step in range(variation.clock.step_count):
-            report(step / variation.clock.step_count)
+        return self.step_by_step(variation, range(variation.clock.step_count), report)
+
+    def step_by_step(
+        self, variation: Variation, steps: range, report: Callable[[float], None] = lambda _: None
+    ) -> PeriodFlow:
+        state, flow = self.fork(self.closed), empty_period(self.grid, variation.clock.part(steps))
+        for place, step in enumerate(steps):
+            report(place / len(steps))
             state.set_injections(variation.at(step))
-            flow.add_step(step, state.totals, state.readings())
+            flow.add_step(place, state.totals, state.readings())
         return flow
 
     def summary(self, max_violations: int | None = None) -> Summary:
@@ -133,3 +170,14 @@ class SolvedState(Measured, Protocol):
             "violations": self.violations(max_violations) if is_violating else [],
             "violation_count": totals.violation_count if is_violating else 0,
         }
+
+
+def move_switch(state: SolvedState, switch: int, closed: bool) -> int:
+    """Bring a state's positions and statuses up to date. Returns the switch's branch."""
+    state.closed[switch], switches, status = closed, state.grid.switches, CLOSED
+    branch = int(switches["branch"][switch])
+    for other in state.grid.switches_on(branch):
+        if not state.closed[other]:
+            status |= int(switches["status"][other])
+    state.statuses[branch] = status
+    return branch

@@ -8,8 +8,9 @@ from domain.compiled import Flags, Floats
 from domain.control import Control
 from domain.loadflow.models import BranchResult, BusResult, LoadFlowRequest, LoadFlowResult, SourceResult
 from domain.loadflow.period_words import period_in_words
+from domain.loadflow.phase_words import phases_in_words
 from domain.loadflow.solvers import solve_grid
-from domain.loadflow.state import SolvedState
+from domain.loadflow.state import ByPhase, SolvedState
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up, make_grid
 from domain.network.variation import Variation, vary
@@ -25,7 +26,7 @@ def positions_asked(grid: Grid, open_switches: list[str] | None) -> Flags:
 
 
 def check_load_flow(network: Network, request: LoadFlowRequest) -> tuple[Grid, Flags, Variation | None]:
-    grid = make_grid(network, request)
+    grid = make_grid(network, request).holding_taps(request.taps)
     return (
         grid,
         positions_asked(grid, request.open_switches),
@@ -53,13 +54,16 @@ def run_load_flow(
 
 
 def load_flow_result(state: SolvedState) -> LoadFlowResult:
+    summary, phases = state.summary(), state.by_phase()
     return LoadFlowResult(
-        summary=state.summary(),
+        summary=summary,
         radial=state.totals.loop_count == 0,
-        buses=_bus_results(state),
-        branches=_branch_results(state),
+        buses=_bus_results(state, phases),
+        branches=_branch_results(state, phases),
         sources=_source_results(state),
-        warnings=[
+        regulators=state.regulators(),
+        warnings=phases_in_words(state)
+        + [
             f"The faulted {fault} is not isolated; it was solved as if it were healthy."
             for fault in live_faults(state.grid, state.statuses, state.live_buses)
         ],
@@ -71,23 +75,37 @@ def or_null(values: Floats) -> list[float | None]:
     return [None if math.isnan(value) else value for value in (values + 0.0).tolist()]
 
 
-def _bus_results(state: SolvedState) -> list[BusResult]:
+def _bus_results(state: SolvedState, phases: ByPhase | None) -> list[BusResult]:
     voltage = np.where(state.live_buses, state.voltages_pu(), np.nan)
     rows = zip(
         state.grid.bus_index, or_null(np.abs(voltage)), or_null(np.angle(voltage, deg=True)), strict=True
     )
-    return [BusResult(id=id_, energized=v is not None, v_pu=v, angle_deg=angle) for id_, v, angle in rows]
+    if phases is None:
+        return [BusResult(id=id_, energized=v is not None, v_pu=v, angle_deg=angle) for id_, v, angle in rows]
+    return [
+        BusResult(
+            id=id_, energized=v is not None, v_pu=v, angle_deg=angle, phases=own, unbalance_percent=unbalance
+        )
+        for (id_, v, angle), own, unbalance in zip(
+            rows, phases.buses, or_null(phases.unbalance_percent), strict=True
+        )
+    ]
 
 
-def _branch_results(state: SolvedState) -> list[BranchResult]:
+def _branch_results(state: SolvedState, phases: ByPhase | None) -> list[BranchResult]:
     flows = state.branch_flows()
     columns = {"current_a": np.maximum(flows["from_a"], flows["to_a"])}
     columns |= {name: flows[name] for name in ("loading_percent", "loss_kw")}
     for end in ("from", "to"):
         columns |= {f"p_{end}_kw": flows[f"{end}_kva"].real, f"q_{end}_kvar": flows[f"{end}_kva"].imag}
-    names = ["id", "energized", *columns]
+    names = ["id", "energized", *columns, *["phases"] * bool(phases)]
+    by_phase = [phases.branches] if phases else []
     rows = zip(
-        state.grid.branch_ids, state.live_branches.tolist(), *map(or_null, columns.values()), strict=True
+        state.grid.branch_ids,
+        state.live_branches.tolist(),
+        *map(or_null, columns.values()),
+        *by_phase,
+        strict=True,
     )
     return [BranchResult.model_validate(dict(zip(names, row, strict=True))) for row in rows]
 

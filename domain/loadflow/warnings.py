@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from domain.loadflow.phase_words import named_phases, phases_in_words
 from domain.loadflow.solvers import solve_grid
 from domain.loadflow.state import NO_SOLUTION
 from domain.network.document import Network
 from domain.network.grid import make_grid
+from domain.topology.phases import PhaseTracer
 from domain.topology.zones import live_faults
 
 _IDS_SHOWN = 5
@@ -24,4 +26,16 @@ def find_warnings(network: Network) -> list[str]:
         warnings.append(NO_SOLUTION)
     for fault in live_faults(state.grid, state.statuses, state.live_buses):
         warnings.append(f"The faulted {fault} is not isolated; run a restoration.")
-    return warnings
+    if state.grid.is_unbalanced:
+        tracer = PhaseTracer(state.grid)
+        nodes = np.flatnonzero(tracer.used_nodes() & ~tracer.needed_nodes())
+        (graph, _, phase_of, _) = tracer.conductors
+        if phases := [
+            (network.buses[bus].id, phase_of[node])
+            for node in nodes
+            if state.live_buses[bus := graph.nodes["bus"][node]]
+        ]:
+            warnings.append(
+                f"No conductor brings these phases to what is connected there: {named_phases(phases)}."
+            )
+    return warnings + phases_in_words(state)

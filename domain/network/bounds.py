@@ -1,7 +1,8 @@
 """All the limits of a network in one array, and what a state reads on each of them in another like it.
 
 Higher is worse throughout: the buses' lowest voltages come first, negated; then their highest; then the
-loadings of the branches and of the sources, as fractions of their ratings.
+loadings of the branches and of the sources, as fractions of their ratings. An unbalanced network then has
+the buses' voltage unbalance, in percent.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from domain.compiled import Floats
 from domain.network.elements import Limits
 from domain.network.wiring import Wiring
 
-KINDS = ("undervoltage", "overvoltage", "overload", "source_capacity")
+KINDS = ("undervoltage", "overvoltage", "overload", "source_capacity", "unbalance")
+_NO_LIMIT = 1e6
 
 
 class ByKind(NamedTuple):
@@ -28,12 +30,16 @@ class ByKind(NamedTuple):
 def by_kind(wiring: Wiring, figures: Floats) -> ByKind:
     count, loadings = len(wiring.kv), figures[2 * len(wiring.kv) :]
     voltages = -figures[:count], figures[count : 2 * count]
-    return ByKind(*voltages, loadings[: len(wiring.to_bus)], loadings[len(wiring.to_bus) :])
+    return ByKind(
+        *voltages, loadings[: len(wiring.to_bus)], loadings[len(wiring.to_bus) :][: len(wiring.source_bus)]
+    )
 
 
 def kind_and_place(wiring: Wiring, limit: int) -> tuple[str, int]:
     """The place is that of a bus, a branch or a source."""
-    for kind, count in zip(KINDS, (len(wiring.kv), len(wiring.kv), len(wiring.to_bus)), strict=False):
+    for kind, count in zip(
+        KINDS, (len(wiring.kv), len(wiring.kv), len(wiring.to_bus), len(wiring.source_bus)), strict=False
+    ):
         if limit < count:
             return kind, limit
         limit -= count
@@ -41,12 +47,15 @@ def kind_and_place(wiring: Wiring, limit: int) -> tuple[str, int]:
 
 
 def make_bounds(wiring: Wiring, limits: Limits) -> Floats:
-    return ByKind(
+    bounds = ByKind(
         np.where(np.isnan(wiring.own_v_min_pu), limits.v_min_pu, wiring.own_v_min_pu),
         np.where(np.isnan(wiring.own_v_max_pu), limits.v_max_pu, wiring.own_v_max_pu),
         np.full(len(wiring.to_bus), limits.max_loading_percent / 100),
         np.ones(len(wiring.source_bus)),
     ).joined()
+    if not wiring.is_unbalanced:
+        return bounds
+    return np.append(bounds, np.full(len(wiring.kv), limits.max_unbalance_percent or _NO_LIMIT))
 
 
 def excess_over(wiring: Wiring, bounds: Floats, readings: Floats) -> Floats:

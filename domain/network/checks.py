@@ -11,7 +11,17 @@ from domain.errors import Defect
 if TYPE_CHECKING:
     from domain.network.document import Network
 
-ELEMENT_LISTS = ("buses", "sources", "lines", "transformers", "switches", "loads", "generators", "capacitors")
+ELEMENT_LISTS = (
+    "buses",
+    "sources",
+    "lines",
+    "transformers",
+    "switches",
+    "loads",
+    "generators",
+    "capacitors",
+    "regulators",
+)
 # A winding this far from its bus's voltage is the wrong way round, or in the wrong unit.
 _MAX_WINDING_MISMATCH = 1.5
 
@@ -122,7 +132,8 @@ def _transformers_are_sound(network: Network, kv_of_bus: dict[str, float]) -> It
                 "of which it is a part; lower it."
             )
             yield Defect(element="transformers", id=unit.id, field="ur_percent", message=message)
-        for field, bus, kv in (("from_kv", unit.from_bus, unit.from_kv), ("to_kv", unit.to_bus, unit.to_kv)):
+        ends = (("from_kv", unit.from_bus, unit.from_kv), ("to_kv", unit.to_bus, unit.to_kv))
+        for field, bus, kv in () if unit.windings else ends:
             bus_kv = kv_of_bus.get(bus, kv)
             if max(kv / bus_kv, bus_kv / kv) > _MAX_WINDING_MISMATCH:
                 message = f"A {kv:g} kV winding is on the {bus_kv:g} kV bus {bus!r}; check ends and units."

@@ -7,11 +7,24 @@ from pydantic import Field, model_validator
 from domain.errors import InvalidInputError
 from domain.fields import Id, Model, Name
 from domain.network.checks import find_defects
-from domain.network.elements import Bus, Capacitor, Generator, Limits, Line, Load, Source, Switch, Transformer
+from domain.network.elements import (
+    Bus,
+    Capacitor,
+    Generator,
+    Limits,
+    Line,
+    Load,
+    Regulator,
+    Source,
+    Switch,
+    Transformer,
+)
+from domain.network.phase_checks import find_phase_defects, has_phase_data
+from domain.network.phases import ABC
 
 
 class Network(Model):
-    """A balanced three-phase distribution network and its present state. An instance is always consistent."""
+    """A three-phase distribution network and its present state. An instance is always consistent."""
 
     id: Id | None = None
     """The network's name in URLs; made up when absent."""
@@ -27,6 +40,7 @@ class Network(Model):
     loads: list[Load] = Field(default_factory=list)
     generators: list[Generator] = Field(default_factory=list)
     capacitors: list[Capacitor] = Field(default_factory=list)
+    regulators: list[Regulator] = Field(default_factory=list)
     faulted_branches: list[Id] = Field(default_factory=list)
     """Lines and transformers with a standing fault."""
     faulted_buses: list[Id] = Field(default_factory=list)
@@ -34,6 +48,15 @@ class Network(Model):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        if defects := find_defects(self):
+        if has_phase_data(self):
+            self.buses[:] = [
+                bus if bus.phases else bus.model_copy(update={"phases": [*ABC]}) for bus in self.buses
+            ]
+        if defects := find_defects(self) or (self.is_unbalanced and list(find_phase_defects(self))):
             raise InvalidInputError(defects)
         return self
+
+    @property
+    def is_unbalanced(self) -> bool:
+        """Any one field of an unbalanced network gives every bus its phases."""
+        return self.buses[0].phases is not None

@@ -1,8 +1,8 @@
 """The elements of a network. Powers are three-phase totals, and voltages are line to line."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from domain.fields import (
     Count,
@@ -18,8 +18,20 @@ from domain.fields import (
     Share,
     VoltageLimit,
 )
+from domain.network.phases import (
+    Conductors,
+    Connection,
+    Matrix,
+    Phase,
+    Winding,
+    positive_sequence,
+    two_winding_fields,
+)
 
 SwitchKind = Literal["breaker", "load_break", "disconnector", "fuse"]
+Reverse = Literal["none", "neutral", "regulate"]
+Tap = Annotated[int, Field(strict=True, ge=-1000, le=1000)]
+Exponent = Annotated[float, Field(strict=True, ge=-10, le=20)]
 
 
 class Limits(Model):
@@ -31,6 +43,8 @@ class Limits(Model):
     """Highest voltage allowed, per unit."""
     max_loading_percent: Positive = 100
     """Highest loading allowed, in percent of a line's or transformer's rating."""
+    max_unbalance_percent: Positive | None = None
+    """On an unbalanced network: the highest negative-sequence voltage, in percent of the positive."""
 
 
 class Element(Model):
@@ -53,6 +67,12 @@ class Bus(Element):
     """This bus's own lowest voltage, per unit; the network's when absent."""
     v_max_pu: VoltageLimit | None = None
     """This bus's own highest voltage, per unit; the network's when absent."""
+    phases: Annotated[list[Phase], Field(min_length=1, max_length=4)] | None = None
+    """Of an unbalanced network: `n` is an ungrounded neutral; `s1` and `s2` are a centre tap's legs."""
+    neutral_r_ohm: NonNegative | None = None
+    """Resistance from `n` to ground, ohms; with no reactance either, `n` floats."""
+    neutral_x_ohm: Number | None = None
+    """Reactance from `n` to ground, ohms."""
 
 
 class Source(Element):
@@ -73,6 +93,14 @@ class Source(Element):
     """The fault level for minimum currents, MVA; `short_circuit_mva` when absent."""
     min_rx_ratio: NonNegative | None = None
     """`rx_ratio` for minimum currents, where it differs."""
+    r1_ohm: NonNegative | None = None
+    """Of an unbalanced network: the positive-sequence resistance behind the voltage, ohms."""
+    x1_ohm: Number | None = None
+    """The positive-sequence reactance, ohms."""
+    r0_ohm: Number | None = None
+    """The zero-sequence resistance, ohms; `r1_ohm` when absent."""
+    x0_ohm: Number | None = None
+    """The zero-sequence reactance, ohms; `x1_ohm` when absent."""
 
 
 class Branch(Element):
@@ -84,9 +112,9 @@ class Line(Branch):
     """An overhead line or cable as a pi section; with zero impedance, a coupler."""
 
     r_ohm: NonNegative
-    """Series resistance, ohms."""
+    """Series resistance, ohms. It may be left out beside `r_matrix_ohm`."""
     x_ohm: Number
-    """Series reactance, ohms."""
+    """Series reactance, ohms. It may be left out beside `x_matrix_ohm`."""
     b_us: Number = 0
     """Total charging susceptance, microsiemens."""
     g_us: NonNegative = 0
@@ -95,10 +123,28 @@ class Line(Branch):
     """Current rating, amperes."""
     end_temperature_c: Annotated[float, Field(strict=True, ge=-100, le=1000)] | None = None
     """Conductor temperature at the end of a fault, °C, for minimum fault currents; 80 when absent."""
+    from_phases: Conductors | None = None
+    """Where its conductors end at `from_bus`, in order; `g` is ground. By default, the shared phases."""
+    to_phases: Conductors | None = None
+    """The same at `to_bus`; `from_phases` when absent."""
+    r_matrix_ohm: Matrix | None = None
+    """Series resistance by conductor, ohms in all, with grounded neutrals reduced out."""
+    x_matrix_ohm: Matrix | None = None
+    """Series reactance by conductor, ohms in all."""
+    b_matrix_us: Matrix | None = None
+    """Charging susceptance by conductor, microsiemens in all."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_matrices(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (matrix := given.get("r_matrix_ohm")):
+            r_ohm, x_ohm = map(positive_sequence, (matrix, given.get("x_matrix_ohm")))
+            return {"r_ohm": max(0.0, r_ohm), "x_ohm": x_ohm} | given
+        return given
 
 
 class Transformer(Branch):
-    """A two-winding transformer as a T section."""
+    """A two-winding transformer as a T section. With `windings`, its ends, kV, uk and ur may be left out."""
 
     rated_kva: Positive
     """Rated power, kVA."""
@@ -124,6 +170,65 @@ class Transformer(Branch):
     """The power that counts as 100% loading, kVA; `rated_kva` when absent."""
     is_rated: Flag = True
     """False where `rated_kva` is only the base of its impedance: it then has no loading, and no limit."""
+    windings: Annotated[list[Winding], Field(min_length=2, max_length=3)] | None = None
+    """Of an unbalanced network, in place of the voltages, impedance, tap and shift. They are at two buses."""
+    x_percent: Annotated[list[Number], Field(min_length=1, max_length=3)] | None = None
+    """Reactance between windings 1 and 2, 1 and 3, and 2 and 3, percent."""
+    antifloat_ppm: Annotated[float, Field(strict=True, ge=-1e6, le=1e6)] | None = None
+    """The reactive power from each winding to ground, in millionths of the rating; 1 when absent."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_windings(cls, given: Any) -> Any:
+        return (
+            two_winding_fields(given) | given if isinstance(given, dict) and given.get("windings") else given
+        )
+
+
+class Regulator(Element):
+    """Moves the tap of a transformer's winding, to hold a voltage within a band."""
+
+    transformer: Id
+    winding: Annotated[int, Field(strict=True, ge=1, le=3)] = 2
+    """The winding that has the tap, and whose voltage is sensed."""
+    step_percent: Annotated[float, Field(strict=True, ge=0.001, le=20)] = 0.625
+    """What one step adds to the winding's voltage, percent."""
+    min_tap: Tap = -16
+    max_tap: Tap = 16
+    tap: Tap = 0
+    """Its present position, from which every load flow starts."""
+    target_v: Positive
+    """The voltage to hold, volts behind the potential transformer."""
+    band_v: Positive = 2
+    """The whole width of the band, volts."""
+    pt_ratio: Positive
+    """The potential transformer's ratio."""
+    ct_primary_a: Positive = 300
+    """The current at which the line drop is `line_drop_r_v` and `line_drop_x_v`, amperes."""
+    line_drop_r_v: Number = 0
+    """The compensator's resistance, volts."""
+    line_drop_x_v: Number = 0
+    """The compensator's reactance, volts."""
+    max_v: Positive | None = None
+    """The highest voltage at the winding itself, volts."""
+    phase: Literal["a", "b", "c", "max", "min"] | None = None
+    """The phase that is sensed; the winding's first when absent."""
+    sensed_bus: Id | None = None
+    """Sense this bus's voltage, with no line drop."""
+    delay_s: NonNegative = 15
+    """Those with the shortest delay move first, seconds."""
+    reverse: Reverse = "none"
+    """With the power reversed: go on as before, go to tap 0, or regulate the other side."""
+    reverse_threshold_kw: NonNegative = 100
+    """The reverse power from which `reverse` applies, kW."""
+    reverse_target_v: Positive | None = None
+    """`target_v` in reverse, volts, where it differs. With `none`, it is held on the usual side."""
+    reverse_band_v: Positive | None = None
+    """`band_v` in reverse, volts, where it differs."""
+    reverse_line_drop_r_v: Number = 0
+    """The compensator's resistance in reverse, volts."""
+    reverse_line_drop_x_v: Number = 0
+    """The compensator's reactance in reverse, volts."""
 
 
 class Switch(Element):
@@ -147,10 +252,19 @@ class Switch(Element):
     """A breaker's or fuse's pickup current, amperes."""
 
 
-class Load(Element):
+class Shunt(Element):
+    bus: Id
+    phases: Conductors | None = None
+    """Of an unbalanced network; by default, the bus's. The power is shared equally among them."""
+    connection: Connection | None = None
+    """A wye, the default, goes from each phase to ground or to a last `n`; a delta from each to the next."""
+    kv: Kilovolts | None = None
+    """Its own 1 p.u., kV: across a single element, and else line to line. By default, the bus's."""
+
+
+class Load(Shunt):
     """Consumption at a bus; what is not constant current or impedance is constant power."""
 
-    bus: Id
     p_kw: Number
     """Real power consumed at 1 p.u., kW."""
     q_kvar: Number
@@ -171,12 +285,19 @@ class Load(Element):
     """The name of a series of factors on its power; without one, it is constant."""
     q_profile: Id | None = None
     """The same for its reactive power, where that differs."""
+    p_exponent: Exponent | None = None
+    """Of an unbalanced network, in place of the shares: real power goes with this power of the voltage."""
+    q_exponent: Exponent | None = None
+    """The same for the reactive power."""
+    model_v_min_pu: VoltageLimit | None = None
+    """Below this, per unit, its current falls straight to that of a constant impedance at 0.5."""
+    model_v_max_pu: VoltageLimit | None = None
+    """Above this, per unit, it is a constant impedance."""
 
 
-class Generator(Element):
+class Generator(Shunt):
     """A DG unit at constant power; it is off when cut off from every source."""
 
-    bus: Id
     p_kw: Number
     """Real power produced, kW."""
     q_kvar: Number = 0
@@ -189,11 +310,14 @@ class Generator(Element):
     """The name of a series of factors on its power; without one, it is constant."""
     q_profile: Id | None = None
     """The same for its reactive power, where that differs."""
+    model_v_min_pu: VoltageLimit | None = None
+    """Of an unbalanced network: below this, per unit, it is a constant impedance."""
+    model_v_max_pu: VoltageLimit | None = None
+    """Above this, per unit, it is a constant impedance."""
 
 
-class Capacitor(Element):
+class Capacitor(Shunt):
     """A shunt capacitor; with negative `q_kvar`, a reactor."""
 
-    bus: Id
     q_kvar: Number
     """Reactive power produced at 1 p.u., kvar."""

@@ -47,6 +47,8 @@ class Grid(Wiring):
     tolerated: Floats
     # The faults that the step checks watch. A plan's way back has none, though the network still has.
     watched: Faults | None = None
+    # By regulator id: the positions at which they stand still.
+    held_taps: Mapping[str, int] | None = None
 
     @cached_property
     def switch_index(self) -> dict[str, int]:
@@ -76,6 +78,16 @@ class Grid(Wiring):
         switches = copied(self.switches)
         switches["closed"], switches["locked"] = closed, locked
         return replace(self, switches=switches)
+
+    def holding_taps(self, taps: Mapping[str, int] | None) -> Self:
+        if not taps:
+            return self
+        regulators = {one.id: one for one in self.network.regulators}
+        look_up(taps, dict.fromkeys(regulators, 0), "taps", "regulator")
+        for id_, tap in taps.items():
+            if not (one := regulators[id_]).min_tap <= tap <= one.max_tap:
+                raise invalid(f"taps.{id_}", f"It must be from {one.min_tap} to {one.max_tap}.")
+        return replace(self, held_taps=taps)
 
     def watching(self, faults: Faults) -> Self:
         return replace(self, watched=faults) if any(faults) else self

@@ -7,8 +7,14 @@ from pydantic import Field, ValidationError
 from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError
 from domain.fields import Flag, Id, Model, Number, defect_from, describe, examples
 from domain.network.document import Network
+from domain.network.elements import Reverse, Tap
 
-CHANGEABLE_LISTS = {"switches": "switch", "loads": "load", "generators": "generator"}
+CHANGEABLE_LISTS = {
+    "switches": "switch",
+    "loads": "load",
+    "generators": "generator",
+    "regulators": "regulator",
+}
 _FAULT_LISTS = {"faulted_branches": "branch", "faulted_buses": "bus"}
 
 
@@ -34,6 +40,15 @@ class PowerChange(Model):
     """Reactive power that a load consumes or a generator produces, kvar."""
 
 
+class RegulatorChange(Model):
+    """What is absent or null stays as it is."""
+
+    tap: Tap | None = None
+    """The position that was seen."""
+    reverse: Reverse | None = None
+    """What it does with the power reversed."""
+
+
 class StateChange(Model):
     """New switch positions, powers and faults. What is not named stays as it is."""
 
@@ -45,6 +60,8 @@ class StateChange(Model):
     """By load id."""
     generators: dict[Id, PowerChange] = Field(default_factory=dict)
     """By generator id."""
+    regulators: dict[Id, RegulatorChange] = Field(default_factory=dict)
+    """By regulator id."""
     faulted_branches: list[Id] | None = None
     """Replaces the standing faults on branches; `[]` clears them."""
     faulted_buses: list[Id] | None = None
@@ -52,7 +69,8 @@ class StateChange(Model):
 
     @property
     def touches_switching(self) -> bool:
-        return bool(self.switches) or self.faulted_branches is not None or self.faulted_buses is not None
+        sets_faults = self.faulted_branches is not None or self.faulted_buses is not None
+        return bool(self.switches) or sets_faults or any(one.reverse for one in self.regulators.values())
 
 
 def read_state_change(data: object) -> StateChange:
@@ -100,7 +118,7 @@ class StateEditor:
 
     def apply(self, network: Network, change: StateChange) -> Network:
         """A new network that shares its unchanged elements with the old; all of the change or none."""
-        if defects := list(self._unknown_ids(change)):
+        if defects := list(self._unknown_ids(change)) or list(self._taps_out_of_range(network, change)):
             raise InvalidInputError(defects)
         fields = {name: getattr(network, name) for name in Network.model_fields}
         for name in CHANGEABLE_LISTS:
@@ -116,8 +134,15 @@ class StateEditor:
         for name in _FAULT_LISTS:
             if (faulted := getattr(change, name)) is not None:
                 fields[name] = sorted(set(faulted), key=self._positions[name].__getitem__)
-        # No field that can change takes part in the consistency checks, the fault ids apart.
+        # No field that can change takes part in the consistency checks, fault ids and taps apart.
         return Network.model_construct(**fields)
+
+    def _taps_out_of_range(self, network: Network, change: StateChange) -> Iterator[Defect]:
+        for given, update in change.regulators.items():
+            regulator = network.regulators[self._positions["regulators"][given]]
+            if update.tap is not None and not regulator.min_tap <= update.tap <= regulator.max_tap:
+                message = f"It must be from {regulator.min_tap} to {regulator.max_tap}."
+                yield Defect(element="regulators", id=given, field="tap", message=message)
 
     def _unknown_ids(self, change: StateChange) -> Iterator[Defect]:
         for name, kind in (CHANGEABLE_LISTS | _FAULT_LISTS).items():

@@ -49,6 +49,7 @@ class Wiring:
     is_coupler: Flags
     is_rated: Flags
     has_phase_shifts: bool
+    is_unbalanced: bool
 
 
 def indexes_of(ids: Iterable[str], index: Mapping[str, int]) -> Indexes:
@@ -72,5 +73,7 @@ def compile_wiring(network: Network) -> Wiring:
         to_bus=indexes_of([branch.to_bus for branch in branches], bus_index),
         is_coupler=np.array([line.r_ohm == line.x_ohm == 0 for line in lines] + [False] * len(units), bool),
         is_rated=np.array([bool(line.max_a) for line in lines] + [unit.is_rated for unit in units], bool),
-        has_phase_shifts=any([one.shift_deg for one in units] + [one.angle_deg for one in network.sources]),
+        is_unbalanced=network.is_unbalanced,
+        has_phase_shifts=network.is_unbalanced
+        or any([one.shift_deg for one in units] + [one.angle_deg for one in network.sources]),
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from domain.control import Control
 from domain.fields import Model
+from domain.loadflow.phase_words import not_for_unbalanced
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.placement.models import BusSensitivity, DgPlacementRequest, DgPlacementResult, PlacedUnit
@@ -33,6 +34,10 @@ def check_dg_placement(
     network: Network, request: DgPlacementRequest
 ) -> tuple[SolvedState, PlacementProblem, Model]:
     """The present state, the search problem and the method's options."""
+    if network.is_unbalanced:
+        raise not_for_unbalanced(
+            "network", "DG placement sizes its units on a balanced model, which would mislead"
+        )
     options = read_request(METHODS[request.method].options_model, request.options, "options")
     present = present_state(network, request)
     return present, make_placement_problem(present, request), options

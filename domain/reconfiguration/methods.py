@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, get_args
 
 from domain.control import Control
 from domain.fields import Model
+from domain.loadflow.phase_words import not_for_unbalanced
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import UNSOLVED_VIOLATION
 from domain.network.terminals import Statuses
@@ -17,12 +18,14 @@ from domain.reconfiguration.published.harmony_search import HarmonyOptions, sear
 from domain.reconfiguration.published.plant_growth import PlantGrowthOptions, search_plant_growth
 from domain.reconfiguration.published.ties import ThresholdOptions
 from domain.reconfiguration.published.voltage_difference import search_voltage_difference
+from domain.reconfiguration.unbalanced.search import search_by_phase, search_exactly
 from domain.requests import NoOptions
 from domain.search.limits import guarded, relaxed
 from domain.search.models import Objective
-from domain.search.problem import Answer, Problem
+from domain.search.problem import Answer, PhaseProblem, Problem
 
 EVERY_OBJECTIVE: tuple[Objective, ...] = get_args(Objective)
+ONLY_BALANCED = "the published methods are for balanced networks; use auto"
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,26 @@ class Method:
     time_limit_s: float | None = None
     # Of the time, what its first search may take where no state may keep the limits.
     first_share: float = 0.7
+    # For an unbalanced network, if it has a way.
+    search_by_phase: Callable[[PhaseProblem, Control], Answer] | None = None
+
+    def run(self, problem: Problem, options: Model, control: Control) -> Answer:
+        if not isinstance(problem, PhaseProblem):
+            return self.search(problem, options, control)
+        if self.search_by_phase is None:
+            raise not_for_unbalanced("method", ONLY_BALANCED)
+        return self.search_by_phase(problem, control)
 
 
 METHODS: dict[str, Method] = {
-    "auto": Method(lambda problem, _options, control: search_auto(problem, control)),
+    "auto": Method(
+        lambda problem, _options, control: search_auto(problem, control), search_by_phase=search_by_phase
+    ),
     "exact": Method(
-        lambda problem, _options, control: search_exact(problem, control), time_limit_s=60, first_share=1
+        lambda problem, _options, control: search_exact(problem, control),
+        time_limit_s=60,
+        first_share=1,
+        search_by_phase=search_exactly,
     ),
     "voltage_difference": Method(
         search_voltage_difference, ThresholdOptions, ("loss", "loss_and_voltage"), time_limit_s=60
@@ -67,7 +84,7 @@ def search_by_the_rules(
     may_fail = present.totals.violation > 0 or present.totals.loop_count > problem.fixed_loop_count
     problem = guarded(problem, present)
     with control.share(method.first_share if may_fail else 1):
-        first = method.search(problem, options, control.stage(0, 0.7 if may_fail else 1))
+        first = method.run(problem, options, control.stage(0, 0.7 if may_fail else 1))
         was_stopped = control.stopped
     violation = problem.score_of(first.statuses).violation if may_fail else 0
     if 0 < violation < UNSOLVED_VIOLATION:
@@ -77,7 +94,7 @@ def search_by_the_rules(
     known = problem.better_of(problem.start, first.statuses)
     if control.stopped:
         return Found(replace(first, statuses=known), problem, first.statuses)
-    second = method.search(replace(problem, known=known), options, control.stage(0.7, 1))
+    second = method.run(replace(problem, known=known), options, control.stage(0.7, 1))
     note = first.proof_note
     if first.proven_infeasible and second.proven_optimal:
         note = f"{note} No allowed state within the limits as moved is better."

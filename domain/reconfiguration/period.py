@@ -14,7 +14,7 @@ from domain.network.variation import Variation
 from domain.reconfiguration.methods import Found, Method, search_by_the_rules
 from domain.search.chosen_steps import ChosenSteps
 from domain.search.objectives import make_goal
-from domain.search.problem import Answer, Problem
+from domain.search.problem import Answer, PhaseProblem, Problem
 
 _MOST_ROUNDS = 8
 # Of the time that is left, the rest is for later rounds. And so many load flows over all steps may be needed.
@@ -42,11 +42,15 @@ class PeriodSearch:
 
     def pose(self, known: Statuses | None = None) -> tuple[Problem, SolvedState]:
         """The problem and today's state, over the steps chosen so far."""
-        state, problem = self.chosen.state(self._present), self._problem
-        circuit, goal = (
-            state.circuit._replace(guards=problem.circuit.guards),
-            make_goal(problem.request, state.totals.loss_kw),
-        )
+        if isinstance(problem := self._problem, PhaseProblem):
+            today = self.chosen.state_by_phase(self._present)
+            by_phase = problem.by_phase.on(today.fork(today.closed, problem.by_phase.state.grid))
+            return replace(
+                problem, by_phase=by_phase, goal=make_goal(problem.request, today.totals.loss_kw), known=known
+            ), today
+        state = self.chosen.state(self._present)
+        circuit = state.circuit._replace(guards=problem.circuit.guards)
+        goal = make_goal(problem.request, state.totals.loss_kw)
         return replace(problem, circuit=circuit, goal=goal, known=known), state
 
     def value_kw(self, statuses: Statuses) -> float:

@@ -10,12 +10,13 @@ from domain.control import Control
 from domain.errors import invalid
 from domain.fields import Model
 from domain.loadflow.period_words import period_in_words
+from domain.loadflow.phase_words import not_for_unbalanced
 from domain.loadflow.state import SolvedState
 from domain.network.document import Network
 from domain.network.terminals import CLOSED, Statuses
 from domain.network.variation import vary
 from domain.reconfiguration.alternatives import search_shorter, worthwhile
-from domain.reconfiguration.methods import METHODS, Found, search_by_the_rules
+from domain.reconfiguration.methods import METHODS, ONLY_BALANCED, Found, search_by_the_rules
 from domain.reconfiguration.models import (
     Alternative,
     FeederCurrent,
@@ -25,10 +26,12 @@ from domain.reconfiguration.models import (
     ReconfigurationResult,
 )
 from domain.reconfiguration.period import PeriodSearch
+from domain.reconfiguration.unbalanced.search import check_enumerable
 from domain.requests import read_request
 from domain.search.objectives import memberships, objective_guide
 from domain.search.planning import find_way, higher_loss_in_words, incurable_in_words, search_time_s
-from domain.search.problem import Problem, make_problem, present_state, solve_answer
+from domain.search.problem import PhaseProblem, Problem, make_problem, present_state, solve_answer
+from domain.search.representative import FEW_STEPS
 from domain.switching.plans import CUT_SHORT, NO_TIME_FOR_A_PLAN, plan_fields
 
 # Of the time and the progress, the rest is for the alternatives.
@@ -58,7 +61,11 @@ def check_reconfiguration(
             "load_balance needs ratings, and no branch has one; give lines a max_a, or use another objective."
         )
         raise invalid("objective", message)
-    return present, make_problem(present, request), options
+    if network.is_unbalanced and method.search_by_phase is None:
+        raise not_for_unbalanced("method", ONLY_BALANCED)
+    if isinstance(problem := make_problem(present, request), PhaseProblem) and request.method == "exact":
+        check_enumerable(problem, min(request.step_count, FEW_STEPS))
+    return present, problem, options
 
 
 def run_reconfiguration(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from domain.compiled import Records, record
+from domain.compiled import Flags, Records, record
 from domain.loadflow.balanced.per_unit import with_bounds
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.solvers import solve_grid
@@ -16,6 +16,7 @@ from domain.restoration.limits import fill_relaxed, limits_in_force
 from domain.restoration.models import ResupplyRequest
 from domain.topology.groups import group_buses
 from domain.topology.loops import kept_for_loops
+from domain.topology.phases import PhaseTracer
 from domain.topology.substations import substation_branches, substation_buses
 from domain.topology.zones import find_zones
 
@@ -53,7 +54,9 @@ class Baseline:
         # Only the fields that no fault changes are filled in.
         self.buses = np.zeros(len(grid.kv), BUS_TERMS)
         self.branches = np.zeros(len(grid.to_bus), BRANCH_TERMS)
-        self.buses["phase"] = solved.flow.buses["no_load_voltage"]
+        # Of an unbalanced network, by node: those that a live bus may not be without.
+        self.is_needed = _needed_nodes(self.present) if grid.is_unbalanced else np.empty(0, np.bool_)
+        self.buses["phase"] = 1 if grid.is_unbalanced else solved.flow.buses["no_load_voltage"]
         # Over a period, a load is worth its energy.
         period = getattr(request, "period", None)
         _weigh(grid, vary(grid, period.data).mean() if period else grid.injections, self.buses)
@@ -64,6 +67,12 @@ class Baseline:
         self.circuit = solved.circuit
         if self.limits.bounds is not grid.bounds:
             self.circuit = with_bounds(solved.circuit, grid.held_to(self.limits.bounds))
+
+
+def _needed_nodes(present: SolvedState) -> Flags:
+    needed = (tracer := PhaseTracer(present.grid)).needed_nodes()
+    kept: Flags = needed & (tracer.fed(present.statuses) | ~present.live_buses[tracer.graph.nodes["bus"]])
+    return kept
 
 
 def _weigh(grid: Grid, injections: Injections, buses: Records) -> None:

@@ -9,7 +9,7 @@ from domain.compiled import Flags, Floats, Records, copy_into, inner_kernel, lea
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import DEAD, Flow
 from domain.loadflow.balanced.measuring import source_power, voltage_range
-from domain.loadflow.balanced.state import MAX_PHASE_MISMATCH_DEG
+from domain.loadflow.state import MAX_PHASE_MISMATCH_DEG
 from domain.loadflow.totals import LIMIT_SLACK, UNSOLVED_VIOLATION
 from domain.network.terminals import OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.outage import Outage
@@ -54,9 +54,7 @@ class Incumbent(NamedTuple):
 
 def make_incumbent(outage: Outage) -> Incumbent:
     """At the isolated state, ranking by operations, with nothing seen yet."""
-    goal, limit = make_goal(SwitchingGoal(), 1), outage.baseline.request.max_operations
-    if limit is not None:
-        goal["max_operations"] = max(limit, outage.least_operations) - outage.isolating_operations
+    (goal := make_goal(SwitchingGoal(), 1))["max_operations"] = outage.most_operations
     start, loop_count = outage.start.copy(), outage.count_fixed_loops(outage.is_reachable)
     evaluator = make_evaluator(outage.circuit, outage.choices, start, loop_count, goal, np.empty(0, np.int32))
     is_touched, worst = np.zeros(len(outage.buses), np.bool_), np.zeros(1, WORST)

@@ -37,6 +37,17 @@ def limits_in_force(before_fault: Measured, present: Measured, is_strict: bool) 
     return LimitsInForce(grid.bounds, np.where(readings > grid.bounds + LIMIT_SLACK, worse, grid.bounds))
 
 
+def allowing_for_regulators(limits: LimitsInForce, isolated: Measured) -> LimitsInForce:
+    """Taps move as the fault's load goes, and rest anywhere in a band that is wider than a margin.
+
+    So a limit that was broken may be as bad as the isolation alone makes it, and a loading a band worse.
+    """
+    grid = isolated.grid
+    moved, loadings = np.fmax(limits.bounds, no_worse_than(isolated)), slice(2 * len(grid.kv), -len(grid.kv))
+    moved[loadings] *= 1 + max(one.band_v / one.target_v for one in grid.network.regulators)
+    return LimitsInForce(bounds := np.where(limits.bounds > grid.bounds, moved, limits.bounds), bounds)
+
+
 def fill_relaxed(grid: Grid, limits: LimitsInForce, buses: Records, branches: Records) -> Flags:
     """Write the relaxed limits into the terms, and return the areas in which they differ from the others."""
     relaxed, differs = by_kind(grid, limits.relaxed), np.zeros(len(buses), np.bool_)
@@ -52,4 +63,6 @@ def fill_relaxed(grid: Grid, limits: LimitsInForce, buses: Records, branches: Re
 def areas_by_limit(grid: Grid, buses: Records, branches: Records) -> Indexes:
     """In the order of the grid's bounds."""
     area = buses["area"]
-    return np.concatenate([area, area, branches["area"], area[grid.source_bus]])
+    return np.concatenate(
+        [area, area, branches["area"], area[grid.source_bus], area[: len(area) * grid.is_unbalanced]]
+    )

@@ -13,19 +13,22 @@ from domain.loadflow.measured import Measured
 from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.loadflow.state import SolvedState
 from domain.network.grid import Grid
-from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
+from domain.network.terminals import CLOSED, OPEN_AT_BOTH, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.restoration.baseline import Baseline
 from domain.restoration.before_fault import state_before_fault, with_parallel_paths
 from domain.restoration.holds import Holds, lawful_holds, standing_holds
 from domain.restoration.isolating import find_trips
-from domain.restoration.limits import fill_relaxed, limits_in_force
+from domain.restoration.limits import allowing_for_regulators, fill_relaxed, limits_in_force
 from domain.restoration.period import RestorationPeriod
 from domain.search.costs import IMPOSSIBLE, make_choices, operation_counts, positions_for
 from domain.search.guards import with_guards
+from domain.search.objectives import NO_OPERATION_LIMIT
+from domain.search.phase_moves import with_loops_opened
 from domain.search.spanning import by_current, without_loops
 from domain.topology.groups import group_buses, reached_over
 from domain.topology.loops import on_loops
 from domain.topology.outages import other_outages
+from domain.topology.phases import PhaseTracer
 from domain.topology.zones import Isolation
 
 # Beyond this, sums of weights would no longer show the smallest loads.
@@ -67,7 +70,13 @@ class Outage:
         elif self.yardstick is not present and not baseline.request.strict_limits:
             self.limits = limits_in_force(self.yardstick, present, is_strict=False)
             fill_relaxed(grid, self.limits, buses, branches)
-        if case.period:
+        had_violations = self.limits.bounds is not whole.bounds and not baseline.request.strict_limits
+        self.allows_for_regulators = had_violations and bool(grid.network.regulators)
+        if self.allows_for_regulators:
+            self.limits = allowing_for_regulators(self.limits, self.measured(present.fork(closed, grid)))
+        if grid.is_unbalanced:
+            self.tracer = PhaseTracer(grid)
+        elif case.period:
             self.circuit = case.period.circuit(present, grid.held_to(self.limits.bounds))
         elif grid.is_source is not whole.is_source or self.limits.bounds is not baseline.limits.bounds:
             self.circuit = make_circuit(grid.held_to(self.limits.bounds))
@@ -86,6 +95,8 @@ class Outage:
         # The buses that are live now, and those that some switching can supply.
         is_healthy = reached_over(grid, is_closed)
         self.is_reachable = reached_over(grid, is_closed | is_movable)
+        if grid.is_unbalanced:
+            self.is_reachable = is_healthy | self._reachable_by_phase(is_closed | is_movable)
         branches["start"], buses["is_healthy"] = self.start, is_healthy
         buses["weight"] *= self.is_reachable
         buses["standing"] *= is_healthy
@@ -96,12 +107,36 @@ class Outage:
         self.radial_start = self.start
         if present.totals.loop_count:
             order = by_current(present, is_closed & is_healthy[grid.from_bus])
-            self.radial_start = without_loops(grid, choices, self.blocks, self.start, order)
+            self.radial_start = (
+                with_loops_opened(grid, choices, self.start, order)[0]
+                if grid.is_unbalanced
+                else without_loops(grid, choices, self.blocks, self.start, order)
+            )
         # What it takes to isolate the fault and leave the network radial.
         self.least_operations = self.isolating_operations + int((self.radial_start != self.start).sum())
-        if grid.gear.has_pickups:
+        if grid.gear.has_pickups and not grid.is_unbalanced:
             start = present.fork(self.positions(self.radial_start), self.tolerating_ratings(grid))
             self.circuit = with_guards(self.circuit, start)
+
+    def partly_fed(self, statuses: Statuses) -> Flags:
+        """Of an unbalanced network: the live buses that lack a phase which they need."""
+        lacking = self.tracer.graph.nodes["bus"][self.baseline.is_needed > self.tracer.fed(statuses)]
+        found: Flags = self.tracer.traced.live_buses & (np.bincount(lacking, minlength=len(self.blocks)) > 0)
+        return found
+
+    def _reachable_by_phase(self, may_close: Flags) -> Flags:
+        """A section that cannot have all its phases stays off, and so feeds no other."""
+        from_bus, to_bus = self.grid.from_bus, self.grid.to_bus
+        while True:
+            is_off = np.isin(
+                self.blocks,
+                self.blocks[self.partly_fed(np.where(may_close, CLOSED, OPEN_AT_BOTH).astype(np.uint8))],
+            )
+            if not (
+                cut := may_close & self.choices["is_movable"] & (is_off[from_bus] | is_off[to_bus])
+            ).any():
+                return self.tracer.traced.live_buses.copy()
+            may_close = may_close & ~cut
 
     def _isolated_grid(self) -> Grid:
         """The zone's border is open, its sources are off, and whatever may not be operated is locked."""
@@ -120,6 +155,16 @@ class Outage:
                 grid.switches["locked"] |= held
             self.holds = lawful._replace(by_reason=self.holds.by_reason | lawful.by_reason)
         return grid
+
+    @property
+    def most_operations(self) -> int:
+        """From the isolated state."""
+        limit = self.baseline.request.max_operations
+        return (
+            NO_OPERATION_LIMIT
+            if limit is None
+            else max(limit, self.least_operations) - self.isolating_operations
+        )
 
     def with_case(self, **changes: Any) -> "Outage":
         return Outage(self.baseline, replace(self.case, **changes))
@@ -151,6 +196,8 @@ class Outage:
     def count_fixed_loops(self, live: Flags) -> int:
         """The loops that stay closed among these buses, which are whole blocks and include the sources'."""
         stays_closed = (self.start == CLOSED) & ~self.choices["is_movable"] & live[self.grid.from_bus]
+        if self.grid.is_unbalanced:
+            return self.tracer.loops_among(stays_closed, live)
         merged_count = np.count_nonzero(live & (self.blocks != np.arange(len(live))))
         merged_sources = max(0, int(np.count_nonzero(self.grid.is_source)) - 1)
         return int(np.count_nonzero(stays_closed) - merged_count + merged_sources)

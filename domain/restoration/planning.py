@@ -13,7 +13,6 @@ from domain.loadflow.state import NO_SOLUTION, SolvedState
 from domain.network.bounds import make_bounds
 from domain.network.grid import Faults
 from domain.restoration.isolating import isolating_steps
-from domain.restoration.loss_minimisation import make_best
 from domain.restoration.rank import LOST
 from domain.restoration.resupply import Resupply
 from domain.switching.dead_equipment import with_dead_equipment_named
@@ -89,7 +88,7 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     if is_late and not np.array_equal(state.closed, target.closed):
         resupply = _stopped_early(resupply, state, steps)
         warnings += [NO_TIME_FOR_ALL_STEPS] * bool(steps)
-    if (is_late or is_overdue) and not steps and resupply.search.incumbent.best_rank[LOST] > 0:
+    if (is_late or is_overdue) and not steps and resupply.search.best_rank[LOST] > 0:
         warnings.append(f"{NO_TIME_FOR_A_PLAN} These steps only isolate the fault.")
     fields = plan_fields(present, resupply.final, _named(resupply, isolating + steps))
     fields["feasible"] = not outage.measured(resupply.final).breaks_limits
@@ -143,7 +142,8 @@ def _stopped_early(resupply: Resupply, state: SolvedState, steps: list[Step]) ->
             add_steps(steps, state, switch, True, "resupply")
         if outage.case.is_planned or not can_rest(state):
             raise NoSolutionError(NO_TIME_FOR_A_PLAN)
-    make_best(resupply.search.incumbent, state.statuses.copy())
+    resupply.search.best_rank[:] = np.inf
+    resupply.search.consider(state.statuses.copy())
     return resupply._replace(final=state.fork(state.closed, outage.grid), proven_optimal=False)
 
 
@@ -159,6 +159,10 @@ def _limits_in_words(resupply: Resupply) -> list[str]:
         lead = "No state was found that keeps every limit; this one breaks them least"
     elif resupply.search.outage.baseline.request.strict_limits:
         lead = "Limits were already broken on feeders that the plan does not touch; nobody is shed for them"
+    elif resupply.search.outage.allows_for_regulators:
+        lead = (
+            "These limits were broken before the fault, and are worse only by its isolation or a tap's move"
+        )
     else:
         lead = "These limits were broken before the fault, and the plan makes them no worse"
     return [f"{lead}: {some_violations(measured) or 'some step has no solution'}."]

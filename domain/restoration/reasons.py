@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -10,13 +11,18 @@ import numpy as np
 from domain.compiled import Flags, places
 from domain.loadflow.measured import violation_of
 from domain.loadflow.models import Violation
+from domain.loadflow.phase_words import FED_FROM_BEHIND
 from domain.network.terminals import CLOSED
 from domain.restoration.incumbent import COLLAPSE, NO_VIOLATION, PROTECTION, SOURCE_CAPACITY
 from domain.restoration.models import Reason, UnservedLoad
 from domain.restoration.outage import Outage
+from domain.restoration.phase_search import PhaseSearch
 from domain.restoration.pickup import Pickups
+from domain.restoration.rank import VIOLATION
+from domain.restoration.resupply import AnySearch
 from domain.restoration.search import Search
-from domain.topology.groups import group_buses
+from domain.topology.groups import group_buses, reached_over
+from domain.words import some_ids
 
 _SWITCHES_NAMED = 5
 _IN_ZONE = "It is in the faulted zone: no switch that may be opened isolates it from the fault."
@@ -26,14 +32,16 @@ _EFFECTS = {
     "overvoltage": "take bus {0.id} to {0.value:.4f} p.u., above {0.limit:.5g}",
     "overload": "load branch {0.id} to {0.value:.1f}%, above {0.limit:.4g}%",
     "source_capacity": "load source {0.id} to {0.value:.0f} kVA, above {0.limit:.0f} kVA",
+    "unbalance": "take the voltage unbalance at bus {0.id} to {0.value:.2f}%, above {0.limit:.3g}%",
 }
 _MOVED = " That limit was broken before the fault, and may get no worse."
 
 
-def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
+def explain_unserved(search: AnySearch, live: Flags) -> list[UnservedLoad]:
     outage, grid, explained = search.outage, search.outage.grid, []
     # Both cost more than the rest of a plan that leaves only the faulted zone off.
-    pickups, held = cache(search.trial_pickups), cache(partial(_held_switches, outage))
+    held_back, held = _explainer(search), cache(partial(_held_switches, outage))
+    is_wired = cache(lambda: reached_over(grid, outage.choices["is_movable"] | (outage.start == CLOSED)))
     loads = grid.injections.loads
     for load, p_kw in zip(grid.loads_at(~live), loads["kva"].real[~live[loads["bus"]]].tolist(), strict=True):
         if outage.isolation.buses[bus := grid.bus_index[load.bus]]:
@@ -41,7 +49,9 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
         elif outage.other_outages[bus] and outage.baseline.request.other_outages == "leave":
             why = _reason("other_outage", "It was dead apart from this fault, and other_outages is leave.")
         elif outage.is_reachable[bus]:
-            why = _held_back(search, pickups(), search.graph.of_bus[bus])
+            why = held_back(bus)
+        elif grid.is_unbalanced and is_wired()[bus]:
+            why = _reason("no_path", f"{_NO_PATH} on every phase that its section needs.")
         elif names := held()[bus]:
             listed = ", ".join(names[:_SWITCHES_NAMED])
             why = _reason("no_path", f"{_NO_PATH}; these switches may not be closed: {listed}.")
@@ -54,6 +64,14 @@ def explain_unserved(search: Search, live: Flags) -> list[UnservedLoad]:
     return explained
 
 
+def _explainer(search: AnySearch) -> Callable[[int], dict[str, Any]]:
+    if isinstance(search, Search):
+        pickups = cache(search.trial_pickups)
+        return lambda bus: dict(_held_back(search, pickups(), search.graph.of_bus[bus]))
+    of_section = cache(partial(_held_back_by_phase, search))
+    return lambda bus: dict(of_section(int(search.outage.blocks[bus])))
+
+
 def _reason(reason: Reason, message: str, limit: Violation | None = None) -> dict[str, Any]:
     return {"reason": reason, "message": message, "limit": limit}
 
@@ -62,10 +80,8 @@ def _held_switches(outage: Outage) -> list[list[str]]:
     """For each bus, the open switches that may not be closed onto its island."""
     grid, isolation, branches = outage.grid, outage.isolation, outage.grid.switches["branch"]
     island = group_buses(grid, outage.choices["is_movable"] | (outage.start == CLOSED))
-    whole, is_open = (
-        outage.baseline.grid,
-        ~(grid.switches["closed"] | isolation.border | isolation.branches[branches]),
-    )
+    whole = outage.baseline.grid
+    is_open = ~(grid.switches["closed"] | isolation.border | isolation.branches[branches])
     reasons = {
         "locked": whole.switches["locked"],
         "manual": ~outage.baseline.operable,
@@ -103,6 +119,34 @@ def _held_back(search: Search, pickups: Pickups, section: int) -> dict[str, Any]
         return _reason("search_ended", "The time limit ended the study before supplying it was tried.")
     if search.graph.sections["weight"][section] == 0:
         return _reason("no_priority", "Its priority or its demand is zero, so no switch is operated for it.")
-    if pickup["operations"] > search.incumbent.evaluator.goal["max_operations"][0]:
+    if pickup["operations"] > search.outage.most_operations:
         return _reason("max_operations", "Supplying it takes more operations than max_operations allows.")
+    return _reason("search_ended", "It would fit, but the search ended before supplying it.")
+
+
+def _held_back_by_phase(search: PhaseSearch, section: int) -> dict[str, Any]:
+    """By the mildest way to supply a section, which is named by its lowest bus."""
+    outage = search.outage
+    if search.control.stopped:
+        return _reason("search_ended", "The time limit ended the study before supplying it was tried.")
+    if not (ways := search.ways_to(section)):
+        return _reason("no_path", f"{_NO_PATH} on every phase that its section needs.")
+    if not (allowed := [way for way in ways if search.moves.operations(way) <= outage.most_operations]):
+        return _reason("max_operations", "Supplying it takes more operations than max_operations allows.")
+    way = min(allowed, key=lambda one: search.rank_of(one)[VIOLATION])
+    totals, _, runaways = search.evaluator.solve(way)
+    if runaways:
+        advice = "Set `reverse` to neutral, at the regulator and in the state."
+        return _reason(
+            "limit", f"These regulators would be {FED_FROM_BEHIND}: {some_ids(runaways)}. {advice}"
+        )
+    if not totals.is_solved:
+        return _reason("limit", "Supplying it leaves no load flow solution: the voltage collapses.")
+    if search.rank_of(way)[VIOLATION] > 0 and totals.violation_count:
+        (limit,) = search.evaluator.at(way).violations(1)
+        return _reason("limit", f"Supplying it would {_EFFECTS[limit.kind].format(limit)}.", limit)
+    if search.rank_of(way)[VIOLATION] > 0:
+        return _reason("limit", "Supplying it would load a switch to its trip_a.")
+    if not outage.buses["weight"][outage.blocks == section].any():
+        return _reason("no_priority", "Its priority or its demand is zero, so no switch is operated for it.")
     return _reason("search_ended", "It would fit, but the search ended before supplying it.")

@@ -9,9 +9,9 @@ from domain.control import Control
 from domain.fields import Model
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
-from domain.restoration.incumbent import try_state
 from domain.restoration.loss_minimisation import minimise_by_method, minimise_loss, rank_by_then
 from domain.restoration.outage import Outage
+from domain.restoration.phase_search import PhaseSearch
 from domain.restoration.rank import CUT, LOST, VIOLATION
 from domain.restoration.search import Search
 from domain.search.problem import Answer
@@ -22,8 +22,15 @@ _FIRST_SHARE = 0.5
 _MOST_ROUNDS = 12
 
 
+AnySearch = Search | PhaseSearch
+
+
+def _make_search(outage: Outage, control: Control) -> AnySearch:
+    return PhaseSearch(outage, control) if outage.grid.is_unbalanced else Search(outage, control)
+
+
 class Resupply(NamedTuple):
-    search: Search
+    search: AnySearch
     final: SolvedState
     proven_optimal: bool
     # From `fireworks`, unless it found no state within the limits.
@@ -39,7 +46,7 @@ class Resupply(NamedTuple):
 
     @property
     def worsens_limits(self) -> bool:
-        return self.fails_later or bool(self.search.incumbent.best_rank[VIOLATION] > 0)
+        return self.fails_later or bool(self.search.best_rank[VIOLATION] > 0)
 
     @property
     def is_shed(self) -> Flags:
@@ -71,6 +78,8 @@ def find_resupply(outage: Outage, control: Control, fireworks_options: Model | N
 
 def _find_at_chosen_steps(outage: Outage, control: Control, fireworks_options: Model | None) -> Resupply:
     (search, is_proven), then, answer = _search_lawfully(outage, control), outage.baseline.request.then, None
+    if isinstance(search, PhaseSearch):
+        return Resupply(search, _solve_afresh(search), is_proven, None)
     if then != "operations" or fireworks_options is not None:
         # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
         rank_by_then(search, outage.before_fault.totals.loss_kw)
@@ -85,14 +94,14 @@ def _find_at_chosen_steps(outage: Outage, control: Control, fireworks_options: M
     return Resupply(search, _solve_afresh(search), is_proven, answer)
 
 
-def _search_lawfully(outage: Outage, control: Control) -> tuple[Search, bool]:
+def _search_lawfully(outage: Outage, control: Control) -> tuple[AnySearch, bool]:
     """Healthy load is interrupted for a switch's sake only if that serves more, or keeps the limits."""
     if not outage.holds.are_avoidable:
         return _search_supply(outage, control)
 
-    def shortfall(search: Search) -> tuple[float, float]:
-        dead = ~live_buses(outage.grid, search.incumbent.best) & ~outage.isolation.buses
-        return search.incumbent.best_rank[VIOLATION], round(outage.baseline.buses["weight"][dead].sum(), 6)
+    def shortfall(search: AnySearch) -> tuple[float, float]:
+        dead = ~live_buses(outage.grid, search.best) & ~outage.isolation.buses
+        return search.best_rank[VIOLATION], round(outage.baseline.buses["weight"][dead].sum(), 6)
 
     with control.share(_FIRST_SHARE):
         search, is_proven = _search_supply(outage, control)
@@ -106,20 +115,20 @@ def _search_lawfully(outage: Outage, control: Control) -> tuple[Search, bool]:
     )
 
 
-def _search_supply(outage: Outage, control: Control) -> tuple[Search, bool]:
+def _search_supply(outage: Outage, control: Control) -> tuple[AnySearch, bool]:
     """The finished search, and whether its best state is proved.
 
     Healthy load is shed neither to make room within an old violation, nor just to open a loop.
     """
-    search, request = Search(outage, control), outage.baseline.request
+    search, request = _make_search(outage, control), outage.baseline.request
     is_proven = search.run()
     if request.strict_limits or _is_harmless(search):
         return search, is_proven
-    is_restored = live_buses(outage.grid, traded := search.incumbent.best) & ~outage.buses["is_healthy"]
+    is_restored = live_buses(outage.grid, traded := search.best) & ~outage.buses["is_healthy"]
     spares = outage.limits.bounds is not outage.grid.bounds
     if spares and is_restored.any():
-        search = Search(outage.sparing_the_healthy(), control)
-        try_state(search.incumbent, traded)
+        search = _make_search(outage.sparing_the_healthy(), control)
+        search.consider(traded)
         is_proven = search.run()
     if (
         request.keep_loops == "none"
@@ -128,28 +137,28 @@ def _search_supply(outage: Outage, control: Control) -> tuple[Search, bool]:
     ):
         return search, is_proven
     looped = outage.with_case(keeps_every_loop=True)
-    (other := Search(looped.sparing_the_healthy() if spares else looped, control)).run()
-    meshed, radial = other.incumbent.best_rank, search.incumbent.best_rank
+    (other := _make_search(looped.sparing_the_healthy() if spares else looped, control)).run()
+    meshed, radial = other.best_rank, search.best_rank
     is_safer = (meshed[VIOLATION], meshed[CUT]) < (radial[VIOLATION], radial[CUT])
     # On a sound network, priorities may have asked for what the radial plan sheds.
     is_asked_for = not spares and radial[VIOLATION] == 0 and radial[LOST] < meshed[LOST]
     return (other, False) if is_safer and not is_asked_for else (search, is_proven)
 
 
-def _is_harmless(search: Search) -> bool:
-    return not search.incumbent.best_rank[[VIOLATION, CUT]].any()
+def _is_harmless(search: AnySearch) -> bool:
+    return not search.best_rank[[VIOLATION, CUT]].any()
 
 
-def _solve_afresh(search: Search) -> SolvedState:
+def _solve_afresh(search: AnySearch) -> SolvedState:
     """So that a plan that breaks the rules never reaches an operator."""
     outage, grid, isolation = search.outage, search.outage.grid, search.outage.isolation
-    final = outage.baseline.present.fork(outage.positions(search.incumbent.best), grid)
+    final = outage.baseline.present.fork(outage.positions(search.best), grid)
     moved, live = final.closed != grid.switches["closed"], final.live_buses
     if (
         live[isolation.buses].any()
         or final.live_branches[isolation.branches].any()
         or grid.switches["locked"][moved].any()
-        or np.count_nonzero(moved) > search.incumbent.evaluator.goal["max_operations"][0]
+        or np.count_nonzero(moved) > outage.most_operations
         or final.totals.loop_count != outage.count_fixed_loops(live)
     ):
         raise AssertionError("The restoration search returned a state that is not allowed.")

@@ -8,11 +8,11 @@
 
 import numpy as np
 
-from domain.compiled import places
+from domain.compiled import Floats, places
 from domain.control import Control
 from domain.loadflow.balanced.flow import DEAD
 from domain.loadflow.balanced.tracing import path_between
-from domain.network.terminals import CLOSED
+from domain.network.terminals import CLOSED, Statuses
 from domain.restoration.exact import UNFINISHED, make_trail, search_exactly
 from domain.restoration.incumbent import make_incumbent, try_state
 from domain.restoration.local_search import LocalSearch
@@ -44,6 +44,21 @@ class Search:
         self.graph = make_sections(outage.circuit, outage.buses, outage.choices, outage.blocks)
         self._trail = make_trail(outage)
         self._first_work = _FIRST_WORK + _FIRST_WORK_PER_BUS * len(outage.buses)
+
+    @property
+    def best(self) -> Statuses:
+        return self.incumbent.best
+
+    @property
+    def best_rank(self) -> Floats:
+        return self.incumbent.best_rank
+
+    @property
+    def load_flows(self) -> int:
+        return self.incumbent.evaluator.load_flows
+
+    def consider(self, statuses: Statuses) -> bool:
+        return try_state(self.incumbent, statuses)
 
     def run(self) -> bool:
         """Search, and say whether the best state is proved to be the best there is."""
@@ -105,10 +120,8 @@ class Search:
             if self.control.stopped or incumbent.best_rank[OPERATIONS] <= _FEW_OPERATIONS:
                 return
             try_state(incumbent, best := incumbent.best.copy())
-            ends, buses = (
-                [int(grid.from_bus[branch]), int(grid.to_bus[branch])],
-                incumbent.evaluator.flow.buses,
-            )
+            ends = [int(grid.from_bus[branch]), int(grid.to_bus[branch])]
+            buses = incumbent.evaluator.flow.buses
             if DEAD not in buses["region"][ends] and self.outage.choices["is_movable"][branch]:
                 loop = path_between(buses, *ends)
                 for tie in loop[start[loop] != CLOSED].tolist():

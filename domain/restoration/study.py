@@ -10,9 +10,10 @@ from domain.errors import InvalidInputError, invalid
 from domain.fields import Model
 from domain.loadflow.models import PeriodComparison
 from domain.loadflow.period_words import period_in_words
+from domain.loadflow.phase_words import not_for_unbalanced
 from domain.network.document import Network
 from domain.network.grid import Grid, look_up
-from domain.reconfiguration.methods import METHODS
+from domain.reconfiguration.methods import METHODS, ONLY_BALANCED
 from domain.requests import read_request
 from domain.restoration.baseline import Baseline
 from domain.restoration.models import RestorationRequest, RestorationResult
@@ -52,6 +53,8 @@ def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
 def check_restoration(network: Network, request: RestorationRequest) -> tuple[Outage, Model]:
     """The search problem and the method's options."""
     options = read_request(METHODS[request.method].options_model, request.options, "options")
+    if network.is_unbalanced and request.method != "auto":
+        raise not_for_unbalanced("method", ONLY_BALANCED)
     baseline = Baseline(network, request)
     isolation = isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request))
     faulted = isolate(baseline.grid, baseline.zones) if request.planned else isolation
@@ -109,7 +112,7 @@ def run_restoration(
             unserved_loads = explain_unserved(resupply.search, resupply.final.live_buses)
         fields["return_steps"] = plan_return(planned, control)
 
-    grid, isolation, incumbent = outage.baseline.grid, outage.isolation, resupply.search.incumbent
+    grid, isolation, search = outage.baseline.grid, outage.isolation, resupply.search
     fields["warnings"] += [CUT_SHORT] * was_cut_short
     if request.method == "fireworks" and resupply.answer is None:
         fields["warnings"].append("fireworks found no state within the limits; this plan is not its answer.")
@@ -127,8 +130,8 @@ def run_restoration(
         worsens_limits=resupply.worsens_limits,
         shed_kw=grid.load_kw(resupply.is_shed),
         unserved_loads=unserved_loads,
-        objective_value=fields["operations"] if request.then == "operations" else incumbent.best_rank[VALUE],
+        objective_value=fields["operations"] if request.then == "operations" else search.best_rank[VALUE],
         proven_optimal=resupply.proven_optimal,
-        load_flows=incumbent.evaluator.load_flows,
+        load_flows=search.load_flows,
         convergence=resupply.answer.convergence if resupply.answer else None,
     )

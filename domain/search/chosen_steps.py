@@ -13,6 +13,8 @@ from domain.loadflow.balanced.state import BalancedState
 from domain.loadflow.period import PeriodFlow
 from domain.loadflow.state import SolvedState
 from domain.loadflow.totals import LIMIT_SLACK
+from domain.loadflow.unbalanced.over_steps import StateOverSteps
+from domain.loadflow.unbalanced.state import UnbalancedState
 from domain.network.variation import Variation
 from domain.search.representative import representative_steps
 
@@ -43,6 +45,12 @@ class ChosenSteps:
         """The same grid and switches over the chosen steps: its mean loss, and each limit at its worst."""
         circuit = Stepper(like.grid, variation or self.variation).over(self.steps, self._weights)
         return BalancedState(like.grid, like.closed, circuit, min(like.totals.loop_count + 1, _MOST_LOOPS))
+
+    def state_by_phase(self, like: SolvedState) -> StateOverSteps:
+        """The same for an unbalanced network."""
+        assert isinstance(like, UnbalancedState)
+        steps = list(zip(map(self.variation.at, self.steps.tolist()), self._weights.tolist(), strict=True))
+        return StateOverSteps(like, like.closed, like.grid, steps)
 
     def over_all(self, state: SolvedState, variation: Variation | None = None) -> PeriodFlow:
         """Kept for each state. A time limit ends only the first: callers keep time back for more."""

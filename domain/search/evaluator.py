@@ -19,7 +19,7 @@ TIE_TOLERANCE = 1e-8
 # Bounds the dense matrix for the loops that must stay closed within one feeder group.
 _MAX_FIXED_LOOPS = 1000
 # More than any switching takes off a violation.
-_HARM_STEP = 1e4
+HARM_STEP = 1e4
 # Where harm is shunned, it weighs this many times the violation that it is part of.
 HARM_WEIGHT = 30.0
 
@@ -127,7 +127,7 @@ def score(evaluator: Evaluator) -> Score:
         tally.work += flow.regions[region].bus_count * (flow.regions[region].owner != DEAD)
     totals, is_fuzzy = solve(circuit, flow, True), evaluator.goal[0].objective == FUZZY
     imbalance = _feeder_imbalance(circuit, flow, evaluator.feeders) if is_fuzzy else 0.0
-    return score_totals(evaluator.goal, totals, imbalance, tally.operations, _HARM_STEP)
+    return score_totals(evaluator.goal, totals, imbalance, tally.operations, HARM_STEP)
 
 
 @inner_kernel

@@ -19,10 +19,21 @@ from domain.network.terminals import CLOSED, Statuses
 from domain.requests import StudyRequest
 from domain.search.allowed import find_allowed
 from domain.search.costs import make_choices, positions_for
-from domain.search.evaluator import Evaluator, Score, adopt, is_better, make_evaluator, score
+from domain.search.evaluator import (
+    HARM_STEP,
+    Evaluator,
+    Score,
+    adopt,
+    is_better,
+    make_evaluator,
+    score,
+    score_totals,
+)
 from domain.search.guards import with_guards
 from domain.search.models import SwitchingGoal
 from domain.search.objectives import make_goal
+from domain.search.phase_evaluator import PhaseEvaluator
+from domain.search.phase_moves import with_loops_opened
 from domain.search.spanning import by_current, without_loops
 from domain.topology.groups import group_buses
 from domain.topology.substations import feeder_heads
@@ -94,6 +105,25 @@ class Problem(CircuitProblem):
 
 
 @dataclass(frozen=True)
+class PhaseProblem(Problem):
+    """Of an unbalanced network. Its states are solved by phase; `circuit` serves no figure."""
+
+    by_phase: PhaseEvaluator
+
+    def score_of(self, statuses: Statuses) -> Score:
+        totals, imbalance, runaways = self.by_phase.solve(statuses)
+        scored = score_totals(self.goal, totals, imbalance, self.operations(statuses), HARM_STEP)
+        # Roundoff across a switch's microohms must not pass for a gain.
+        value, loss_kw = (float(f"{one:.7g}") for one in (scored.value, scored.loss_kw))
+        return scored._replace(
+            excess_operations=scored.excess_operations + len(runaways), value=value, loss_kw=loss_kw
+        )
+
+    def with_limits_of(self, grid: Grid) -> Self:
+        return replace(self, grid=grid, by_phase=self.by_phase.with_limits_of(grid))
+
+
+@dataclass(frozen=True)
 class Answer:
     """What a method returns."""
 
@@ -124,20 +154,24 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
     choices = make_choices(grid, circuit, operations)
     stays_closed = is_closed & ~choices["is_movable"] & present.live_buses[grid.from_bus]
     blocks = group_buses(grid, stays_closed, grid.is_source)
-    if present.totals.loop_count:
+    left_closed = None
+    if present.totals.loop_count and grid.is_unbalanced:
+        start, left_closed = with_loops_opened(grid, choices, start, by_current(present, is_closed))
+    elif present.totals.loop_count:
         start = without_loops(grid, choices, blocks, start, by_current(present, is_closed))
     surplus = int(np.count_nonzero(start != present.statuses))
     if request.max_operations is not None and surplus > request.max_operations:
         message = f"The network is meshed, and it takes {surplus} operations to make it radial; allow more."
         raise invalid("max_operations", message)
-    fixed_loop_count, feeders = present.totals.loop_count - surplus, feeder_heads(grid, present.statuses)
+    fixed_loop_count = present.totals.loop_count - surplus if left_closed is None else left_closed
+    feeders = feeder_heads(grid, present.statuses)
     # Without a solution this is the loss at no-load voltages, which serves as a yardstick.
     goal = make_goal(request, present.totals.loss_kw)
-    if grid.gear.has_pickups:
+    if grid.gear.has_pickups and not grid.is_unbalanced:
         circuit = with_guards(
             circuit, present.fork(positions_for(grid, operable, start), tolerating_ratings(grid, present))
         )
-    return Problem(
+    problem = Problem(
         circuit,
         request,
         choices,
@@ -151,6 +185,13 @@ def make_problem(present: SolvedState, request: SwitchingGoal) -> Problem:
         blocks,
         warnings,
     )
+    if not grid.is_unbalanced:
+        return problem
+    state = present.fork(present.closed, tolerating_ratings(grid, present))
+    compared = feeders[: len(feeders) * (request.objective == "fuzzy")]
+    return PhaseProblem(
+        **vars(problem), by_phase=PhaseEvaluator(state, operable, compared, present.runaway_regulators())
+    )
 
 
 def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> SolvedState:
@@ -159,6 +200,7 @@ def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> 
     moved = final.closed != present.closed
     if not (
         np.array_equal(final.live_buses, present.live_buses)
+        and set(final.phases_without_supply()) <= set(present.phases_without_supply())
         and final.totals.loop_count == problem.fixed_loop_count
         and problem.operable[moved].all()
         and moved.sum() == problem.operations(statuses) <= problem.goal["max_operations"][0]

@@ -62,6 +62,7 @@ CONDITIONS = (
     Input("limits.max_loading_percent", "Highest loading, %", is_folded=True),
     Input("limits.v_min_pu", "Lowest voltage, p.u.", is_folded=True),
     Input("limits.v_max_pu", "Highest voltage, p.u.", is_folded=True),
+    Input("limits.max_unbalance_percent", "Highest unbalance, %", is_folded=True),
 )
 PERIOD = (
     Input("period.profiles", "Over the set of profiles", is_folded=True),

@@ -3,10 +3,12 @@
 from domain.loadflow.models import LoadFlowRequest, LoadFlowResult
 from domain.loadflow.period_words import hours_in_words
 from domain.loadflow.study import check_load_flow, run_load_flow
+from domain.network.phases import live_conductors
 from domain.studies.form import CONDITIONS, PERIOD
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Data, Outcome
 from domain.studies.periods import AT_THEIR_WORST, limits_over_time, periods_table
+from domain.studies.regulators import regulators_table
 from domain.studies.summary import Row, StudySummary, Table, listing, states_table, violations_table
 from domain.words import figure, limits_in_words
 
@@ -20,13 +22,39 @@ _COLUMNS = {
 }
 
 
+def _name(item: Data) -> str:
+    return str(item["id"]) if item.get("energized", True) else f"{item['id']} (dead)"
+
+
 def _table(title: str, element: str, items: list[Data]) -> list[Table]:
     def row(item: Data) -> Row:
-        name = item["id"] if item.get("energized", True) else f"{item['id']} (dead)"
         cells = [figure(item[field], decimals) for field, decimals in _COLUMNS[element].values()]
-        return Row([name, *cells], element=(element, item["id"]))
+        currents = [
+            f"{phase} {figure(one['current_a'])} A" for phase, one in (item.get("phases") or {}).items()
+        ]
+        return Row(
+            [_name(item), *cells], [", ".join(currents)] * bool(currents), element=(element, item["id"])
+        )
 
     return listing(title, [element.capitalize()], list(_COLUMNS[element]), items, row, _MOST_ROWS)
+
+
+def _buses_table(buses: list[Data]) -> list[Table]:
+    if not buses[0].get("phases"):
+        return _table("Buses, lowest voltage first", "bus", sorted(buses, key=lambda bus: bus["v_pu"] or 0))
+
+    def lowest(bus: Data) -> float:
+        return float(
+            min((bus["phases"][one]["v_pu"] or 0 for one in live_conductors(bus["phases"])), default=1)
+        )
+
+    def row(bus: Data) -> Row:
+        cells = [figure(bus["phases"].get(phase, {}).get("v_pu"), 4) for phase in phases]
+        return Row([_name(bus), *cells], element=("bus", bus["id"]))
+
+    buses = sorted(buses, key=lowest)
+    phases = sorted({phase for bus in buses[:_MOST_ROWS] for phase in bus["phases"]})
+    return listing("Buses, lowest first: p.u. to ground", ["Bus"], phases, buses, row, _MOST_ROWS)
 
 
 def _summarise(outcome: Outcome) -> StudySummary:
@@ -48,22 +76,24 @@ def _summarise(outcome: Outcome) -> StudySummary:
 
 def _of_an_instant(flow: Data) -> StudySummary:
     summary = flow["summary"]
-    buses = sorted(flow["buses"], key=lambda bus: bus["v_pu"] or 0)
     branches = sorted(
         flow["branches"], key=lambda one: (-(one["loading_percent"] or 0), -(one["current_a"] or 0))
     )
     shape = "radial" if flow["radial"] else "meshed"
+    phase = f" on phase {summary['v_min_phase']}" if summary.get("v_min_phase") else ""
     return StudySummary(
         title="Load flow",
         headline=f"{figure(summary['loss_kw'])} kW loss",
         verdict=f"The loss is {figure(summary['loss_kw'], 2)} kW, and the lowest voltage "
-        f"{figure(summary['v_min_pu'], 4)} p.u. The network is {shape}, and {limits_in_words(summary)}.",
+        f"{figure(summary['v_min_pu'], 4)} p.u.{phase}{'.' * bool(phase)} "
+        f"The network is {shape}, and {limits_in_words(summary)}.",
         tone="bad" if summary["violation_count"] else "warning" if summary["unserved_kw"] else "good",
         tables=[
             states_table("Summary", {"": summary}),
             *violations_table("Limits broken", summary),
+            *regulators_table({"Tap": flow.get("regulators", ())}),
             *_table("Sources", "source", flow["sources"]),
-            *_table("Buses, lowest voltage first", "bus", buses),
+            *_buses_table(flow["buses"]),
             *_table("Branches, most loaded first", "branch", branches),
         ],
         warnings=flow["warnings"],

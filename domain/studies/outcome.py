@@ -57,6 +57,7 @@ class Outcome:
         is_repaired = step is not None and step > len(self.steps)
         faults = {name: [] if is_repaired else self.result[name] for name in _FAULTS if name in self.result}
         grid = make_grid(network.model_copy(update=faults), self.conditions())
+        grid = grid.holding_taps(self.request.get("taps"))
         if factors := (self.result.get("period") or {}).get("first_step"):
             grid = replace(grid, injections=at_step(network, grid.injections, factors))
         if step != 0 and not is_repaired:

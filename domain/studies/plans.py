@@ -11,6 +11,7 @@ from domain.network.switchgear import KIND_NAMES
 from domain.studies.outcome import Data, Outcome
 from domain.studies.over_profiles import does_harm
 from domain.studies.periods import AT_THEIR_WORST, compared, limits_over_time
+from domain.studies.regulators import regulators_table
 from domain.studies.summary import Row, StudySummary, Table, states_table, violations_table
 from domain.switching.dead_equipment import ENERGISES
 from domain.switching.plans import is_cut_off, is_unlawful
@@ -86,6 +87,7 @@ def plan_summary(
         *after_steps,
         *([compared(period)] if period else []),
         states_table("At the time of switching" if period else "Before and after", states),
+        *_regulators(outcome),
         *violations_table(
             AT_THEIR_WORST if period else "Limits broken at the end", (period or plan)["after"]
         ),
@@ -99,6 +101,13 @@ def plan_summary(
         tables=tables,
         warnings=plan["warnings"],
         footnote=not_checked_in_words(plan),
+    )
+
+
+def _regulators(outcome: Outcome) -> list[Table]:
+    steps = {"Tap before": 0, "Tap after": None} if outcome.network.regulators else {}
+    return regulators_table(
+        {name: [dict(one) for one in outcome.state(step).regulators()] for name, step in steps.items()}
     )
 
 
@@ -147,10 +156,8 @@ def steps_table(
 
 def describe_switches(network: Network, ids: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     """Headings, and for each switch its name, its kind if any has one, its place, and who operates it."""
-    switches, buses = (
-        {switch.id: switch for switch in network.switches},
-        {bus.id: bus for bus in network.buses},
-    )
+    switches = {switch.id: switch for switch in network.switches}
+    buses = {bus.id: bus for bus in network.buses}
     branches = {branch.id: branch for branch in (*network.lines, *network.transformers)}
     has_kinds, rows = any(switches[id_].kind for id_ in ids), []
     for switch in map(switches.__getitem__, ids):
@@ -162,7 +169,7 @@ def describe_switches(network: Network, ids: Sequence[str]) -> tuple[list[str], 
             "to": f"at bus {far}, towards {near}",
         }
         kind = "transformer" if isinstance(branch, Transformer) else "line"
-        place = f"{kind} {_named(branch)}, {ends[switch.at]}"
+        place = f"{kind} {_named(branch).removeprefix(f'{kind}.')}, {ends[switch.at]}"
         device = [KIND_NAMES[switch.kind] if switch.kind else "unknown"] * has_kinds
         rows.append([_named(switch), *device, place, "remote" if switch.remote else "on site"])
     return ["Switch", *["Device"] * has_kinds, "Where", "By"], rows

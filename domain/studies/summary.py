@@ -89,7 +89,9 @@ def states_table(title: str, summaries: dict[str, Data | None]) -> Table:
         ("Loss, kW", "loss_kw", 2),
         ("Lowest voltage, p.u.", "v_min_pu", 4),
         ("  at bus", "v_min_bus", None),
+        ("  on phase", "v_min_phase", None),
         ("Highest voltage, p.u.", "v_max_pu", 4),
+        ("Highest unbalance, %", "max_unbalance_percent", 2),
         ("Highest loading, %", "max_loading_percent", 1),
         ("Load served, kW", "served_kw", 1),
         ("Load unserved, kW", "unserved_kw", 1),
@@ -97,7 +99,7 @@ def states_table(title: str, summaries: dict[str, Data | None]) -> Table:
     )
     rows = []
     for label, name, decimals in lines:
-        values = [summary[name] if summary else None for summary in summaries.values()]
+        values = [summary.get(name) if summary else None for summary in summaries.values()]
         if any(value is not None for value in values):
             cells = [(value or ABSENT) if decimals is None else figure(value, decimals) for value in values]
             rows.append(Row([label, *cells]))

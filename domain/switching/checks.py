@@ -3,15 +3,20 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from domain.loadflow.phase_words import FED_FROM_BEHIND, named_phases
 from domain.loadflow.short_circuit.protection import beyond_fault_ratings, beyond_pickups
 from domain.loadflow.state import SolvedState
 from domain.network.switchgear import KIND_NAMES
 from domain.network.terminals import CLOSED
 from domain.switching.off_load import carries_current
 from domain.topology.zones import live_faults
+from domain.words import some_ids
 
+ItemT = TypeVar("ItemT")
+
+PARTLY_FED = "Leaves live buses partly fed"
 LIMITS_BROKEN = "Limits broken after this step"
 WORSE_ON_THE_WAY = "Some are worse than they were, and than the plan leaves them."
 BEYOND_DUTY, BEYOND_RATING, ONTO_A_FAULT = "Beyond its duty", "Beyond a rating", "Closes onto a fault"
@@ -68,6 +73,28 @@ def keeps_limits(operation: Operation) -> Finding | None:
 def closes_in_phase(operation: Operation) -> Finding | None:
     is_at_odds = operation.was_out_of_phase and operation.state.statuses[operation.branch] == CLOSED
     return Finding(math.inf, "The two sides of this switch are out of phase.") if is_at_odds else None
+
+
+def _new_in(operation: Operation, found_in: Callable[[SolvedState], list[ItemT]]) -> list[ItemT]:
+    if not (operation.state.grid.is_unbalanced and (found := found_in(operation.state))):
+        return []
+    with operation.undone() as before:
+        earlier = set(found_in(before))
+    return [one for one in found if one not in earlier]
+
+
+def feeds_every_phase(operation: Operation) -> Finding | None:
+    phases = _new_in(operation, lambda state: state.phases_without_supply())
+    return Finding(1.0, f"{PARTLY_FED}, with no supply on: {named_phases(phases)}.") if phases else None
+
+
+def keeps_regulators_working(operation: Operation) -> Finding | None:
+    runaways = _new_in(operation, lambda state: state.runaway_regulators())
+    return (
+        Finding(1.0, f"These regulators are then {FED_FROM_BEHIND}: {some_ids(runaways)}.")
+        if runaways
+        else None
+    )
 
 
 def _faults_fed(state: SolvedState) -> list[str]:
@@ -140,6 +167,8 @@ STEP_CHECKS: list[Callable[[Operation], Finding | None]] = [
     has_solution,
     keeps_limits,
     closes_in_phase,
+    feeds_every_phase,
+    keeps_regulators_working,
     spares_faults,
     breaks_no_fault_current,
     switches_off_load,

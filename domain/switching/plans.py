@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from domain.loadflow.phase_words import phases_in_words
 from domain.loadflow.short_circuit.protection import beyond_ratings, not_checked
 from domain.loadflow.state import SolvedState
 from domain.switching.checks import BEYOND_DUTY, BEYOND_RATING, LIMITS_BROKEN, ONTO_A_FAULT, WORSE_ON_THE_WAY
@@ -75,10 +76,8 @@ def plan_fields(
     `final` is solved apart from the search and from the steps, which must lead to it.
     """
     grid, before, after = present.grid, present.summary_or_none(), final.summary()
-    moved, times = (
-        grid.ids("switches", final.closed != present.closed),
-        Counter(step.switch for step in steps),
-    )
+    moved = grid.ids("switches", final.closed != present.closed)
+    times = Counter(step.switch for step in steps)
     if {switch for switch, count in times.items() if count % 2} != set(moved):
         raise AssertionError("The steps do not lead to the plan's final state.")
     warnings = [] if before else ["The present state has no load flow solution."]
@@ -116,8 +115,9 @@ def hazards_in_words(steps: list[Step]) -> list[str]:
 
 
 def gear_in_words(final: SolvedState) -> tuple[list[str], list[str]]:
-    """What was not checked, and the warnings about ratings."""
+    """What was not checked, and the warnings about ratings, phases and regulators."""
     missing, warnings = not_checked(final.grid)
+    warnings += phases_in_words(final)
     if beyond := beyond_ratings(final):
         warnings.append(f"The final state is beyond a rating: {beyond}.")
     return missing, warnings

@@ -56,10 +56,8 @@ def run_timetable(
             pool, search, done = _search(request, problem, present, single, control)
         was_cut_short, flow = control.was_cut_short, flow_over(present, variation, done, control)
 
-    operations, (missing, of_gear) = (
-        sum(change.operations for change in done.changes),
-        not_checked(present.grid),
-    )
+    operations = sum(change.operations for change in done.changes)
+    (missing, of_gear) = not_checked(present.grid)
     opens_loops = present.totals.loop_count > problem.fixed_loop_count
     warnings = (
         outcome_in_words(single.today, flow, opens_loops, False)
@@ -111,7 +109,10 @@ def _search(
 
 def _seeds(single: PeriodSearch, control: Control) -> Statuses:
     best = single.run(METHODS["auto"], NoOptions(), control).answer.statuses
-    return np.array([best, *best_at_steps(single.pose()[0], _MOST_SEED_STEPS, control)])
+    posed = single.pose()[0]
+    return np.array(
+        [best, *([] if posed.grid.is_unbalanced else best_at_steps(posed, _MOST_SEED_STEPS, control))]
+    )
 
 
 def _changes_in_words(done: Changes) -> list[str]:

@@ -29,6 +29,7 @@ _COLUMNS = {
         *Summary.model_fields,
     ],
 }
+_BY_PHASE = {"phases", "unbalance_percent", "v_min_phase", "max_unbalance_percent"}
 _DESCRIPTIONS = {
     "buses": "A row for each bus: of a load flow or a short circuit, or of a plan's final state.",
     "branches": "A row for each line and transformer: of a load flow, or of a plan's final state.",
@@ -59,7 +60,10 @@ def _as_csv(runtime: Runtime, context: StudyInContext, table: str) -> bytes:
             raise NotFoundError("The study has no period.")
         return period_as_csv(result["period"], unpack_columns(stored))
     rows, times = _rows(context, table), ["at"] * ("changes" in result)
-    return table_as_csv(rows, None if rows and table != "steps" else times + _COLUMNS[table])
+    if not context.network.is_unbalanced:
+        rows = [{name: value for name, value in row.items() if name not in _BY_PHASE} for row in rows]
+    columns = [name for name in _COLUMNS[table] if context.network.is_unbalanced or name not in _BY_PHASE]
+    return table_as_csv(rows, None if rows and table != "steps" else times + columns)
 
 
 def _add_route_for(table: str) -> None:

@@ -11,6 +11,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from domain.errors import invalid
 from domain.formats.files import UploadedFile
+from domain.formats.limits import MAX_SCRIPT_FILES
 from domain.requests import ModelT, read_request
 from service.api.inputs import bounded_stream
 
@@ -32,7 +33,7 @@ async def receive_form(request: Request, max_bytes: int) -> FormData:
         raise invalid("files", _HOW_TO_SEND)
     stream = cast(AsyncGenerator[bytes, None], bounded_stream(request, max_bytes))
     try:
-        return await MultiPartParser(request.headers, stream).parse()
+        return await MultiPartParser(request.headers, stream, max_files=MAX_SCRIPT_FILES).parse()
     except (MultiPartException, ValueError) as failure:
         reason = getattr(failure, "message", failure)
         raise HTTPException(400, f"The multipart form cannot be read: {reason} {_HOW_TO_SEND}") from None

@@ -30,7 +30,7 @@ _EXAMPLE = {
 
 class ImportForm(Model):
     files: Files
-    """CSV tables, an Excel workbook, a MATPOWER case, pandapower JSON or a network document."""
+    """CSV tables, a workbook, a MATPOWER case, pandapower JSON, a document, or an OpenDSS model."""
     id: Id | None = None
     """The network's id; made up when absent."""
     name: Name | None = None
@@ -39,6 +39,8 @@ class ImportForm(Model):
     """Nominal line-to-line voltage, kV, for files that state none."""
     switch_every_line: bool = False
     """Give a switch to every line that has none, as the papers assume."""
+    master: Name | None = None
+    """Of an OpenDSS model: the script to start from, where that is not plain."""
 
 
 @router.operation(
@@ -61,7 +63,9 @@ async def import_files(request: Request, runtime: RuntimeDep, caller: CallerDep)
 
     def store_once() -> Revised:
         form = read_form(ImportForm, received)
-        content = [form.model_dump_json(exclude={"files"}).encode(), *(file.content for file in form.files)]
+        # Without `master`, a request has the fingerprint that an earlier release stored for it.
+        fields = form.model_dump_json(exclude={"files"} if form.master else {"files", "master"})
+        content = [fields.encode(), *(file.content for file in form.files)]
         return caller.once(content, Revised, partial(store, form))
 
     try:

@@ -1,10 +1,11 @@
 """One state of a network, solved and put in the compact form that a diagram is coloured from."""
 
 import numpy as np
+from pydantic import Field
 
 from domain.compiled import Floats
 from domain.fields import Model
-from domain.loadflow.models import Summary
+from domain.loadflow.models import RegulatorResult, Summary
 from domain.loadflow.state import SolvedState
 from domain.loadflow.study import or_null
 from domain.network.elements import Limits
@@ -23,7 +24,9 @@ class BusColumns(Columns):
     """Each list has an entry for each bus, in the network's order."""
 
     v_pu: list[float | None]
-    """Voltage, per unit; null where dead or unsolved."""
+    """Voltage, per unit; null where dead or unsolved. With phases, that of the one furthest from 1."""
+    phases: dict[str, list[float | None]] = Field(default_factory=dict)
+    """On an unbalanced network, `v_pu` by phase; two letters for a voltage from line to line."""
 
 
 class BranchColumns(Columns):
@@ -48,6 +51,7 @@ class Snapshot(Model):
     """The line on which each feeder leaves its substation."""
     buses: BusColumns
     branches: BranchColumns
+    regulators: list[RegulatorResult] = Field(default_factory=list)
 
 
 def take_snapshot(state: SolvedState) -> Snapshot:
@@ -68,7 +72,9 @@ def take_snapshot(state: SolvedState) -> Snapshot:
             energized=live_buses.tolist(),
             feeder=[None if place < 0 else place for place in bus_feeder.tolist()],
             v_pu=column(np.where(live_buses, np.abs(state.voltages_pu()), np.nan), 6),
+            phases={phase: column(v_pu, 6) for phase, v_pu in state.phase_voltages_pu().items()},
         ),
+        regulators=state.regulators(),
         branches=BranchColumns(
             energized=state.live_branches.tolist(),
             feeder=[None if place < 0 else place for place in branch_feeder.tolist()],

@@ -139,7 +139,8 @@ class Runner:
         is_checked = is_checked_over_profiles(kind, network, request)
         stored = self._profiles.stored_last(network_key) if is_checked else None
         # Customers do not wait for a check's kernels.
-        self._wait_for_kernels(run, stages_needed(kind, request, is_checked=bool(stored) and not kind.urgent))
+        stages = stages_needed(kind, network, request, is_checked=bool(stored) and not kind.urgent)
+        self._wait_for_kernels(run, stages)
         if run.control.cancelled:
             return None
         return solve(kind, network, request, run.control, stored, PERIOD_STAGE not in self._kernels.pending)

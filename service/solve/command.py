@@ -37,10 +37,8 @@ def _request_options() -> dict[str, Any]:
             if given.name.startswith("period."):
                 panel = _PERIOD
             if given.name == "period.profiles":
-                metavar, words = (
-                    "FILE",
-                    "Study over the profiles of this file, or `imported` for the network's own.",
-                )
+                metavar = "FILE"
+                words = "Study over the profiles of this file, or `imported` for the network's own."
             options[given.name] = typed, _option(panel, words, flag, metavar=metavar)
 
     # Typer makes options only from a function's signature.
@@ -76,7 +74,8 @@ def solve(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="CSV tables, a workbook, a MATPOWER case, pandapower JSON or a network document.",
+            help="CSV tables, a workbook, a MATPOWER case, pandapower JSON or a network document; "
+            "or an OpenDSS model's master script, folder or zip.",
             metavar="FILE",
             show_default=False,
         ),
@@ -88,6 +87,9 @@ def solve(
     switch_every_line: Annotated[
         bool, _option(_INPUT, "Give a switch to each pandapower line that has none.", "--switch-every-line")
     ] = False,
+    master: Annotated[
+        str | None, _option(_INPUT, "The script that an OpenDSS folder or zip starts from.", metavar="SCRIPT")
+    ] = None,
     request: Annotated[
         str | None,
         _option(
@@ -125,7 +127,6 @@ def solve(
 
     fields = dict(context.obj)
     times = {"timezone": timezone, "day_first": day_first, "start": start, "step_minutes": step_minutes}
-    order = Order(
-        files or [], example, kv, switch_every_line, fields.pop("kind", None), request, fields, times
-    )
+    kind = fields.pop("kind", None)
+    order = Order(files or [], example, kv, switch_every_line, kind, request, fields, times, master)
     raise typer.Exit(run(order, as_json=as_json, report=report, period_csv=period_csv))

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from domain.errors import Defect, InvalidInputError
 from domain.example import example_network
 from domain.formats.importing import Imported, UploadedFile, import_network
-from domain.formats.limits import MAX_PROFILE_BYTES, MAX_UPLOAD_BYTES
+from domain.formats.limits import MAX_PROFILE_BYTES
 from domain.formats.plain_json import parse_json
 from domain.formats.profiles.reading import import_profiles
 from domain.formats.profiles.times import TimeOptions
@@ -17,6 +17,7 @@ from domain.profiles import IMPORTED, as_set
 from domain.requests import StudyRequest, period_of, read_request
 from domain.studies import STUDY_KINDS, USUAL_KIND
 from domain.studies.kind import StudyKind
+from service.solve.files import read_file, read_upload, refuse
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,7 @@ class Order:
     fields: dict[str, Any]
     """The request's fields that options gave; `limits.NAME` and `period.NAME` are within those."""
     time_options: dict[str, Any] = field(default_factory=dict)
-
-
-def refuse(message: str, *, field: str | None = None, file: Path | None = None) -> NoReturn:
-    raise InvalidInputError([Defect(message=message, field=field, file=file and str(file))])
+    master: str | None = None
 
 
 def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
@@ -42,7 +40,7 @@ def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
     readers = {one.name: one.read_file for kind in STUDY_KINDS.values() for one in kind.form if one.read_file}
     for name, value in order.fields.items():
         if name in readers:
-            value = readers[name](Path(value).name, _read(Path(value)))
+            value = readers[name](Path(value).name, read_file(Path(value)))
         if "." in name:
             name, member = name.split(".")
             value = (data[name] if isinstance(data.get(name), dict) else {}) | {member: value}
@@ -59,7 +57,7 @@ def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
 def _given_request(text: str | None) -> dict[str, Any]:
     if text is None:
         return {}
-    content = _read(Path(text[1:])) if text.startswith("@") else text.encode(errors="replace")
+    content = read_file(Path(text[1:])) if text.startswith("@") else text.encode(errors="replace")
     try:
         data = parse_json(content)
     except InvalidInputError as failure:
@@ -87,9 +85,9 @@ def read_network_files(order: Order) -> Imported:
         refuse("Name the network's files, or give --example, but not both.")
     if order.example:
         return Imported(example_network(), [])
-    files = [UploadedFile(path.name, _read(path)) for path in order.files]
+    files, master = read_upload(order.files, order.master)
     network, warnings = imported = import_network(
-        files, kv=order.kv, switch_every_line=order.switch_every_line
+        files, kv=order.kv, switch_every_line=order.switch_every_line, master=master
     )
     warnings = list(dict.fromkeys([*warnings, *find_warnings(network)]))
     return Imported(network, warnings).with_profiles(imported.profiles)
@@ -105,20 +103,9 @@ def with_profiles(order: Order, request: StudyRequest, imported: Imported) -> tu
         return request, []
     path, warnings = Path(period.profiles), list[str]()
     if period.profiles != IMPORTED:
-        file = UploadedFile(path.name, _read(path, MAX_PROFILE_BYTES))
+        file = UploadedFile(path.name, read_file(path, MAX_PROFILE_BYTES))
         profiles, warnings = import_profiles([file], read_request(TimeOptions, order.time_options))
     else:
         profiles = imported.profiles or refuse("The network's file has no profiles.", field="--profiles")
     pinned = period.pinned(as_set(period.profiles, profiles), datetime.now(UTC))
     return request.model_copy(update={"period": pinned}), warnings
-
-
-def _read(path: Path, max_bytes: int = MAX_UPLOAD_BYTES) -> bytes:
-    if path.is_dir():
-        refuse(f"This is a folder; name the files in it, such as {path / '*.csv'}.", file=path)
-    try:
-        with path.open("rb") as file:
-            # One byte more than the limit, for the import to refuse.
-            return file.read(max_bytes + 1)
-    except OSError as failure:
-        refuse(f"The file cannot be read: {failure.strerror}.", file=path)

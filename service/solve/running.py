@@ -24,7 +24,8 @@ from domain.requests import StudyRequest, period_of
 from domain.studies.outcome import Outcome
 from domain.studies.over_profiles import is_checked_over_profiles, run_checked
 from domain.warmup import WarmUp, stages_needed
-from service.solve.inputs import Order, read_network_files, read_study, refuse, with_profiles
+from service.solve.files import refuse
+from service.solve.inputs import Order, read_network_files, read_study, with_profiles
 from service.solve.printing import print_defects, print_outcome, print_remark
 
 _QUIET_S, _POLL_S = 0.5, 0.1
@@ -71,9 +72,8 @@ def _run(
     name = network.id or network.name or order.files[0].stem
     study: dict[str, Any] = {"kind": kind.name, "network": name, "request": request.model_dump(mode="json")}
     # Ahead of the study, whose time limit is for the search alone.
-    if kind.exercises and not all(
-        map(is_cached, stages := stages_needed(kind, request, is_checked=bool(stored)))
-    ):
+    stages = stages_needed(kind, network, request, is_checked=bool(stored))
+    if kind.exercises and not all(map(is_cached, stages)):
         print_remark(messages, "Compiling the solver's kernels, once. This can take a minute.")
         (kernels := WarmUp()).run_first()
         kernels.run(*stages)

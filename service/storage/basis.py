@@ -25,6 +25,7 @@ def plan_basis(
     )
     faults = faults or faults_of(network)
     rest = [model_revision, faults.faulted_branches, faults.faulted_buses]
+    rest += [one.reverse for one in network.regulators]
     return hashlib.sha256(switches + json.dumps(rest).encode()).hexdigest()[:32]
 
 

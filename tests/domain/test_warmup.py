@@ -6,12 +6,13 @@ import sys
 import pytest
 
 from domain.studies import STUDY_KINDS
-from domain.warmup import WarmUp
+from domain.warmup import UNBALANCED_STAGE, WarmUp
 from tests.support.server import REPOSITORY
 
 # In a process of its own, where no other test has loaded a kernel.
 SCRIPT = """
 import gc, sys
+from contextlib import suppress
 from numba.core.dispatcher import Dispatcher
 from domain.errors import NoSolutionError
 from domain.loadflow.solvers import solve_grid
@@ -20,6 +21,7 @@ from domain.network.grid import make_grid
 from domain.studies import STUDY_KINDS
 from domain.warmup import WarmUp
 from service.console.snapshot import take_snapshot
+from tests.support.opendss import in_three_phases
 from tests.support.random_networks import random_network
 from tests.support.small_networks import line, small_network
 
@@ -39,6 +41,13 @@ REQUESTS = {
 def loaded():
     return {(one, types) for one in KERNELS for types in one.signatures}
 
+def run(name, network):
+    for fields in REQUESTS[name]:
+        fields, kind = fields | {"time_limit_s": 1, "method": method}, STUDY_KINDS[name]
+        with suppress(NoSolutionError):
+            known = {key: fields[key] for key in fields if key in kind.request_model.model_fields}
+            kind.run(network, kind.request_model(**known), None)
+
 name, method = sys.argv[1].split("-")
 kernels = WarmUp()
 kernels.pending = list(kernels._stages)
@@ -48,7 +57,12 @@ kernels.run(sys.argv[1])
 OVER_TIME = [("load_flow", {}), ("reconfiguration", {}), ("restoration", {"faulted_branches": ["L1"]})]
 if name == "timetable":
     kernels.run("restoration-auto")
-before, kind = loaded(), STUDY_KINDS[name]
+# On an unbalanced network, each kind needs its own stage too.
+names = [name]
+if name == "unbalanced":
+    names = ["load_flow", "reconfiguration", "restoration", "contingency", "switching_check", "timetable"]
+    kernels.run(*(f"{one}-auto" for one in names))
+before = loaded()
 for seed, buses in enumerate([6, 30]):
     network = random_network(
         seed, buses=buses, ties=buses // 5, ratings=True, dg=1, charging=True, one_ended=True, manual=True,
@@ -61,18 +75,13 @@ for seed, buses in enumerate([6, 30]):
     for source in document["sources"]:
         source["short_circuit_mva"] = 2000
     network = type(network).model_validate(document)
+    network = in_three_phases(network) if name == "unbalanced" else network
     find_warnings(network), take_snapshot(solve_grid(make_grid(network)))
-    for other in STUDY_KINDS.values():
+    for other in map(STUDY_KINDS.get, names if name == "unbalanced" else STUDY_KINDS):
         other.check(network, other.request_model(**REQUESTS[other.name][-1]))
-    for fields in REQUESTS[name]:
-        fields = fields | {"time_limit_s": 1, "method": method}
-        try:
-            known = kind.request_model.model_fields
-            request = kind.request_model(**{key: fields[key] for key in fields if key in known})
-            kind.run(network, request, None)
-        except NoSolutionError:
-            pass
-    for other, fields in OVER_TIME * (name == "timetable"):
+    for one in names:
+        run(one, network)
+    for other, fields in OVER_TIME * ("timetable" in names):
         STUDY_KINDS[other].run(network, STUDY_KINDS[other].request_model(period=DAY, **fields), None)
 # Only Newton-Raphson solves this one.
 heavy = {"id": "a", "bus": "a", "p_kw": 300_000, "q_kvar": 0, "impedance_share": 1}
@@ -97,4 +106,4 @@ def test_every_method_of_every_kind_has_a_stage():
         .get("method", {})
         .get("enum", ["auto"])
     }
-    assert set(WarmUp()._stages) == methods
+    assert set(WarmUp()._stages) == {*methods, UNBALANCED_STAGE}

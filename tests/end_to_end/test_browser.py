@@ -9,6 +9,8 @@ from service.roles import Role
 from service.storage.keys import KeyStore
 from service.storage.migrating import open_database
 from tests.end_to_end.browsing import Console, chromium
+from tests.support.opendss import Judge
+from tests.support.scripts import random_feeder
 from tests.support.served import (
     LEAST_LOSS_OPEN,
     example_document,
@@ -322,3 +324,14 @@ def test_the_console_asks_for_a_key_and_keeps_to_its_role(browser):
             (study,) = listed_studies(server.client)
             with server.new_client() as keyless:
                 assert keyless.get(f"/v1/studies/{study['id']}/report").status_code == 401
+
+
+def test_a_dropped_opendss_model_shows_its_phases_and_taps(console):
+    script = random_feeder(1, is_regulated=True)
+    console.open()
+    console.drop({"town.dss": "Redirect parts.dss", "parts.dss": script})
+    console.sees("#state-figures", ", phase a")
+    console.sees("#charts", "Voltage by phase")
+    expect(console.page.locator(".trace.phase-b")).to_have_count(1)
+    console.find("transformer.reg1")
+    console.sees("#inspector", f"tap {Judge.of(script).taps['reg1']:+d}")

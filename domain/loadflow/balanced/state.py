@@ -17,15 +17,13 @@ from domain.loadflow.balanced.period import solve_period
 from domain.loadflow.balanced.solving import set_status, solve, touch_bus
 from domain.loadflow.balanced.tracing import path_between
 from domain.loadflow.period import PeriodFlow
-from domain.loadflow.state import BRANCH_FLOW, SolvedState
+from domain.loadflow.state import BRANCH_FLOW, MAX_PHASE_MISMATCH_DEG, SolvedState, move_switch
 from domain.loadflow.totals import Totals
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import CLOSED, OPEN_AT_FROM, OPEN_AT_TO, Statuses
 from domain.network.variation import Variation
 
-# Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
-MAX_PHASE_MISMATCH_DEG = 10.0
 # From a meshed start every step has loops to solve; up to this many, the sweep is still the quicker.
 _MOST_SWEPT_LOOPS = 300
 
@@ -108,13 +106,7 @@ class BalancedState(SolvedState):
         return type(self)(grid, closed, circuit, max_loops)
 
     def set_switch(self, switch: int, closed: bool) -> None:
-        self.closed[switch], switches, status = closed, self.grid.switches, CLOSED
-        branch = int(switches["branch"][switch])
-        for other in self.grid.switches_on(branch):
-            if not self.closed[other]:
-                status |= int(switches["status"][other])
-        self.statuses[branch] = status
-        self._changed.append(branch)
+        self._changed.append(move_switch(self, switch, closed))
 
     def set_injections(self, injections: Injections) -> None:
         self.grid = replace(self.grid, injections=injections)

@@ -24,9 +24,13 @@ TWO_PHASE_SHARE = math.sqrt(3) / 2
 
 
 def sources_without_level(grid: Grid) -> list[str]:
-    """Of those in service."""
+    """Of those in service. Fault levels are balanced ones, which an unbalanced network does not have."""
     sources = zip(grid.network.sources, grid.is_source[grid.source_bus].tolist(), strict=True)
-    return [source.id for source, is_on in sources if is_on and not source.short_circuit_mva]
+    return [
+        source.id
+        for source, is_on in sources
+        if is_on and (grid.is_unbalanced or not source.short_circuit_mva)
+    ]
 
 
 def to_ka(per_unit: Floats, kv: Floats) -> Floats:
@@ -49,11 +53,9 @@ class _FaultNetwork:
             self.own_impedances[self.live] = diagonal[self._node[self.live]]
 
     def _admittances(self, branches: Flags, has_machines: bool) -> sparse.csc_array:
-        grid, units, is_on = (
-            self.grid,
-            self.grid.injections.generators,
-            self.grid.is_source[self.grid.source_bus],
-        )
+        grid = self.grid
+        units = self.grid.injections.generators
+        is_on = self.grid.is_source[self.grid.source_bus]
         series, ratio = 1 / self.impedances.branches[branches], self.impedances.ratios[branches]
         one, other = self._node[grid.from_bus[branches]], self._node[grid.to_bus[branches]]
         machines = places(self.live[units["bus"]] & (units["machine_kva"] != 0) & has_machines)

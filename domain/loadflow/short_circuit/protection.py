@@ -81,11 +81,9 @@ def least_fault_currents_a(state: SolvedState) -> Floats:
     grid, guarding, least_a = state.grid, _with_pickups(state), np.full(len(state.closed), np.nan)
     if not guarding.any() or sources_without_level(grid):
         return least_a
-    levels, kv, line_count = (
-        MinimumLevels(grid, state.statuses, has_machines=False),
-        grid.kv,
-        len(grid.network.lines),
-    )
+    levels = MinimumLevels(grid, state.statuses, has_machines=False)
+    kv = grid.kv
+    line_count = len(grid.network.lines)
     cut = grid.statuses(state.closed & ~guarding)
     steps_down = kv[grid.from_bus[line_count:]] >= kv[grid.to_bus[line_count:]]
     cut[line_count:] |= np.where(steps_down, OPEN_AT_FROM, OPEN_AT_TO).astype(np.uint8)
@@ -140,10 +138,8 @@ def ties_beyond_ratings(state: SolvedState, may_close: Flags) -> Flags:
     """Of these branches, the open ones whose loop would take some switch past its fault rating."""
     grid, live, is_beyond = state.grid, state.live_buses, np.zeros(len(may_close), np.bool_)
     if grid.gear.has_fault_ratings and not sources_without_level(grid):
-        levels, ratings_ka = (
-            MaximumLevels(grid, state.statuses),
-            tolerating_ratings(grid, state).gear.max_fault_ka,
-        )
+        levels = MaximumLevels(grid, state.statuses)
+        ratings_ka = tolerating_ratings(grid, state).gear.max_fault_ka
         for tie in places(may_close & (state.statuses != CLOSED) & live[grid.from_bus] & live[grid.to_bus]):
             is_beyond[tie] = (fault_duties_ka(grid, levels.currents_ka_with(tie)) > ratings_ka).any()
     return is_beyond
@@ -158,12 +154,12 @@ def not_checked(grid: Grid) -> tuple[list[str], list[str]]:
         "protection_reach": bool(has_no_level) or not gear.has_pickups,
         "load_against_pickup": not gear.has_pickups,
     }
-    lead, is_rated, warnings = (
-        "Fault levels and the reach of protection were not checked",
-        gear.has_fault_ratings or gear.has_pickups,
-        [],
-    )
-    if is_rated and has_no_level:
+    lead = "Fault levels and the reach of protection were not checked"
+    is_rated = gear.has_fault_ratings or gear.has_pickups
+    warnings = []
+    if grid.is_unbalanced:
+        warnings += [f"{lead}: the network is unbalanced."] * is_rated
+    elif is_rated and has_no_level:
         warnings.append(f"{lead}: these sources have no short_circuit_mva: {some_ids(has_no_level)}.")
     elif not is_rated and any(source.short_circuit_mva for source in grid.network.sources):
         warnings.append(f"{lead}: no switch has a max_fault_ka or a trip_a.")
@@ -182,10 +178,8 @@ def _in_words(grid: Grid, is_beyond: Flags, readings: Floats, rating: str, sente
 
 
 def beyond_fault_ratings(state: SolvedState) -> list[str]:
-    most_ka, sentence = (
-        fault_levels_ka(state),
-        "the fault level at switch {} is {} kA, above its max_fault_ka of {}",
-    )
+    most_ka = fault_levels_ka(state)
+    sentence = "the fault level at switch {} is {} kA, above its max_fault_ka of {}"
     return _in_words(state.grid, most_ka > state.grid.gear.max_fault_ka, most_ka, "max_fault_ka", sentence)
 
 

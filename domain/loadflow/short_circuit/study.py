@@ -5,6 +5,7 @@ import numpy as np
 from domain.compiled import Flags
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError
+from domain.loadflow.phase_words import not_for_unbalanced
 from domain.loadflow.short_circuit.levels import MaximumLevels, MinimumLevels, sources_without_level
 from domain.loadflow.short_circuit.models import ShortCircuitRequest, ShortCircuitResult
 from domain.loadflow.short_circuit.protection import beyond_ratings
@@ -19,6 +20,8 @@ _NO_LEVEL = "The source has no fault level; give it short_circuit_mva, or put th
 
 
 def check_short_circuit(network: Network, request: ShortCircuitRequest) -> tuple[Grid, Flags]:
+    if network.is_unbalanced:
+        raise not_for_unbalanced("network", "fault levels are computed for balanced networks only")
     if mva := request.short_circuit_mva:
         levels = [{"short_circuit_mva": source.short_circuit_mva or mva} for source in network.sources]
         sources = [

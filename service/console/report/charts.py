@@ -19,6 +19,7 @@ WIDTH, HEIGHT = 1000, 350
 _MOST_POINTS = 1500
 _MOST_ID_LENGTH, _CHARACTERS_ACROSS = 12, 100
 _BEFORE, _AFTER, _LIMIT = "#8a94a1", "#0b6bcb", "#c62828"
+_PHASES = {"a": "#1668c1", "b": "#d97706", "c": "#15905a"}
 
 Values = Sequence[float | None]
 
@@ -44,11 +45,8 @@ class _Places(leather.Scale):  # type: ignore[misc]
 def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snapshot]) -> list[Chart]:
     """`states` are named for the legend; the last is the one that the study leads to."""
     limits = list(states.values())[-1].limits
-    voltages = {name: [state.buses.v_pu[bus] for bus in bus_order] for name, state in states.items()}
-    bus_ids = [outcome.network.buses[bus].id for bus in bus_order]
-    band = (limits.v_min_pu, limits.v_max_pu)
     charts = _over_time(outcome.result["period"], limits) if outcome.result.get("period") else []
-    charts += [_chart("Voltage profile, p.u.", "Buses, along each feeder", voltages, band, bus_ids)]
+    charts += _voltage_profiles(outcome, bus_order, states, (limits.v_min_pu, limits.v_max_pu))
     is_rated = any(any(state.branches.loading_percent) for state in states.values())
     title, column = ("Loading, %", "loading_percent") if is_rated else ("Current, A", "current_a")
     flows = {
@@ -60,6 +58,22 @@ def charts_of(outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snap
         _chart("Convergence", "Iterations", {"Best so far": outcome.result.get("convergence") or []})
     )
     return [chart for chart in charts if chart is not None]
+
+
+def _voltage_profiles(
+    outcome: Outcome, bus_order: Sequence[int], states: dict[str, Snapshot], band: Sequence[float]
+) -> list[Chart | None]:
+    """One of all the states; or, by phase, one of each."""
+    ids, x_name = [outcome.network.buses[bus].id for bus in bus_order], "Buses, along each feeder"
+    if not outcome.network.is_unbalanced:
+        voltages = {name: [state.buses.v_pu[bus] for bus in bus_order] for name, state in states.items()}
+        return [_chart("Voltage profile, p.u.", x_name, voltages, band, ids)]
+    charts = []
+    for name, state in states.items():
+        phases = {phase: [v_pu[bus] for bus in bus_order] for phase, v_pu in state.buses.phases.items()}
+        title = f"Voltage profile by phase, {name.lower()}, p.u."
+        charts.append(_chart(title, x_name, phases, band, ids, is_by_phase=True))
+    return charts
 
 
 def _over_time(period: Data, limits: Limits) -> list[Chart | None]:
@@ -111,6 +125,8 @@ def _chart(
     limits: Sequence[float] = (),
     ids: Sequence[str] = (),
     tops: Mapping[str, Values] | None = None,
+    *,
+    is_by_phase: bool = False,
 ) -> Chart | None:
     """`tops` are second lines of the same series."""
     known = [
@@ -138,6 +154,12 @@ def _chart(
         if any(value is not None for value in values):
             is_last = place == len(series)
             points = _thinned(values) + ([(1, None), *_thinned(tops[name])] if tops else [])
+            if is_by_phase:
+                # Most buses lack some phase, so a line would be mostly gaps.
+                dots = [(at, _exact(value)) for at, value in points if value is not None]
+                colour = _PHASES.get(name[0], _BEFORE)
+                chart.add_dots(dots, name=name, fill_color=colour, radius=2.5 if count < 300 else 1.2)
+                continue
             chart.add_line(
                 [(at, None if value is None else _exact(value)) for at, value in points],
                 name=name,

@@ -72,7 +72,9 @@ function plot(holder, readout, { title, xName, series, limits = [], decimals, el
     const place = placeOf(event);
     const element = elementAt?.(place);
     cursor.setAttribute("d", `M${x(place)} ${MARGIN.top}V${height - MARGIN.bottom}`);
-    const values = series.map(({ kind, values }) => el(`span.${kind}`, figure(values[place], decimals)));
+    const values = series
+      .filter(({ values }) => values[place] != null)
+      .map(({ kind, values }) => el(`span.${kind}`, figure(values[place], decimals)));
     fill(readout, element ? `${element.type} ${element.id}` : `${place + 1}`, values);
   };
   drawing.onpointerleave = () => {
@@ -97,12 +99,18 @@ function chartsOf({ scene, snapshot, before, study, step }) {
       .filter(({ index }) => branches[column][index] !== null)
       .sort((one, other) => branches[column][other.index] - branches[column][one.index]);
   const heaviest = ranked(snapshot);
+  const inOrder = (voltages) => scene.profileOrder.map((bus) => voltages[bus]);
+  const phases = Object.entries(snapshot.buses.phases).map(([name, voltages]) => ({
+    kind: `phase-${name[0]}`,
+    name,
+    values: inOrder(voltages),
+  }));
   const convergence = study?.result?.convergence;
   return [
     {
-      title: "Voltage, p.u.",
+      title: phases.length ? `Voltage by phase, ${shown.name.toLowerCase()}, p.u.` : "Voltage, p.u.",
       xName: "buses, along each feeder",
-      series: series(({ buses }) => scene.profileOrder.map((bus) => buses.v_pu[bus])),
+      series: phases.length ? phases : series(({ buses }) => inOrder(buses.v_pu)),
       limits: [limits.v_min_pu, limits.v_max_pu],
       decimals: 4,
       elementAt: (place) => scene.buses[scene.profileOrder[place]],

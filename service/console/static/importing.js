@@ -13,7 +13,7 @@ let files = [];
 
 /** A free id from the files' name. */
 function suggestedId() {
-  const stem = files[0].name.replace(/\.[^.]*$/, "");
+  const stem = files[0].name.split("/")[0].replace(/\.[^.]*$/, "");
   const base = (files.length > 1 ? stem.replace(/bus(es)?|branch(es)?|lines?|nodes?/i, "") : stem)
     .replace(/[^\p{L}\p{N}_]+/gu, "-")
     .replace(/^[-_]+|[-_]+$/g, "");
@@ -44,14 +44,15 @@ function showErrors(problem) {
 async function upload() {
   const content = new FormData(form);
   for (const file of files) content.append("files", file);
-  notify("plain", [`Importing ${files.map((file) => file.name).join(", ")}…`]);
+  const names = files.length > 5 ? counted(files.length, "file") : files.map((file) => file.name).join(", ");
+  notify("plain", [`Importing ${names}…`]);
   let receipt;
   try {
     receipt = await send("POST", "networks/import", content);
   } catch (problem) {
     if (!(problem instanceof Problem)) throw problem;
     notify("plain", []);
-    // A browser refuses to send a folder, or a file that has changed since it was chosen.
+    // A browser refuses to send a file that has changed since it was chosen.
     if (problem.status === 0)
       problem.message = "The files were not sent. Choose them again, and check that the server is running.";
     return showErrors(problem);
@@ -62,9 +63,30 @@ async function upload() {
   notify("warning", receipt.warnings);
 }
 
-const take = reporting((chosen) => {
+const promised = (ask) => new Promise(ask);
+
+/** The files of something dropped. Those of a folder are named by their paths, as scripts name them. */
+async function filesOf(entry) {
+  if (entry.isFile)
+    return [new File([await promised((done, fail) => entry.file(done, fail))], entry.fullPath.slice(1))];
+  const reader = entry.createReader();
+  const next = () => promised((done, fail) => reader.readEntries(done, fail));
+  const found = [];
+  for (let batch = await next(); batch.length; batch = await next())
+    for (const one of batch) if (!one.name.startsWith(".")) found.push(...(await filesOf(one)));
+  return found;
+}
+
+async function dropped({ items, files: loose }) {
+  const entries = [...items].map((item) => item.webkitGetAsEntry()).filter(Boolean);
+  if (!entries.some((entry) => entry.isDirectory)) return [...loose];
+  return (await Promise.all(entries.map(filesOf))).flat();
+}
+
+const take = reporting(async (coming) => {
+  const chosen = await coming;
   if (!chosen.length) return;
-  files = [...chosen];
+  files = chosen;
   if (!dialog.open) form.reset();
   form.elements.id.value ||= suggestedId();
   return upload();
@@ -75,7 +97,7 @@ export function startImporting() {
   for (const id of ["choose-files", "choose-first-files", "choose-other-files"])
     byId(id).onclick = () => picker.click();
   picker.onchange = () => {
-    take(picker.files);
+    take([...picker.files]);
     picker.value = "";
   };
   form.onsubmit = reporting((event) => {
@@ -92,6 +114,6 @@ export function startImporting() {
   window.ondrop = (event) => {
     event.preventDefault();
     markDragging(false);
-    take(event.dataTransfer.files);
+    take(dropped(event.dataTransfer));
   };
 }

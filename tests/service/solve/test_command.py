@@ -1,6 +1,7 @@
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,8 +12,10 @@ from typer.testing import CliRunner
 from domain import read_network
 from service.cli import app
 from tests.support import reference
+from tests.support.opendss import Judge
 from tests.support.packaged import MATPOWER_DATA
 from tests.support.periods import DAY, networks_over, period_of, with_profiles
+from tests.support.scripts import FEEDER, random_feeder
 from tests.support.served import LEAST_LOSS_OPEN, example_document, example_tables
 from tests.support.server import REPOSITORY, START_TIMEOUT_S, TIEPOINT
 
@@ -74,7 +77,8 @@ def test_options_override_a_request_file(tmp_path):
         "--example", "--request", f"@{tmp_path}/request.json", "--max-operations", 2, "--v-min-pu", 0.8
     )["request"]
     assert request["max_operations"] == 2
-    assert request["limits"] == {"v_min_pu": 0.8, "v_max_pu": 1.05, "max_loading_percent": None}
+    given = {name: value for name, value in request["limits"].items() if value is not None}
+    assert given == {"v_min_pu": 0.8, "v_max_pu": 1.05}
 
 
 def test_no_feasible_plan_and_no_solution_exit_with_3():
@@ -202,3 +206,19 @@ def test_a_profile_file_gives_a_period_a_timetable_and_a_table_of_steps(tmp_path
     ):
         run = solve(*arguments)
         assert (run.exit_code, words in run.stderr) == (2, True), run.stderr
+
+
+def test_an_opendss_model_is_read_from_its_master_its_folder_or_its_zip(tmp_path):
+    script, folder = random_feeder(1, is_regulated=True), tmp_path / "town"
+    (folder / "parts").mkdir(parents=True)
+    (folder / "parts" / "All Of It.txt").write_text(script)
+    (folder / "Start.dss").write_text('Redirect "parts\\all of it.TXT"')
+    (folder / "other.dss").write_text(FEEDER)
+    (folder / "linked.dss").write_text(f"{FEEDER}Redirect outside.dss")
+    (tmp_path / "outside.dss").write_text("")
+    (folder / "outside.dss").symlink_to(tmp_path / "outside.dss")
+    archive, master = shutil.make_archive(tmp_path / "town", "zip", folder), ["--master", "start.dss"]
+    for given in ([folder / "Start.dss"], [folder, *master], [archive, *master]):
+        study = study_of(*given, "--kind", "load_flow")
+        assert study["result"]["summary"]["loss_kw"] == pytest.approx(Judge.of(script).loss_kw, rel=1e-5)
+    assert "is not in the upload" in study_of(folder / "linked.dss", exit_code=2)["error"]

@@ -17,6 +17,10 @@ function busFacts(bus, { buses, feeders }) {
   return [
     ["State", buses.energized[bus.index] ? "Live" : "Dead"],
     ["Voltage", voltage !== null && `${figure(voltage, 4)} p.u. of ${bus.kv} kV`],
+    ...Object.entries(buses.phases).map(([phase, v_pu]) => [
+      `Phase ${phase}`,
+      withUnit(v_pu[bus.index], 4, " p.u."),
+    ]),
     ["Load", bus.loadKw !== 0 && withUnit(bus.loadKw, 1, " kW")],
     ["DG", withUnit(bus.generationKw, 1, " kW")],
     ["Source", bus.source && named(bus.source)],
@@ -26,7 +30,18 @@ function busFacts(bus, { buses, feeders }) {
 
 const busLink = (id) => button(id, () => locate(state.scene.find("bus", id)), ".link");
 
-function branchFacts(branch, { branches, feeders, open_switches: opened }) {
+const tapInWords = ({ tap, energized, in_band, at_limit, hunting, reverse_flow }) =>
+  [
+    `tap ${tap > 0 ? "+" : ""}${tap}`,
+    energized && !in_band && "out of band",
+    at_limit && "at its limit",
+    hunting && "hunting",
+    reverse_flow && "reverse flow",
+  ]
+    .filter(Boolean)
+    .join(", ");
+
+function branchFacts(branch, { branches, feeders, regulators, open_switches: opened }) {
   const position = (element) =>
     [
       opened.includes(element.id) ? "open" : "closed",
@@ -43,6 +58,9 @@ function branchFacts(branch, { branches, feeders, open_switches: opened }) {
     ["Current", withUnit(branches.current_a[branch.index], 1, " A")],
     ["Loading", withUnit(branches.loading_percent[branch.index], 1, "%")],
     ["Feeder", feeders[branches.feeder[branch.index]]],
+    ...regulators
+      .filter(({ transformer }) => transformer === branch.id)
+      .map((one) => [`Regulator ${one.id}`, tapInWords(one)]),
     ...branch.switches.map((element) => [`Switch ${element.id}`, position(element).join(", ")]),
   ];
 }

@@ -65,9 +65,10 @@ function showScene({ scene }) {
 
 function showFigures({ snapshot: { summary } }) {
   const pair = (name, value) => el("span", `${name} `, el("b", value));
+  const phase = summary?.v_min_phase ? `, phase ${summary.v_min_phase}` : "";
   const figures = summary && [
     pair("Loss", `${figure(summary.loss_kw, 2)} kW`),
-    pair("Lowest", `${figure(summary.v_min_pu, 4)} p.u.`),
+    pair("Lowest", `${figure(summary.v_min_pu, 4)} p.u.${phase}`),
     summary.max_loading_percent !== null && pair("Loading", `${figure(summary.max_loading_percent, 0)}%`),
     summary.unserved_kw !== 0 && el("span.badge.bad", `${figure(summary.unserved_kw, 0)} kW unserved`),
     summary.violation_count > 0 &&
