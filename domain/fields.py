@@ -76,3 +76,8 @@ def describe(error: Mapping[str, Any]) -> str:
 def defect_from(error: Mapping[str, Any]) -> Defect:
     """One of Pydantic's errors, located by its dotted path."""
     return Defect(message=describe(error), field=".".join(map(str, error["loc"])) or None)
+
+
+def left_out_if_null() -> Any:
+    """A field that few need. Those who do not use it get the documents that they always got."""
+    return Field(None, exclude_if=lambda value: value is None)

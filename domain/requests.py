@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from domain.errors import InvalidInputError
-from domain.fields import Model, Positive, VoltageLimit, defect_from
+from domain.fields import Model, Positive, VoltageLimit, defect_from, left_out_if_null
 from domain.profiles import Period
 
 KeepLoops = Literal["high_voltage", "all", "none"]
@@ -21,7 +21,7 @@ class LimitOverrides(Model):
     """Highest voltage allowed, per unit."""
     max_loading_percent: Positive | None = None
     """Highest loading allowed, in percent of a rating."""
-    max_unbalance_percent: Positive | None = None
+    max_unbalance_percent: Positive | None = left_out_if_null()
     """Highest voltage unbalance allowed on an unbalanced network, percent."""
 
 

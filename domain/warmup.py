@@ -12,8 +12,8 @@ from domain.studies import PERIOD_KIND, STUDY_KINDS, USUAL_KIND, StudyKind
 _FIRST_STAGES = ("load_flow-auto", "short_circuit-auto", f"{USUAL_KIND}-auto")
 PERIOD_STAGE = f"{PERIOD_KIND}-auto"
 UNBALANCED_STAGE = "unbalanced-auto"
-# The kinds whose first exercises run the kernels of an unbalanced network.
-_UNBALANCED_KINDS = ("load_flow", "restoration", "switching_check")
+# The stages whose first exercises run all the kernels of an unbalanced network.
+_UNBALANCED_TOO = ("load_flow-auto", f"{USUAL_KIND}-auto", "restoration-auto", "switching_check-auto")
 
 
 class _Exercise(NamedTuple):
@@ -40,10 +40,9 @@ class WarmUp:
         for kind in STUDY_KINDS.values():
             for request in map(kind.request_model.model_validate, kind.exercises):
                 self._stages.setdefault(stage_of(kind, request), []).append(_Exercise(kind, network, request))
-        unbalanced = unbalanced_example()
-        self._stages[UNBALANCED_STAGE] = [
-            self._stages[f"{name}-auto"][0]._replace(network=unbalanced) for name in _UNBALANCED_KINDS
-        ]
+        usual = [exercises[0] for stage, exercises in self._stages.items() if stage in _UNBALANCED_TOO]
+        if usual:
+            self._stages[UNBALANCED_STAGE] = [one._replace(network=unbalanced_example()) for one in usual]
         # Even a cached kernel cannot be loaded while another compiles, so all stages wait, or none.
         is_complete = all(map(is_cached, self._stages))
         self.pending = [] if is_complete else sorted(self._stages, key=lambda one: not one.endswith("-auto"))

@@ -17,6 +17,7 @@ from domain.fields import (
     Positive,
     Share,
     VoltageLimit,
+    left_out_if_null,
 )
 from domain.network.phases import (
     Conductors,
@@ -43,7 +44,7 @@ class Limits(Model):
     """Highest voltage allowed, per unit."""
     max_loading_percent: Positive = 100
     """Highest loading allowed, in percent of a line's or transformer's rating."""
-    max_unbalance_percent: Positive | None = None
+    max_unbalance_percent: Positive | None = left_out_if_null()
     """On an unbalanced network: the highest negative-sequence voltage, in percent of the positive."""
 
 

@@ -330,8 +330,10 @@ def test_a_dropped_opendss_model_shows_its_phases_and_taps(console):
     script = random_feeder(1, is_regulated=True)
     console.open()
     console.drop({"town.dss": "Redirect parts.dss", "parts.dss": script})
-    console.sees("#state-figures", ", phase a")
+    judge = Judge.of(script)
+    lowest_node = judge.circuit.AllNodeNames[judge.circuit.AllBusVmag.argmin()]
+    console.sees("#state-figures", f", phase {'abc'[int(lowest_node[-1]) - 1]}")
     console.sees("#charts", "Voltage by phase")
     expect(console.page.locator(".trace.phase-b")).to_have_count(1)
     console.find("transformer.reg1")
-    console.sees("#inspector", f"tap {Judge.of(script).taps['reg1']:+d}")
+    console.sees("#inspector", f"tap {judge.taps['reg1']:+d}")

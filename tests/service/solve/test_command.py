@@ -77,8 +77,7 @@ def test_options_override_a_request_file(tmp_path):
         "--example", "--request", f"@{tmp_path}/request.json", "--max-operations", 2, "--v-min-pu", 0.8
     )["request"]
     assert request["max_operations"] == 2
-    given = {name: value for name, value in request["limits"].items() if value is not None}
-    assert given == {"v_min_pu": 0.8, "v_max_pu": 1.05}
+    assert request["limits"] == {"v_min_pu": 0.8, "v_max_pu": 1.05, "max_loading_percent": None}
 
 
 def test_no_feasible_plan_and_no_solution_exit_with_3():
