@@ -19,7 +19,7 @@ from domain.search.costs import positions_for
 from domain.search.phase_moves import PhaseMoves
 from domain.search.problem import make_problem
 from domain.warmup import warm_up
-from service.solve.files import read_upload
+from service.solve.files import files_at
 from tests.support.opendss import Judge, in_three_phases
 
 _RUNS, _MOST_STATES, _LEAST_NODES, _PEER_TOLERANCE = 3, 12, 250, 1e-7
@@ -39,7 +39,7 @@ def _feeders(folder: Path) -> Iterator[Feeder]:
     for name, one in sorted(known.items(), key=lambda entry: entry[1]["nodes"]):
         if not known.keys() & {f"{name}_no_der", f"{name}_fixed_q"}:
             top, master = one["master"].split("/", 1)
-            files, _ = read_upload([folder / top], master)
+            files, _ = files_at([folder / top], master)
             read = partial(lambda *given: import_network(given[0], master=given[1]).network, files, master)
             best_kw = one.get("reconfiguration", {}).get("loss_kw_in_search")
             yield Feeder(name, folder / one["master"], read, read(), best_kw)

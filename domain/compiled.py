@@ -59,8 +59,8 @@ def vector_kernel(function: FunctionT) -> FunctionT:
     return cast(FunctionT, compile_kernel(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"}))
 
 
-def address_of(function: Callable[..., None], *arguments: Any) -> int:
-    """Of a `lean_kernel`, compiled for arguments like these, to give to `call_at`."""
+def address_of(function: Callable[..., bool], *arguments: Any) -> int:
+    """Of a kernel, compiled for arguments like these, to give to `call_at`."""
     entry: Any = function
     entry.compile(signature := tuple(map(numba.typeof, arguments)))
     compiled = entry.overloads[signature]
@@ -73,12 +73,11 @@ def call_at(_typing_context: Any, address: Any, arguments: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
         convention, types = context.call_conv, list(arguments)
-        callee = builder.inttoptr(given[0], convention.get_function_type(numba.none, types).as_pointer())
+        callee = builder.inttoptr(given[0], convention.get_function_type(numba.boolean, types).as_pointer())
         values = [builder.extract_value(given[1], place) for place in range(len(types))]
-        convention.call_function(builder, callee, numba.none, types, values)
-        return context.get_dummy_value()
+        return convention.call_function(builder, callee, numba.boolean, types, values)[1]
 
-    return numba.none(address, arguments), generate
+    return numba.boolean(address, arguments), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError, TooLargeError
+from domain.formats.readings import TableRead
 from domain.network.checks import ELEMENT_LISTS
-from domain.network.document import Network
+from domain.network.document import MAX_CAVEATS, Network
 from domain.network.reading import MAX_BUSES, MAX_ELEMENTS, read_network
 from domain.profiles import Profiles
 
-_IDS_SHOWN = 8
+_IDS_SHOWN, _LONGEST_WARNING = 8, 1000
 
 
 class Place(NamedTuple):
@@ -19,6 +20,14 @@ class Place(NamedTuple):
     file: str
     column_of_field: Mapping[str, str]
     """The table's own heading for a field of the network document."""
+
+
+class Units(NamedTuple):
+    """How a file gives its loads and impedances, for a hint in its own terms."""
+
+    power: str
+    kw_each: float
+    impedance: str
 
 
 def refuse(message: str, file: str | None, row: int | None = None, column: str | None = None) -> NoReturn:
@@ -40,15 +49,18 @@ class Draft:
         """The file blamed for a defect of the network as a whole."""
         self.name: str | None = None
         self.limits: dict[str, float] = {}
+        self.other_fields: dict[str, Any] = {}
         self.profiles: Profiles | None = None
         self.elements: dict[str, list[dict[str, Any]]] = {name: [] for name in ELEMENT_LISTS}
         self._places: dict[str, list[Place]] = {name: [] for name in ELEMENT_LISTS}
         self._rows: dict[str, list[int]] = {name: [] for name in ELEMENT_LISTS}
         self._defects: list[Defect] = []
         self._warnings: dict[str, list[str]] = {}
-        self._count = 0
+        self._lasting, self._count = set[str](), 0
+        self.units: Units | None = None
+        self.tables: list[TableRead] = []
 
-    def add(self, list_name: str, place: Place, row: int, **fields: Any) -> None:
+    def add(self, list_name: str, place: Place, row: int, /, **fields: Any) -> None:
         self.elements[list_name].append(fields)
         self._places[list_name].append(place)
         self._rows[list_name].append(row)
@@ -70,12 +82,21 @@ class Draft:
     def warn(self, message: str, about: str | None = None) -> None:
         """Note a warning once. The ids given as `about` are gathered, and take the place of its `{}`."""
         ids = self._warnings.setdefault(message, [])
-        if about is not None:
+        if about is not None and about not in ids[-1:]:
             ids.append(about)
+
+    def caution(self, message: str, about: str | None = None) -> None:
+        """Note a warning that stays with the network, and appears on its plans."""
+        self.warn(message, about)
+        self._lasting.add(message)
 
     @property
     def warnings(self) -> list[str]:
-        return [text.replace("{}", some_of(ids)) if ids else text for text, ids in self._warnings.items()]
+        return list(map(self._in_words, self._warnings))
+
+    def _in_words(self, message: str) -> str:
+        ids = self._warnings[message]
+        return (message.replace("{}", some_of(ids)) if ids else message)[:_LONGEST_WARNING]
 
     def reject(self, defect: Defect) -> None:
         """Note a defect and carry on, so that one answer lists them all."""
@@ -88,7 +109,17 @@ class Draft:
             raise InvalidInputError(self._defects)
 
     def finish(self, network_id: str | None, name: str | None) -> Network:
-        document = {"id": network_id, "name": name or self.name, "limits": self.limits, **self.elements}
+        lasting = [self._in_words(one).replace("\0", "") for one in self._warnings if one in self._lasting]
+        document: dict[str, Any] = {
+            "name": self.name,
+            "limits": self.limits,
+            **self.other_fields,
+            **self.elements,
+        }
+        document["caveats"] = list(dict.fromkeys([*document.get("caveats", ()), *lasting]))[:MAX_CAVEATS]
+        document |= {
+            field: given for field, given in (("id", network_id), ("name", name)) if given is not None
+        }
         try:
             network = read_network(document)
         except InvalidInputError as failure:

@@ -6,7 +6,7 @@ MAX_UPLOAD_BYTES = 256 * MEBIBYTE
 """All the files of one import together, or one request body."""
 MAX_PROFILE_BYTES = 1024 * MEBIBYTE
 """The same for a set of profiles; the limits on its values are in `domain.profiles`."""
-MAX_FILES = 8
+MAX_FILES = 200
 MAX_UNPACKED_BYTES = 512 * MEBIBYTE
 """A workbook once it is unzipped."""
 MAX_NESTING = 64

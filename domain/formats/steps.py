@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from domain.errors import Defect, InvalidInputError
 from domain.formats.draft import refuse
 from domain.formats.limits import MAX_TABLE_ROWS
-from domain.formats.tables.headings import squash
+from domain.formats.tables.words import squash
 from domain.formats.text import decode
 
 _ACTIONS = {"open": "open", "opened": "open", "trip": "open", "close": "close", "closed": "close"}

@@ -202,6 +202,14 @@ class SourceResult(Model):
     """Apparent power in percent of `max_kva`; null without one."""
 
 
+class HoldingResult(Model):
+    id: str
+    q_kvar: float | None
+    """The reactive power that it produces, kvar; null where it is off."""
+    at_limit: bool
+    """Whether that is at an end of its range, so that the voltage is not held."""
+
+
 class LoadFlowResult(Model):
     summary: Summary
     radial: bool
@@ -210,6 +218,8 @@ class LoadFlowResult(Model):
     branches: list[BranchResult]
     sources: list[SourceResult]
     regulators: list[RegulatorResult] = Field(default_factory=list)
+    generators: list[HoldingResult] = Field(default_factory=list)
+    """Those that hold a voltage."""
     period: PeriodSummary | None = None
     """If the request has one."""
     warnings: list[str] = Field(default_factory=list)

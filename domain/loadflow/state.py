@@ -12,15 +12,12 @@ from domain.loadflow.measured import Measured
 from domain.loadflow.models import BranchPhase, BusPhase, RegulatorResult, Summary
 from domain.loadflow.period import PeriodFlow, empty_period
 from domain.loadflow.totals import Totals
+from domain.loadflow.unit_hints import no_solution
 from domain.network.grid import Grid
 from domain.network.injections import Injections
 from domain.network.terminals import CLOSED, Statuses
 from domain.network.variation import Variation
 
-NO_SOLUTION = (
-    "The load flow has no solution: the network is probably overloaded to the point of voltage collapse, "
-    "or its units are wrong. Powers are in kW and kvar, impedances in ohms and voltages in kV."
-)
 # Vector groups differ by multiples of 30 degrees; sources and tap changers add a few degrees at most.
 MAX_PHASE_MISMATCH_DEG = 10.0
 # Powers and currents are into the branch. All is NaN on a dead branch, and the loading on an unrated one.
@@ -93,6 +90,10 @@ class SolvedState(Measured, Protocol):
     def is_out_of_phase(self, branches: Indexes | list[int]) -> Flags:
         """Whether closing each would join two live buses whose phases are at odds."""
 
+    def held_kvar(self) -> Floats:
+        """By bus: what its generators produce to hold its voltage; NaN where it is dead."""
+        return np.where(self.live_buses, 0, np.nan)
+
     # What only a solver by phase has to say.
 
     def by_phase(self) -> ByPhase | None:
@@ -147,7 +148,7 @@ class SolvedState(Measured, Protocol):
 
     def summary(self, max_violations: int | None = None) -> Summary:
         if not self.totals.is_solved:
-            raise NoSolutionError(NO_SOLUTION)
+            raise NoSolutionError(no_solution(self.grid.network))
         return Summary(**self.summary_fields(max_violations))
 
     def summary_or_none(self, max_violations: int | None = None) -> Summary | None:

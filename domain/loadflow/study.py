@@ -6,6 +6,7 @@ import numpy as np
 
 from domain.compiled import Flags, Floats
 from domain.control import Control
+from domain.loadflow.held_voltages import holding_in_words, holding_results
 from domain.loadflow.models import BranchResult, BusResult, LoadFlowRequest, LoadFlowResult, SourceResult
 from domain.loadflow.period_words import period_in_words
 from domain.loadflow.phase_words import phases_in_words
@@ -62,7 +63,10 @@ def load_flow_result(state: SolvedState) -> LoadFlowResult:
         branches=_branch_results(state, phases),
         sources=_source_results(state),
         regulators=state.regulators(),
+        generators=holding_results(state),
         warnings=phases_in_words(state)
+        + holding_in_words(state)
+        + state.grid.network.caveats
         + [
             f"The faulted {fault} is not isolated; it was solved as if it were healthy."
             for fault in live_faults(state.grid, state.statuses, state.live_buses)

@@ -4,7 +4,7 @@ import numpy as np
 
 from domain.loadflow.phase_words import named_phases, phases_in_words
 from domain.loadflow.solvers import solve_grid
-from domain.loadflow.state import NO_SOLUTION
+from domain.loadflow.unit_hints import no_solution
 from domain.network.document import Network
 from domain.network.grid import make_grid
 from domain.topology.phases import PhaseTracer
@@ -23,7 +23,7 @@ def find_warnings(network: Network) -> list[str]:
     if loop_count := state.totals.loop_count:
         warnings.append(f"The network is meshed as the switches stand; closed loops: {loop_count}.")
     if not state.totals.is_solved:
-        warnings.append(NO_SOLUTION)
+        warnings.append(no_solution(network))
     for fault in live_faults(state.grid, state.statuses, state.live_buses):
         warnings.append(f"The faulted {fault} is not isolated; run a restoration.")
     if state.grid.is_unbalanced:
@@ -38,4 +38,4 @@ def find_warnings(network: Network) -> list[str]:
             warnings.append(
                 f"No conductor brings these phases to what is connected there: {named_phases(phases)}."
             )
-    return warnings + phases_in_words(state)
+    return warnings + phases_in_words(state) + network.caveats

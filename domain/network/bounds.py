@@ -50,7 +50,7 @@ def make_bounds(wiring: Wiring, limits: Limits) -> Floats:
     bounds = ByKind(
         np.where(np.isnan(wiring.own_v_min_pu), limits.v_min_pu, wiring.own_v_min_pu),
         np.where(np.isnan(wiring.own_v_max_pu), limits.v_max_pu, wiring.own_v_max_pu),
-        np.full(len(wiring.to_bus), limits.max_loading_percent / 100),
+        np.nan_to_num(wiring.own_max_loading_percent, nan=limits.max_loading_percent) / 100,
         np.ones(len(wiring.source_bus)),
     ).joined()
     if not wiring.is_unbalanced:

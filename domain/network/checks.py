@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from domain.errors import Defect
@@ -43,6 +44,7 @@ def find_defects(network: Network, unreadable: Mapping[str, Collection[str]] | N
         *_lines_keep_one_voltage(network, kv_of_bus),
         *_transformers_are_sound(network, kv_of_bus),
         *_load_shares_fit(network),
+        *_held_voltages_are_sound(network),
         *_fault_data_is_sound(network),
         *_voltage_limits_leave_room(network),
     ]
@@ -149,6 +151,22 @@ def _load_shares_fit(network: Network) -> Iterator[Defect]:
             yield Defect(element="loads", id=load.id, field="impedance_share", message=message)
         elif q_current + q_impedance > 1 + 1e-9:
             yield Defect(element="loads", id=load.id, field="q_impedance_share", message=message)
+
+
+def _held_voltages_are_sound(network: Network) -> Iterator[Defect]:
+    held_pu: dict[str, float] = {}
+    for unit in network.generators:
+        blame = partial(Defect, element="generators", id=unit.id)
+        if unit.v_pu is not None and held_pu.setdefault(unit.bus, unit.v_pu) != unit.v_pu:
+            message = (
+                f"Another unit holds bus {unit.bus!r} at {held_pu[unit.bus]:g} p.u.; give both one value."
+            )
+            yield blame(field="v_pu", message=message)
+        if unit.v_pu is not None and network.buses and network.is_unbalanced:
+            message = "On an unbalanced network no unit holds a voltage; give its q_kvar instead."
+            yield blame(field="v_pu", message=message)
+        if unit.min_q_kvar is not None and unit.max_q_kvar is not None and unit.min_q_kvar > unit.max_q_kvar:
+            yield blame(field="min_q_kvar", message="min_q_kvar is above max_q_kvar; correct one.")
 
 
 def _fault_data_is_sound(network: Network) -> Iterator[Defect]:

@@ -1,5 +1,6 @@
 """The network document: what a client sends, and what is stored."""
 
+import operator
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -21,6 +22,8 @@ from domain.network.elements import (
 )
 from domain.network.phase_checks import find_phase_defects, has_phase_data
 from domain.network.phases import ABC
+
+MAX_CAVEATS = 20
 
 
 class Network(Model):
@@ -45,6 +48,10 @@ class Network(Model):
     """Lines and transformers with a standing fault."""
     faulted_buses: list[Id] = Field(default_factory=list)
     """Buses with a standing fault."""
+    caveats: Annotated[list[Name], Field(max_length=MAX_CAVEATS)] = Field(
+        default_factory=list, exclude_if=operator.not_
+    )
+    """What the model may have wrong, such as a column that its import left out. Every study repeats them."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

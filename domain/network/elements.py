@@ -1,5 +1,6 @@
 """The elements of a network. Powers are three-phase totals, and voltages are line to line."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -107,6 +108,8 @@ class Source(Element):
 class Branch(Element):
     from_bus: Id
     to_bus: Id
+    max_loading_percent: Positive | None = None
+    """This branch's own highest loading, percent; the network's when absent."""
 
 
 class Line(Branch):
@@ -171,6 +174,10 @@ class Transformer(Branch):
     """The power that counts as 100% loading, kVA; `rated_kva` when absent."""
     is_rated: Flag = True
     """False where `rated_kva` is only the base of its impedance: it then has no loading, and no limit."""
+    star_r_percent: Number | None = None
+    """As one of three units around a star point: its resistance, percent, which may be negative."""
+    star_x_percent: Number | None = None
+    """The same for its reactance, percent. These two take the place of `ur_percent` and `uk_percent`."""
     windings: Annotated[list[Winding], Field(min_length=2, max_length=3)] | None = None
     """Of an unbalanced network, in place of the voltages, impedance, tap and shift. They are at two buses."""
     x_percent: Annotated[list[Number], Field(min_length=1, max_length=3)] | None = None
@@ -184,6 +191,12 @@ class Transformer(Branch):
         return (
             two_winding_fields(given) | given if isinstance(given, dict) and given.get("windings") else given
         )
+
+    @property
+    def impedance_percent(self) -> complex:
+        if self.star_x_percent is None:
+            return complex(self.ur_percent, math.sqrt(self.uk_percent**2 - self.ur_percent**2))
+        return complex(self.star_r_percent or 0, self.star_x_percent) or 1e-6j
 
 
 class Regulator(Element):
@@ -297,12 +310,18 @@ class Load(Shunt):
 
 
 class Generator(Shunt):
-    """A DG unit at constant power; it is off when cut off from every source."""
+    """A DG unit at constant power, or holding a voltage; it is off when cut off from every source."""
 
     p_kw: Number
     """Real power produced, kW."""
     q_kvar: Number = 0
     """Reactive power produced, kvar."""
+    v_pu: Annotated[float, Field(strict=True, ge=0.5, le=1.5)] | None = None
+    """The voltage that it holds at its bus, per unit. Its reactive power follows, and `q_kvar` is not used."""
+    min_q_kvar: Number | None = None
+    """With `v_pu`: the least reactive power that it can produce, kvar; no limit when absent."""
+    max_q_kvar: Number | None = None
+    """With `v_pu`: the most, kvar."""
     short_circuit_kva: Positive | None = None
     """What it feeds into a fault at its bus, as kVA at nominal voltage; nothing when absent."""
     rx_ratio: NonNegative | None = None

@@ -17,6 +17,10 @@ INJECTION = record(
     # What a generator feeds into a fault at its bus: a machine's, with the angle of its impedance, or not.
     machine_kva=np.complex128,
     converter_kva=np.float64,
+    # The voltage that a generator holds, or 0; and its range. Its `kva` then has no reactive part.
+    v_pu=np.float64,
+    min_kvar=np.float64,
+    max_kvar=np.float64,
     bus=np.int32,
 )
 
@@ -52,6 +56,12 @@ def read_injections(network: Network, bus_index: Mapping[str, int], load_scale: 
             loads["current_share"][index] = shares(load.current_share, load.q_current_share)
             loads["impedance_share"][index] = shares(load.impedance_share, load.q_impedance_share)
     generators = table(network.generators, [complex(unit.p_kw, unit.q_kvar) for unit in network.generators])
+    for index, unit in enumerate(network.generators):
+        if unit.v_pu is not None:
+            held = generators[index]
+            held["kva"], held["v_pu"] = unit.p_kw, unit.v_pu
+            held["min_kvar"] = -np.inf if unit.min_q_kvar is None else unit.min_q_kvar
+            held["max_kvar"] = np.inf if unit.max_q_kvar is None else unit.max_q_kvar
     if any(in_fault_kva := [unit.short_circuit_kva or 0 for unit in network.generators]):
         generators["converter_kva"] = in_fault_kva
         for index, unit in enumerate(network.generators):

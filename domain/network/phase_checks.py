@@ -19,7 +19,7 @@ Faults = Iterator[tuple[str, str]]
 
 _MATRICES = ("r_matrix_ohm", "x_matrix_ohm", "b_matrix_us")
 _OF_SHUNTS, _OF_MODELS = ("phases", "connection", "kv"), ("model_v_min_pu", "model_v_max_pu")
-_PHASE_FIELDS = {
+PHASE_FIELDS = {
     "buses": ("phases", "neutral_r_ohm", "neutral_x_ohm"),
     "sources": ("r1_ohm", "x1_ohm", "r0_ohm", "x0_ohm"),
     "lines": ("from_phases", "to_phases", *_MATRICES),
@@ -33,7 +33,7 @@ _PHASE_FIELDS = {
 def has_phase_data(network: Network) -> bool:
     return bool(network.regulators) or any(
         any(map(((None,) * len(fields)).__ne__, map(attrgetter(*fields), getattr(network, name))))
-        for name, fields in _PHASE_FIELDS.items()
+        for name, fields in PHASE_FIELDS.items()
     )
 
 

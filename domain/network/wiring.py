@@ -43,6 +43,7 @@ class Wiring:
     kv: Floats
     own_v_min_pu: Floats  # NaN where a bus has no limit of its own
     own_v_max_pu: Floats
+    own_max_loading_percent: Floats
     source_bus: Indexes
     from_bus: Indexes
     to_bus: Indexes
@@ -68,6 +69,7 @@ def compile_wiring(network: Network) -> Wiring:
         kv=np.array([bus.kv for bus in buses], np.float64),
         own_v_min_pu=np.array([bus.v_min_pu for bus in buses], np.float64),
         own_v_max_pu=np.array([bus.v_max_pu for bus in buses], np.float64),
+        own_max_loading_percent=np.array([one.max_loading_percent for one in branches], np.float64),
         source_bus=indexes_of([source.bus for source in network.sources], bus_index),
         from_bus=indexes_of([branch.from_bus for branch in branches], bus_index),
         to_bus=indexes_of([branch.to_bus for branch in branches], bus_index),

@@ -24,7 +24,8 @@ def count_states(problem: CircuitProblem, most: int, control: Control | None = N
 
 def has_few_states(problem: CircuitProblem, work: int, control: Control) -> bool:
     """Whether states times buses, and times the steps of a period, is at most `work`."""
-    period = problem.circuit.period
+    # Each held voltage takes about as long as so many load flows without one.
+    period, work = problem.circuit.period, work // (1 + 3 * len(problem.circuit.held))
     most = work // (len(problem.circuit.buses) * max(1, len(period.differences) * period.lane_count))
     return len(problem.ties) == 0 or (most > 0 and count_states(problem, most, control) is not None)
 

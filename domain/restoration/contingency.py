@@ -10,6 +10,7 @@ import numpy as np
 
 from domain.compiled import Flags
 from domain.control import Control, core_count
+from domain.loadflow.caveats import caveats_of
 from domain.loadflow.measured import some_violations
 from domain.network.document import Network
 from domain.network.grid import look_up
@@ -83,7 +84,10 @@ def run_contingency(
         warnings.append(f"In {beyond} cases it takes more than max_operations just to isolate the fault.")
     fully_restored = sum(case.unserved_kw == 0 for case in cases)
     return ContingencyResult(
-        cases=cases, fully_restored=fully_restored, skipped_cases=skipped_count, warnings=warnings
+        cases=cases,
+        fully_restored=fully_restored,
+        skipped_cases=skipped_count,
+        warnings=warnings + caveats_of(baseline.grid),
     )
 
 

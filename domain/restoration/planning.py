@@ -9,7 +9,8 @@ from domain.control import Control
 from domain.errors import NoSolutionError
 from domain.loadflow.measured import some_violations
 from domain.loadflow.old_violations import no_worse_than
-from domain.loadflow.state import NO_SOLUTION, SolvedState
+from domain.loadflow.state import SolvedState
+from domain.loadflow.unit_hints import no_solution
 from domain.network.bounds import make_bounds
 from domain.network.grid import Faults
 from domain.restoration.isolating import isolating_steps
@@ -66,7 +67,7 @@ def plan_resupply(resupply: Resupply, control: Control) -> Planned:
     if (is_overdue := control.overdue_flag[0]) and resupply.worsens_limits:
         raise NoSolutionError(NO_TIME_FOR_A_PLAN)
     if not resupply.final.totals.is_solved:
-        raise NoSolutionError(NO_SOLUTION)
+        raise NoSolutionError(no_solution(present.grid.network))
     grid, target = (state := _start(resupply)).grid, resupply.final
     border = outage.case.faulted.border & ~outage.grid.switches["closed"]
     isolating = isolating_steps(state, outage.trips, border, outage.buses["is_healthy"])

@@ -12,7 +12,8 @@ from domain.loadflow.balanced.per_unit import with_bounds
 from domain.loadflow.balanced.state import as_balanced
 from domain.loadflow.short_circuit.protection import tolerating_ratings
 from domain.loadflow.solvers import solve_grid
-from domain.loadflow.state import NO_SOLUTION, SolvedState
+from domain.loadflow.state import SolvedState
+from domain.loadflow.unit_hints import no_solution
 from domain.network.document import Network
 from domain.network.grid import Grid, make_grid
 from domain.network.terminals import CLOSED, Statuses
@@ -207,5 +208,5 @@ def solve_answer(problem: Problem, present: SolvedState, statuses: Statuses) -> 
     ):
         raise AssertionError("The search returned a state that is not allowed.")
     if not final.totals.is_solved:
-        raise NoSolutionError(NO_SOLUTION)
+        raise NoSolutionError(no_solution(present.grid.network))
     return final

@@ -16,7 +16,7 @@ def _has_power(grid: Grid) -> Flags:
     """By bus."""
     has_power = np.zeros(len(grid.kv), np.bool_)
     for elements in (grid.injections.loads, grid.injections.generators, grid.injections.capacitors):
-        has_power[elements["bus"][elements["kva"] != 0]] = True
+        has_power[elements["bus"][(elements["kva"] != 0) | (elements["v_pu"] != 0)]] = True
     return has_power
 
 

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from domain.loadflow.caveats import caveats_of
+from domain.loadflow.held_voltages import holding_in_words
 from domain.loadflow.phase_words import phases_in_words
 from domain.loadflow.short_circuit.protection import beyond_ratings, not_checked
 from domain.loadflow.state import SolvedState
@@ -115,9 +117,9 @@ def hazards_in_words(steps: list[Step]) -> list[str]:
 
 
 def gear_in_words(final: SolvedState) -> tuple[list[str], list[str]]:
-    """What was not checked, and the warnings about ratings, phases and regulators."""
+    """What was not checked, and the warnings about ratings, phases, controls and the model."""
     missing, warnings = not_checked(final.grid)
-    warnings += phases_in_words(final)
+    warnings += phases_in_words(final) + holding_in_words(final)
     if beyond := beyond_ratings(final):
         warnings.append(f"The final state is beyond a rating: {beyond}.")
-    return missing, warnings
+    return missing, warnings + caveats_of(final.grid)

@@ -4,6 +4,7 @@ import numpy as np
 
 from domain.control import Control
 from domain.errors import invalid
+from domain.loadflow.caveats import caveats_of
 from domain.loadflow.models import PeriodComparison
 from domain.loadflow.period_words import outcome_in_words, period_in_words
 from domain.loadflow.short_circuit.protection import not_checked
@@ -57,7 +58,8 @@ def run_timetable(
         was_cut_short, flow = control.was_cut_short, flow_over(present, variation, done, control)
 
     operations = sum(change.operations for change in done.changes)
-    (missing, of_gear) = not_checked(present.grid)
+    missing, of_gear = not_checked(present.grid)
+    of_gear += caveats_of(present.grid)
     opens_loops = present.totals.loop_count > problem.fixed_loop_count
     warnings = (
         outcome_in_words(single.today, flow, opens_loops, False)

@@ -74,7 +74,7 @@ def solve(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="CSV tables, a workbook, a MATPOWER case, pandapower JSON or a network document; "
+            help="Tables, or their folder or zip; a MATPOWER case, a pandapower file or a network document; "
             "or an OpenDSS model's master script, folder or zip.",
             metavar="FILE",
             show_default=False,
@@ -89,6 +89,20 @@ def solve(
     ] = False,
     master: Annotated[
         str | None, _option(_INPUT, "The script that an OpenDSS folder or zip starts from.", metavar="SCRIPT")
+    ] = None,
+    source: Annotated[
+        str | None, _option(_INPUT, "The buses that feed the network, with commas between.", metavar="IDS")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        _option(_INPUT, 'What columns mean, such as {"a.csv": {"2": "from_bus"}}.', metavar="JSON|@FILE"),
+    ] = None,
+    base_mva: Annotated[float | None, _option(_INPUT, "The base of a table's per-unit figures.")] = None,
+    dry_run: Annotated[
+        bool, _option(_OUTPUT, "Show how the files are read, and run no study.", "--dry-run")
+    ] = False,
+    export: Annotated[
+        Path | None, _option(_OUTPUT, "Write the network as a workbook, and run no study.", metavar="FILE")
     ] = None,
     request: Annotated[
         str | None,
@@ -123,10 +137,12 @@ def solve(
     Exits with 0 when solved, 2 for bad input, and 3 for no feasible plan, no solution, or unsafe steps.
     """
     from service.solve.inputs import Order
-    from service.solve.running import run
+    from service.solve.running import Outputs, run
 
     fields = dict(context.obj)
     times = {"timezone": timezone, "day_first": day_first, "start": start, "step_minutes": step_minutes}
     kind = fields.pop("kind", None)
-    order = Order(files or [], example, kv, switch_every_line, kind, request, fields, times, master)
-    raise typer.Exit(run(order, as_json=as_json, report=report, period_csv=period_csv))
+    options = {"kv": kv, "switch_every_line": switch_every_line, "master": master}
+    reading = {**options, "source": source, "columns": columns, "base_mva": base_mva}
+    order = Order(files or [], example, reading, kind, request, fields, times)
+    raise typer.Exit(run(order, Outputs(as_json, report, period_csv, export, dry_run)))

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from domain.errors import Defect, InvalidInputError
+from domain.formats.archives import TABLE_ENDINGS
 from domain.formats.files import UploadedFile
-from domain.formats.limits import MAX_UPLOAD_BYTES
+from domain.formats.limits import MAX_FILES, MAX_UPLOAD_BYTES
 
 _MOST_FILES_SEEN = 100_000
 _WORD = re.compile(rb"""[^\s"'()=\[\]{},\\/!\x80-\xff]+""")
@@ -22,7 +23,7 @@ def refuse(message: str, *, field: str | None = None, file: Path | None = None) 
 
 def read_file(path: Path, max_bytes: int = MAX_UPLOAD_BYTES) -> bytes:
     if path.is_dir():
-        refuse(f"This is a folder; name the files in it, such as {path / '*.csv'}.", file=path)
+        refuse("This is a folder; name it alone, or name the files in it.", file=path)
     try:
         with path.open("rb") as file:
             # One byte more than the limit, for the import to refuse.
@@ -31,7 +32,7 @@ def read_file(path: Path, max_bytes: int = MAX_UPLOAD_BYTES) -> bytes:
         refuse(f"The file cannot be read: {failure.strerror}.", file=path)
 
 
-def read_upload(paths: Sequence[Path], master: str | None) -> tuple[list[UploadedFile], str | None]:
+def files_at(paths: Sequence[Path], master: str | None) -> tuple[list[UploadedFile], str | None]:
     """Also gives the script to start from: one that is named alone is the master of its folder."""
     first = paths[0]
     if len(paths) == 1 and first.is_dir():
@@ -39,6 +40,10 @@ def read_upload(paths: Sequence[Path], master: str | None) -> tuple[list[Uploade
         named = Path(master or "").name.lower()
         if scripts := [path for path in found if _is_script(path) or path.name.lower() == named]:
             return _with_what_they_name(scripts, found, first), master
+        tables = [path for path in found if path.parent == first and path.suffix.lower() in TABLE_ENDINGS]
+        paths = tables[: MAX_FILES + 1] or refuse(
+            "The folder has no tables and no OpenDSS scripts.", file=first
+        )
     elif len(paths) == 1 and _is_script(first):
         found = list(islice(_files_in(first.parent), _MOST_FILES_SEEN))
         return _with_what_they_name([first], found, first.parent), master or first.name

@@ -9,30 +9,30 @@ from domain.errors import Defect, InvalidInputError
 from domain.example import example_network
 from domain.formats.importing import Imported, UploadedFile, import_network
 from domain.formats.limits import MAX_PROFILE_BYTES
+from domain.formats.options import ImportOptions
 from domain.formats.plain_json import parse_json
 from domain.formats.profiles.reading import import_profiles
 from domain.formats.profiles.times import TimeOptions
+from domain.formats.text import decode
 from domain.loadflow.warnings import find_warnings
 from domain.profiles import IMPORTED, as_set
 from domain.requests import StudyRequest, period_of, read_request
 from domain.studies import STUDY_KINDS, USUAL_KIND
 from domain.studies.kind import StudyKind
-from service.solve.files import read_file, read_upload, refuse
+from service.solve.files import files_at, read_file, refuse
 
 
 @dataclass(frozen=True)
 class Order:
     files: list[Path]
     example: bool
-    kv: float | None
-    switch_every_line: bool
+    import_options: dict[str, Any]
     kind: str | None
     request: str | None
     """JSON, or `@` and a file's name."""
     fields: dict[str, Any]
     """The request's fields that options gave; `limits.NAME` and `period.NAME` are within those."""
     time_options: dict[str, Any] = field(default_factory=dict)
-    master: str | None = None
 
 
 def read_study(order: Order) -> tuple[StudyKind, StudyRequest]:
@@ -80,15 +80,22 @@ def _kind_for(name: str | None, data: dict[str, Any]) -> StudyKind:
     refuse(f"No kind of study is called {name!r}; choose from {', '.join(STUDY_KINDS)}.", field="--kind")
 
 
-def read_network_files(order: Order) -> Imported:
+def upload_of(order: Order) -> tuple[list[UploadedFile], ImportOptions]:
     if order.example == bool(order.files):
         refuse("Name the network's files, or give --example, but not both.")
+    given = dict(order.import_options)
+    if (given["columns"] or "").startswith("@"):
+        given["columns"] = decode(read_file(Path(given["columns"][1:]))).text
     if order.example:
-        return Imported(example_network(), [])
-    files, master = read_upload(order.files, order.master)
-    network, warnings = imported = import_network(
-        files, kv=order.kv, switch_every_line=order.switch_every_line, master=master
-    )
+        files = [UploadedFile("example.json", example_network().model_dump_json().encode())]
+    else:
+        files, given["master"] = files_at(order.files, given["master"])
+    return files, read_request(ImportOptions, given)
+
+
+def read_network_files(order: Order) -> Imported:
+    files, options = upload_of(order)
+    network, warnings = imported = import_network(files, **dict(options))
     warnings = list(dict.fromkeys([*warnings, *find_warnings(network)]))
     return Imported(network, warnings).with_profiles(imported.profiles)
 

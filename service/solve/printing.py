@@ -8,9 +8,10 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from domain.errors import Defect
+from domain.formats.preview import ImportPreview
 from domain.studies import STUDY_KINDS
 from domain.studies.outcome import Outcome
-from domain.studies.summary import Table
+from domain.studies.summary import Row, Table, states_table
 from domain.words import counted
 
 _MOST_ROWS, _MOST_DEFECTS = 15, 50
@@ -50,8 +51,33 @@ def print_outcome(console: Console, network_name: str, outcome: Outcome) -> None
     print_remark(console, summary.verdict, "bold green" if summary.tone == "good" else "bold red")
 
 
-def _print_table(console: Console, table: Table) -> None:
-    rows = table.rows if table.role == "order" else table.rows[:_MOST_ROWS]
+def print_preview(console: Console, preview: ImportPreview) -> None:
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_PIPE
+    for read in preview.tables:
+        rows = [
+            Row([str(one.number), one.heading, one.example, one.meaning or "not read", one.unit or ""])
+            for one in read.columns
+        ]
+        title = f"{read.file}: {read.role or 'not recognised'}, {counted(read.rows, 'row')}"
+        _print_table(
+            console, Table(title, ["Column", "Heading", "First cell", "Read as", "Unit"], [], rows), len(rows)
+        )
+    if totals := preview.totals:
+        counts = [Row([name.capitalize(), f"{count:,}"]) for name, count in totals.counts.items() if count]
+        figures = {"Open switches": totals.open_switches, "Load, kW": totals.load_kw}
+        figures |= {"Load, kvar": totals.load_kvar, "Generation, kW": totals.generation_kw}
+        counts += [Row([name, f"{value:,.10g}"]) for name, value in figures.items()]
+        voltages = Row(["Voltages, kV", ", ".join(f"{kv:g}" for kv in totals.kv[:_MOST_ROWS])])
+        _print_table(console, Table("Totals", [""], [""], [*counts, voltages]))
+    if preview.summary:
+        _print_table(console, states_table("Load flow", {"": preview.summary.model_dump()}))
+    for warning in preview.warnings:
+        print_remark(console, f"Warning: {warning}")
+
+
+def _print_table(console: Console, table: Table, most_rows: int = _MOST_ROWS) -> None:
+    rows = table.rows if table.role == "order" else table.rows[:most_rows]
     headings = [*table.words, *table.figures]
     grid = RichTable(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, collapse_padding=True)
     for heading in table.words:

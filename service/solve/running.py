@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from enum import IntEnum
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -17,6 +17,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from domain.control import Control
 from domain.errors import Defect, InvalidInputError, NoSolutionError, TooLargeError
 from domain.fields import Model
+from domain.formats.own_workbook import write_workbook
+from domain.formats.preview import preview_import
 from domain.kernel_cache import is_cached
 from domain.loadflow.period_table import columns_by_step, period_as_csv
 from domain.profiles import IMPORTED, as_set
@@ -25,8 +27,8 @@ from domain.studies.outcome import Outcome
 from domain.studies.over_profiles import is_checked_over_profiles, run_checked
 from domain.warmup import WarmUp, stages_needed
 from service.solve.files import refuse
-from service.solve.inputs import Order, read_network_files, read_study, with_profiles
-from service.solve.printing import print_defects, print_outcome, print_remark
+from service.solve.inputs import Order, read_network_files, read_study, upload_of, with_profiles
+from service.solve.printing import print_defects, print_outcome, print_preview, print_remark
 
 _QUIET_S, _POLL_S = 0.5, 0.1
 
@@ -38,9 +40,21 @@ class ExitCode(IntEnum):
     INTERRUPTED = 130
 
 
-def run(order: Order, *, as_json: bool, report: Path | None, period_csv: Path | None = None) -> ExitCode:
-    messages = Console(stderr=True)
+class Outputs(NamedTuple):
+    as_json: bool
+    report: Path | None
+    period_csv: Path | None
+    export: Path | None
+    dry_run: bool
+
+
+def run(order: Order, outputs: Outputs) -> ExitCode:
+    messages, (as_json, report, period_csv, export, dry_run) = Console(stderr=True), outputs
     try:
+        if dry_run:
+            return _preview(order, messages, as_json)
+        if export:
+            return _export(order, messages, export)
         return _run(order, messages, as_json, report, period_csv)
     except (InvalidInputError, TooLargeError) as refusal:
         defects = (
@@ -55,6 +69,25 @@ def run(order: Order, *, as_json: bool, report: Path | None, period_csv: Path | 
     except KeyboardInterrupt:
         print_remark(messages, "Cancelled.")
         return ExitCode.INTERRUPTED
+
+
+def _preview(order: Order, messages: Console, as_json: bool) -> ExitCode:
+    preview = preview_import(*upload_of(order))
+    if as_json:
+        _print_json(preview.model_dump(mode="json"))
+    else:
+        print_preview(Console(), preview)
+    print_defects(messages, preview.errors)
+    return ExitCode.BAD_INPUT if preview.errors else ExitCode.SOLVED
+
+
+def _export(order: Order, messages: Console, export: Path) -> ExitCode:
+    _check_outputs(order, StudyRequest(), {"--export": export})
+    network, warnings = read_network_files(order)
+    for warning in warnings:
+        print_remark(messages, f"Warning: {warning}")
+    _write(export, write_workbook(network), "--export")
+    return ExitCode.SOLVED
 
 
 def _run(
@@ -138,7 +171,7 @@ def _solve_showing_progress(title: str, solve: Callable[[Control], Model], messa
 def _check_outputs(order: Order, request: StudyRequest, paths: dict[str, Path | None]) -> None:
     """Before the study, so that a slip does not waste a long search."""
     period = period_of(request)
-    if paths["--period-csv"] and not period:
+    if paths.get("--period-csv") and not period:
         refuse("The study has no period; give --profiles.", field="--period-csv")
     inputs = [*order.files, *([Path(period.profiles)] if period and period.profiles else [])]
     for flag, output in paths.items():

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from domain.studies import STUDY_KINDS
-from domain.warmup import UNBALANCED_STAGE, WarmUp
+from domain.warmup import HOLDING_STAGE, UNBALANCED_STAGE, WarmUp
 from tests.support.server import REPOSITORY
 
 # In a process of its own, where no other test has loaded a kernel.
@@ -59,6 +59,8 @@ if name == "timetable":
     kernels.run("restoration-auto")
 # On an unbalanced network, each kind needs its own stage too.
 names = [name]
+if name == "holding":
+    names = ["load_flow", "reconfiguration"]
 if name == "unbalanced":
     names = ["load_flow", "reconfiguration", "restoration", "contingency", "switching_check", "timetable"]
     kernels.run(*(f"{one}-auto" for one in names))
@@ -74,10 +76,11 @@ for seed, buses in enumerate([6, 30]):
         switch |= {"kind": "breaker" if place % 4 else "fuse", "max_fault_ka": 20, "trip_a": 500}
     for source in document["sources"]:
         source["short_circuit_mva"] = 2000
+    document["generators"][0]["v_pu"] = 1.0 if name == "holding" else None
     network = type(network).model_validate(document)
     network = in_three_phases(network) if name == "unbalanced" else network
     find_warnings(network), take_snapshot(solve_grid(make_grid(network)))
-    for other in map(STUDY_KINDS.get, names if name == "unbalanced" else STUDY_KINDS):
+    for other in map(STUDY_KINDS.get, names if len(names) > 1 else STUDY_KINDS):
         other.check(network, other.request_model(**REQUESTS[other.name][-1]))
     for one in names:
         run(one, network)
@@ -106,4 +109,4 @@ def test_every_method_of_every_kind_has_a_stage():
         .get("method", {})
         .get("enum", ["auto"])
     }
-    assert set(WarmUp()._stages) == {*methods, UNBALANCED_STAGE}
+    assert set(WarmUp()._stages) == {*methods, UNBALANCED_STAGE, HOLDING_STAGE}

@@ -7,14 +7,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from domain.errors import Defect
-from domain.formats.draft import Draft, Place, refuse
+from domain.formats.draft import Draft, Place, Units, refuse
 from domain.formats.matpower.script import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS, Script
+from domain.formats.per_unit import transformer_fields
 from domain.formats.voltage_limits import Band, set_voltage_limits
 
 _LOAD_BUS, _VOLTAGE_CONTROLLED, _REFERENCE, _ISOLATED = 1, 2, 3, 4
-_LARGEST_VALUE = 1e15
+_LARGEST_VALUE, _NO_LIMIT_KVAR = 1e15, 1e11
 _BUS_FIELDS = {"id": "BUS_I", "kv": "BASE_KV", "p_kw": "PD", "q_kvar": "QD"}
-_GEN_FIELDS = {"bus": "GEN_BUS", "p_kw": "PG", "q_kvar": "QG", "v_pu": "VG"}
+_GEN_FIELDS = {"bus": "GEN_BUS", "p_kw": "PG", "q_kvar": "QG", "v_pu": "VG", "min_q_kvar": "QMIN"}
 _BRANCH_FIELDS = {
     **{"from_bus": "F_BUS", "to_bus": "T_BUS", "r_ohm": "BR_R", "x_ohm": "BR_X", "b_us": "BR_B"},
     **{"ur_percent": "BR_R", "uk_percent": "BR_X", "tap_ratio": "TAP", "shift_deg": "SHIFT"},
@@ -33,9 +34,13 @@ def is_matpower(text: str) -> bool:
 
 def read_matpower(draft: Draft, text: str, kv: float | None) -> None:
     """Add a case's elements to the draft. `kv` stands in where the case leaves BASE_KV at 0."""
-    script = Script(draft.file)
+    script = Script(draft.file, _READ_FIELDS)
     script.read(text)
-    draft.name = script.name
+    draft.name, draft.units = script.name, Units("PD in MW", 1e3, "per unit on baseMVA")
+    for line, statement in script.skipped:
+        draft.warn(
+            "These statements touch nothing that is read, and are skipped: {}.", f"line {line} `{statement}`"
+        )
     case = _Case(draft, script)
     case.add_buses(kv)
     case.add_generators()
@@ -81,6 +86,9 @@ class _Case:
         if "RATE_A" in names:
             ratings = values[:, names.index("RATE_A")]
             ratings[ratings == np.inf] = 0
+        if "QMAX" in names:
+            limits = values[:, names.index("QMAX") : names.index("QMIN") + 1]
+            limits[:] = limits.clip(-_NO_LIMIT_KVAR, _NO_LIMIT_KVAR)
         for row, column in np.argwhere(~(np.abs(values) < _LARGEST_VALUE)):
             self._reject(
                 f"{values[row, column]:g} is no usable number; correct it.", lines[row], names[column]
@@ -120,17 +128,17 @@ class _Case:
     def add_generators(self) -> None:
         draft, place = self._draft, Place(self._draft.file, _GEN_FIELDS)
         held_pu: dict[str, float] = {}
-        rows = self._rows("gen", GEN_COLUMNS, "GEN_BUS PG QG VG GEN_STATUS")
+        rows = self._rows("gen", GEN_COLUMNS, "GEN_BUS PG QG QMAX QMIN VG GEN_STATUS")
         for number, (line, row) in enumerate(rows, 1):
             bus = _bus_id(row["GEN_BUS"])
             if row["GEN_STATUS"] <= 0 or self._type_of(bus) == _ISOLATED:
                 draft.warn("Generators {} are out of service, and are left out.", str(number))
             elif self._type_of(bus) == _VOLTAGE_CONTROLLED:
-                message = (
-                    f"Generator {number} controls the voltage of bus {bus}, and voltage-controlled "
-                    "generators are not modelled. Make the bus type 1, and put the reactive power in QG."
-                )
-                self._reject(message, line, "GEN_BUS")
+                limits = {"min_q_kvar": row["QMIN"] * 1e3, "max_q_kvar": row["QMAX"] * 1e3}
+                limits = {name: kvar for name, kvar in limits.items() if abs(kvar) < _NO_LIMIT_KVAR}
+                holding = {"p_kw": row["PG"] * 1e3, "v_pu": row["VG"], **limits}
+                draft.add("generators", place, line, id=str(number), bus=bus, **holding)
+                draft.warn("Generators {} hold their voltage only within QMIN and QMAX.", str(number))
             elif self._type_of(bus) != _REFERENCE:
                 power = {"p_kw": row["PG"] * 1e3, "q_kvar": row["QG"] * 1e3}
                 draft.add("generators", place, line, id=str(number), bus=bus, **power)
@@ -182,16 +190,8 @@ class _Case:
             self._reject("A transformer with negative reactance is not modelled; correct it.", line, "BR_X")
         if not row["RATE_A"]:
             self._draft.warn("Transformers {} have no RATE_A, so they never count as overloaded.", branch)
-        rated_mva = row["RATE_A"] or self._base_mva
-        to_percent = 100 * rated_mva / self._base_mva
-        return {
-            "rated_kva": rated_mva * 1e3,
-            "is_rated": bool(row["RATE_A"]),
-            "uk_percent": math.hypot(row["BR_R"], row["BR_X"]) * to_percent,
-            "ur_percent": row["BR_R"] * to_percent,
-            "tap_ratio": row["TAP"] or 1.0,
-            "shift_deg": row["SHIFT"],
-        }
+        fields = transformer_fields(complex(row["BR_R"], row["BR_X"]), self._base_mva, row["RATE_A"])
+        return fields | {"tap_ratio": row["TAP"] or 1.0, "shift_deg": row["SHIFT"]}
 
     def _add_transformer_charging(self, row: Row, place: Place, line: int, ends: dict[str, str]) -> None:
         if not (row["BR_B"] and row["BR_STATUS"]):

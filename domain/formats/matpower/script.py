@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NoReturn
 
 import numpy as np
@@ -11,6 +12,7 @@ from domain.errors import TooLargeError
 from domain.formats.draft import refuse
 from domain.formats.limits import MAX_ARITHMETIC_STEPS, MAX_EXPRESSION_LENGTH, MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from domain.formats.matpower.expressions import NAME, Expression, Matrix, NotUnderstoodError, as_matrix
+from domain.formats.matpower.skipping import closes_block, names_set_by, opens_block
 
 
 def _numbered(names: str) -> dict[str, int]:
@@ -50,27 +52,51 @@ class Script:
     """What a case file defines."""
 
     file: str
+    fields_read: set[str] = field(default_factory=set)
     name: str | None = None
     struct: str = "mpc"
     variables: dict[str, Matrix] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
     row_lines: dict[str, list[int]] = field(default_factory=dict)
     """For each matrix that is written out, the line of the file that each row is on."""
+    skipped: list[tuple[int, str]] = field(default_factory=list)
     _steps: int = 0
 
     def read(self, text: str) -> None:
-        ended = False
-        for line, statement in _statements(text, self.file):
-            try:
-                self._spend(1)
-                if statement in ("end", "endfunction", "return"):
-                    ended = True
-                elif ended:
-                    raise NotUnderstoodError("it comes after the function's end")
-                else:
+        """What lies within a condition or a loop is not worked out, and nor is what follows the function."""
+        blocks, statements = list[int](), _statements(text, self.file)
+        for line, statement in statements:
+            self._spend(1)
+            is_next_function = (self.name or self.variables) and re.match(r"function\b", statement)
+            if is_next_function or (statement in ("end", "endfunction", "return") and not blocks):
+                rest = [(line, statement)] if is_next_function else islice(statements, 1)
+                self.skipped += [(at, f"{one[:40]} ...") for at, one in rest if not closes_block(one)]
+                break
+            blocks += [line] * opens_block(statement)
+            if blocks and closes_block(statement):
+                blocks.pop()
+            elif blocks:
+                self._skip(statement, line, NotUnderstoodError("it lies within a condition or a loop"))
+            else:
+                try:
                     self._read_statement(statement, line)
-            except NotUnderstoodError as reason:
-                self._refuse(statement, line, reason)
+                except NotUnderstoodError as reason:
+                    self._skip(statement, line, reason)
+        if blocks:
+            refuse("This condition or loop has no `end`; the file may be cut short.", self.file, blocks[-1])
+
+    def _is_read(self, name: str) -> bool:
+        return name == self.struct or name.removeprefix(f"{self.struct}.") in self.fields_read - {name}
+
+    def _skip(self, statement: str, line: int, reason: NotUnderstoodError) -> None:
+        """What it sets is then unknown, so that nothing is worked out from it."""
+        names = names_set_by(statement, {*self.variables, self.struct})
+        if names is None or any(map(self._is_read, names)) or statement.startswith("function"):
+            self._refuse(statement, line, reason)
+        self._spend(_CELLS_PER_STEP * len(self.variables) // 20)
+        for name in [one for one in self.variables if one in names or one.partition(".")[0] in names]:
+            del self.variables[name]
+        self.skipped.append((line, " ".join(statement[:40].split())))
 
     def _refuse(self, text: str, line: int, reason: NotUnderstoodError) -> NoReturn:
         message = (
@@ -138,8 +164,12 @@ class Script:
             try:
                 row = self._row(text, worked_out)
             except NotUnderstoodError as reason:
+                if not self._is_read(name):
+                    raise
                 self._refuse(text, line, reason)
             if rows and len(row) != len(rows[0]):
+                if not self._is_read(name):
+                    raise NotUnderstoodError("its rows differ in length")
                 message = f"This row of {name} has {len(row)} values, and its first row {len(rows[0])}."
                 refuse(f"{message} Give every row the same number.", self.file, line)
             rows.append(row)

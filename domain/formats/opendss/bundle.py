@@ -1,27 +1,21 @@
 """The files of an upload, loose or zipped, and the one that a script's path means."""
 
-import io
 import posixpath
 import re
-import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from functools import partial
 
 from domain.errors import InvalidInputError, TooLargeError
-from domain.formats.draft import refuse
+from domain.formats.archives import ZIP, names_in, packed_in
 from domain.formats.files import UploadedFile, in_file
 from domain.formats.limits import MAX_SCRIPT_FILES, MAX_UNPACKED_BYTES, MEBIBYTE
 from domain.formats.text import decode
 
-_ZIP = b"PK\x03\x04"
 _NEW_CIRCUIT = re.compile(
     rb"""(?:^|\xbf|\xfe)[ \t]*+new[ \t]++(?:object[ \t]*+=[ \t]*+)?["']?circuit\.""", re.I | re.M
 )
 _SAMPLE_BYTES = 2**18
-_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, RuntimeError)
 
 
 def defines_circuit(content: bytes) -> bool:
@@ -30,13 +24,10 @@ def defines_circuit(content: bytes) -> bool:
 
 def is_opendss(files: Sequence[UploadedFile]) -> bool:
     for name, content in files:
-        if content.startswith(_ZIP):
-            with suppress(*_DAMAGED):
-                if any(
-                    one.lower().endswith(".dss") for one in zipfile.ZipFile(io.BytesIO(content)).namelist()
-                ):
-                    return True
-        elif name.lower().endswith(".dss") or defines_circuit(content[:_SAMPLE_BYTES]):
+        names = names_in(content) if content.startswith(ZIP) else [name]
+        if any(one.lower().endswith(".dss") for one in names):
+            return True
+        if not content.startswith(ZIP) and defines_circuit(content[:_SAMPLE_BYTES]):
             return True
     return False
 
@@ -64,8 +55,9 @@ class Bundle:
     def __init__(self, files: Sequence[UploadedFile]) -> None:
         self.members, self.size = list[Member](), 0
         for name, content in files:
-            if content.startswith(_ZIP):
-                self._add_zip(name, content)
+            if content.startswith(ZIP):
+                for packed in packed_in(name, content):
+                    self._add(*packed)
             else:
                 self._add(name, len(content), partial(bytes, content))
         self._by_name = defaultdict[str, list[Member]](list)
@@ -78,25 +70,6 @@ class Bundle:
         if len(self.members) > MAX_SCRIPT_FILES or self.size > MAX_UNPACKED_BYTES:
             limit = f"{MAX_SCRIPT_FILES:,} files, and {MAX_UNPACKED_BYTES // MEBIBYTE} MiB unpacked"
             raise TooLargeError(f"The OpenDSS model is beyond the limit of {limit}.")
-
-    def _add_zip(self, file: str, content: bytes) -> None:
-        def read(entry: zipfile.ZipInfo) -> bytes:
-            # Only these two are unpacked a piece at a time, and so stop at the size that they declare.
-            if entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                with suppress(*_DAMAGED), archive.open(entry) as packed:
-                    return packed.read(entry.file_size + 1)
-            refuse(
-                f"{entry.filename!r:.100} is damaged, has a password, or is not deflated; zip it again.", file
-            )
-
-        try:
-            archive = zipfile.ZipFile(io.BytesIO(content))
-        except _DAMAGED:
-            refuse("The zip is damaged; make it again.", file)
-        for entry in archive.infolist():
-            name = "".join(filter(str.isprintable, entry.filename[-200:]))
-            if not (name.endswith("/") or "__MACOSX/" in name or posixpath.basename(name).startswith("._")):
-                self._add(name, entry.file_size, partial(read, entry))
 
     def find(self, path: str, folder: str = "", reading: Collection[Member] = ()) -> list[Member]:
         """The file at a path from a folder; else those whose own paths end most like it, for files that were

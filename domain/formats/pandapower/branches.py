@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from domain.formats.pandapower.frames import Frames, Row
+from domain.formats.frames import Frames, Row
 from domain.formats.pandapower.injections import Buses
+from domain.formats.pandapower.three_windings import SIDES, legs_of
 from domain.formats.pandapower.transformers import TRANSFORMER_FIELDS, step_table, transformer_fields
 from domain.formats.switch_kinds import switch_kind_named
 
@@ -102,6 +103,9 @@ class _Branches:
         steps = step_table(self._frames, "trafo_characteristic_table")
         for row in self._frames.rows("trafo", TRANSFORMER_FIELDS):
             self._add("transformers", row, row.id, ("hv_bus", "lv_bus"), **transformer_fields(row, steps))
+        for row in self._frames.rows("trafo3w", {"rated_kva": "sn_hv_mva"}):
+            for side, leg, fields in legs_of(row, steps):
+                self._add("transformers", leg, f"{row.id}:{side}", ("hv_bus", "lv_bus"), **fields)
 
     def add_switches(self) -> None:
         for row in self._frames.rows("switch", _SWITCH_FIELDS):
@@ -113,9 +117,16 @@ class _Branches:
                 case "b":
                     self._add_coupler(row)
                 case "t3":
-                    row.warn("The switches of three-winding transformers are left out: {}.")
+                    self._add_branch_switch(row, self._leg_at(f"trafo3w:{row.reference('element')}", row))
                 case other:
                     row.reject(f"A switch's kind is b, l, t or t3, not {other!r:.20}; correct it.", "et")
+
+    def _leg_at(self, unit: str, switch: Row) -> str:
+        legs, bus = [f"{unit}:{side}" for side in SIDES], switch.reference("bus")
+        known = (leg for leg in legs if leg in self._by_id)
+        return next(
+            (leg for leg in known if bus in map(self._by_id[leg].fields.get, ("from_bus", "to_bus"))), legs[0]
+        )
 
     def _add_branch_switch(self, row: Row, branch: str) -> None:
         bus, at = row.reference("bus"), "both"
@@ -126,7 +137,9 @@ class _Branches:
                 row.reject(f"Bus {bus:.40} is at neither end of the switch's branch; correct it.", "bus")
             rating_a = _rating_a(row.optional("in_ka"))
             if rating_a and rating_a < (fields.get("max_a") or math.inf):
-                row.warn("The rated current (in_ka) of {} is not checked; only the branch's own rating is.")
+                row.caution(
+                    "The rated current (in_ka) of {} is not checked; only the branch's own rating is."
+                )
         _add_switch(row, branch, at)
 
     def _add_coupler(self, row: Row) -> None:
@@ -155,22 +168,20 @@ class _Branches:
                 continue
             # As in pandapower, a line stays live up to a bus that is out of service; other branches do not.
             at = dead_ends[0] if in_service and len(dead_ends) == 1 and row.table == "line" else "both"
-            row.add(
-                "switches", id=f"out_of_service:{row.id}", branch=branch, at=at, closed=False, locked=True
-            )
+            held = f"out_of_service:{branch if row.table == 'trafo3w' else row.id}"
+            row.add("switches", id=held, branch=branch, at=at, closed=False, locked=True)
             row.warn("Out of service or at such a bus, and so held open by a locked switch: {}.")
 
     def set_loading_limit(self) -> None:
-        """The document has one loading limit, where pandapower has one for each branch."""
-        rows = [row for row, _ in self._by_id.values() if row.table in ("line", "trafo")]
+        """The commonest becomes the network's, which a study can override; other branches keep their own."""
+        branches = [one for one in self._by_id.values() if one.row.table in ("line", "trafo", "trafo3w")]
         # pandapower writes 0 where a branch has no limit.
-        limits = [row.optional("max_loading_percent") or None for row in rows]
+        limits = [one.row.optional("max_loading_percent") or None for one in branches]
         counts = Counter(limit if limit and limit >= 1 else 100.0 for limit in limits)
         common = max(counts, key=counts.__getitem__, default=100.0)
         self._frames.draft.limits["max_loading_percent"] = common
-        for row, limit in zip(rows, limits, strict=True):
-            if limit not in (None, common):
-                row.warn(
-                    f"The network has one loading limit, the file's commonest of {common:g}%; "
-                    "the max_loading_percent of {} is not applied."
-                )
+        for (row, fields), limit in zip(branches, limits, strict=True):
+            if limit is not None and limit < 1:
+                row.caution(f"The max_loading_percent of {{}} is below 1, and {common:g} is taken instead.")
+            elif limit != common and not (limit is None and common == 100):
+                fields["max_loading_percent"] = limit or 100.0

@@ -2,7 +2,7 @@
 
 import math
 
-from domain.formats.pandapower.frames import Row
+from domain.formats.frames import Row
 
 SOURCE_FAULT_FIELDS = {
     **{"short_circuit_mva": "s_sc_max_mva", "rx_ratio": "rx_max"},

@@ -5,20 +5,20 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from domain.formats.frames import Frames, Row
 from domain.formats.pandapower.fault_data import (
     SOURCE_FAULT_FIELDS,
     machine_fault_fields,
     sgen_fault_fields,
     source_fault_fields,
 )
-from domain.formats.pandapower.frames import Frames, Row
 from domain.formats.pandapower.profiles import profile_fields
 from domain.formats.pandapower.transformers import row_at_step, step_table
 from domain.formats.voltage_limits import Band
 
 _POWER_FIELDS = {"bus": "bus", "p_kw": "p_mw", "q_kvar": "q_mvar"}
 _SOURCE_FIELDS = {"bus": "bus", "v_pu": "vm_pu", "angle_deg": "va_degree", **SOURCE_FAULT_FIELDS}
-_LONGEST_POINT = 400
+_LONGEST_POINT, _NO_LIMIT_MVAR = 400, 1e8
 
 
 class Buses(NamedTuple):
@@ -92,7 +92,6 @@ def _sum_of_phases(row: Row) -> tuple[float, float]:
 
 def _add_sources_and_machines(frames: Frames, buses: Buses) -> None:
     set_points: dict[str, tuple[float, float]] = {}
-    saved_results = {row.index: row for row in frames.rows("res_gen")}
     for row in (
         *_in_service(frames, "ext_grid", _SOURCE_FIELDS),
         *_in_service(frames, "gen", _SOURCE_FIELDS),
@@ -101,7 +100,7 @@ def _add_sources_and_machines(frames: Frames, buses: Buses) -> None:
         if bus in buses.out_of_service:
             row.warn("Out of service, and so left out: {}.")
         elif row.table == "gen" and not row.is_set("slack"):
-            _add_voltage_controlled(row, saved_results.get(row.index), bus_kv)
+            _add_voltage_controlled(row, bus_kv)
         elif set_points.get(bus) == (set_point := (row.number("vm_pu"), row.number("va_degree", 0))):
             row.warn("Merged into the source that is already at the same bus: {}.")
             merged = next(source for source in frames.draft.elements["sources"] if source["bus"] == bus)
@@ -115,21 +114,16 @@ def _add_sources_and_machines(frames: Frames, buses: Buses) -> None:
             row.add("sources", id=source, name=row.name, bus=bus, **fields)
 
 
-def _add_voltage_controlled(row: Row, saved: Row | None, bus_kv: float) -> None:
-    p_mw = row.number("p_mw") * row.number("scaling", 1)
-    saved_p_mw, q_mvar = (saved.optional("p_mw"), saved.optional("q_mvar")) if saved else (None, None)
-    if saved_p_mw is None or q_mvar is None or not math.isclose(saved_p_mw, p_mw, abs_tol=1e-6):
-        row.reject(
-            "Voltage-controlled generators (gen) are not modelled. Replace it with an sgen, or run "
-            "pandapower's load flow before saving, so that the file holds its reactive power."
-        )
-        return
-    row.warn(
-        "Voltage control is not modelled: the reactive power of {} is fixed at the result saved in the "
-        "file (res_gen), whatever the switches do."
-    )
-    power = {"p_kw": p_mw * 1e3, "q_kvar": q_mvar * 1e3, **machine_fault_fields(row, bus_kv)}
-    row.add("generators", id=row.id, name=row.name, bus=row.reference("bus"), **power, **profile_fields(row))
+def _add_voltage_controlled(row: Row, bus_kv: float) -> None:
+    fields = {"p_kw": 1e3 * row.number("p_mw") * row.number("scaling", 1), "v_pu": row.number("vm_pu")}
+    for end in ("min", "max"):
+        if (mvar := row.optional(f"{end}_q_mvar")) is not None and abs(mvar) < _NO_LIMIT_MVAR:
+            fields[f"{end}_q_kvar"] = 1e3 * mvar
+            row.warn("The reactive limits of {} are kept, as with pandapower's enforce_q_lims=True.")
+    if row.is_set("reactive_capability_curve"):
+        row.caution("The capability curve of {} is not read; its min_q_mvar and max_q_mvar hold.")
+    fields |= machine_fault_fields(row, bus_kv)
+    row.add("generators", id=row.id, name=row.name, bus=row.reference("bus"), **fields, **profile_fields(row))
 
 
 def _add_loads(frames: Frames) -> None:

@@ -3,25 +3,38 @@
 from collections.abc import Mapping
 from typing import Any
 
-from domain.formats.draft import Draft, refuse
+from domain.formats.draft import Draft, Units, refuse
+from domain.formats.frames import Frames, is_frame, unwrap
 from domain.formats.pandapower.branches import add_branches
-from domain.formats.pandapower.frames import Frames
 from domain.formats.pandapower.injections import add_buses, add_injections
 from domain.formats.pandapower.profiles import read_profiles
 from domain.formats.voltage_limits import set_voltage_limits
 
 _READ_TABLES = {
-    *("bus", "line", "trafo", "impedance", "switch", "ext_grid", "gen", "load", "motor", "sgen", "storage"),
+    *(
+        "bus",
+        "line",
+        "trafo",
+        "trafo3w",
+        "impedance",
+        "switch",
+        "ext_grid",
+        "gen",
+        "load",
+        "motor",
+        "sgen",
+        "storage",
+    ),
     *("shunt", "ward", "asymmetric_load", "asymmetric_sgen"),
 }
 _NOT_MODELLED = {
-    "trafo3w": "Three-winding transformers (trafo3w) are not modelled; replace it with two-winding ones",
     "xward": "Extended wards (xward) control voltage, which is not modelled; replace it with a ward",
     "dcline": "DC lines (dcline) are not modelled; replace it with a load and an sgen",
 }
 # The load flow options that change pandapower's answer, with the values that Tiepoint's model stands for.
 _OPTIONS_ASSUMED = {
     "trafo_model": "t",
+    "trafo3w_losses": "hv",
     "trafo_loading": "current",
     "calculate_voltage_angles": True,
     "voltage_depend_loads": True,
@@ -29,15 +42,22 @@ _OPTIONS_ASSUMED = {
     "tdpf": False,
     "distributed_slack": False,
     "enforce_p_lims": False,
-    "enforce_q_lims": False,
+    "enforce_q_lims": True,
     "neglect_open_switch_branches": False,
     "switch_rx_ratio": 2,
 }
 
 
+def is_pandapower(data: Mapping[str, Any]) -> bool:
+    return data.get("_class") == "pandapowerNet" or is_frame(data.get("bus"))
+
+
 def read_pandapower(draft: Draft, data: Mapping[str, Any], switch_every_line: bool) -> None:
     """Add the elements of a file of pandapower 2 or 3 to the draft."""
-    frames = Frames(draft, data)
+    members = unwrap(data.get("_object", data), draft.file)
+    if not (isinstance(members, dict) and is_frame(members.get("bus"))):
+        refuse("The pandapower network has no bus table; save it again with to_json.", draft.file)
+    frames, draft.units = Frames(draft, members), Units("p_mw in MW", 1e3, "ohms per km")
     if str(frames.members.get("version")).startswith(("0.", "1.")):
         refuse("This file is from pandapower 1; open it in pandapower 2 or 3, and save it again.", draft.file)
     if isinstance(name := frames.members.get("name"), str):

@@ -6,7 +6,7 @@ import numpy as np
 
 from domain.errors import InvalidInputError, TooLargeError
 from domain.formats.draft import Draft, refuse
-from domain.formats.pandapower.frames import Frames, Row
+from domain.formats.frames import Frames, Row
 from domain.formats.profiles.reading import side_by_side
 from domain.formats.profiles.times import TimeColumn, TimeOptions, read_clock
 from domain.profiles import MAX_FACTOR, Profiles

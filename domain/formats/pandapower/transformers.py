@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import Any, NamedTuple
 
-from domain.formats.pandapower.frames import Frames, Row
+from domain.formats.frames import Frames, Row
 
 TRANSFORMER_FIELDS = {
     **{"from_bus": "hv_bus", "to_bus": "lv_bus", "from_kv": "vn_hv_kv", "to_kv": "vn_lv_kv"},

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from domain.formats.profiles.spelling import as_time
-from domain.formats.tables.headings import squash
-from domain.formats.tables.layout import Cell
+from domain.formats.tables.sheet import Cell
+from domain.formats.tables.words import squash
 
 Rows = Sequence[Sequence[Cell]]
 

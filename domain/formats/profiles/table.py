@@ -17,7 +17,7 @@ from domain.formats.profiles.layout import ROWS_SAMPLED, Layout, filled, find_la
 from domain.formats.profiles.times import TimeColumn, TimeOptions, read_clock
 from domain.formats.tables.cells import BadCellError, decimal_marks_in, number_in, text_of
 from domain.formats.tables.delimited import declared_delimiter, delimited_rows
-from domain.formats.tables.layout import Cell
+from domain.formats.tables.sheet import Cell
 from domain.profiles import MAX_FACTOR, Profiles, check_size
 
 NumberedRows = Iterable[tuple[int, Sequence[Cell]]]

@@ -19,7 +19,7 @@ from domain.fields import Model
 from domain.formats.draft import Draft, refuse
 from domain.formats.profiles.spelling import Spelt, not_a_time, read_date, split_time, zone_in
 from domain.formats.tables.cells import BadCellError
-from domain.formats.tables.headings import squash
+from domain.formats.tables.words import squash
 from domain.profiles import LONGEST_STEP_MINUTES, Clock, StepMinutes, Time, check_time_zone, in_words
 
 Seconds = NDArray[np.int64]

@@ -1,144 +1,136 @@
-"""The table of buses, and the loads, capacitors and generators that either table can list."""
+"""The tables whose rows are at one bus: the list of buses itself, and what others add to it."""
 
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from domain.formats.tables.cells import DASHES, IS_SOURCE, YES_OR_NO
+from domain.formats.draft import Draft
+from domain.formats.tables.bus_names import BusNames
+from domain.formats.tables.cells import IS_SOURCE, YES_OR_NO
+from domain.formats.tables.connections import Connections, has_powers, rows_of
+from domain.formats.tables.sources import Sources
 from domain.formats.tables.table import Table
+from domain.formats.voltage_limits import Band, set_voltage_limits
 
-LOAD_COLUMNS = ("p_kw", "q_kvar", "s_kva", "shunt_kvar", "gen_kw", "gen_kvar")
-
-
-class AtBus(NamedTuple):
-    """What one row says is connected to a bus."""
-
-    p_kw: float | None
-    q_kvar: float | None
-    shunt_kvar: float | None
-    gen_kw: float | None
-    gen_kvar: float | None
-    priority: float | None
-    customers: float | None
-    profile: str
-    q_profile: str
-    gen_profile: str
-
-
-class Connections:
-    """Adds a table's loads, capacitors and generators, each with its bus's id."""
-
-    def __init__(self, table: Table, bus_column: str) -> None:
-        self._table = table
-        self._load_place = table.place(id=bus_column, bus=bus_column)
-        self._capacitor_place = table.place(id=bus_column, bus=bus_column, q_kvar="shunt_kvar")
-        self._generator_place = table.place(id=bus_column, bus=bus_column, p_kw="gen_kw", q_kvar="gen_kvar")
-        others: list[Any] = [*map(table.numbers, AtBus._fields[2:-3]), *map(table.texts, AtBus._fields[-3:])]
-        self.rows = list(map(AtBus._make, zip(*_demand(table), *others, strict=True)))
-
-    def add(self, line: int, bus: str, row: AtBus) -> None:
-        draft = self._table.draft
-        if has_load := row.p_kw or row.q_kvar or row.customers:
-            load: dict[str, Any] = {"p_kw": row.p_kw or 0.0, "q_kvar": row.q_kvar or 0.0}
-            load |= {"customers": row.customers, **_profiles(row.profile, row.q_profile)}
-            if row.priority is not None:
-                load["priority"] = row.priority
-            draft.add("loads", self._load_place, line, id=bus, bus=bus, **load)
-        if row.p_kw and row.q_kvar is None:
-            draft.warn("The reactive load of buses {} is blank, and is taken as 0.", bus)
-        if row.q_kvar and row.p_kw is None:
-            draft.warn("The real load of buses {} is blank, and is taken as 0.", bus)
-        if row.shunt_kvar:
-            draft.add("capacitors", self._capacitor_place, line, id=bus, bus=bus, q_kvar=row.shunt_kvar)
-        if row.gen_kw or row.gen_kvar:
-            power = {"p_kw": row.gen_kw or 0.0, "q_kvar": row.gen_kvar or 0.0}
-            profile = _profiles(row.gen_profile or ("" if has_load else row.profile), "")
-            draft.add("generators", self._generator_place, line, id=bus, bus=bus, **power, **profile)
-
-
-def _profiles(profile: str, q_profile: str) -> dict[str, str]:
-    return {
-        field: name for field, name in (("profile", profile), ("q_profile", q_profile)) if name not in DASHES
-    }
-
-
-def require_demand(table: Table) -> None:
-    if not (
-        table.has("power_factor") and not table.has("q_kvar") and (table.has("p_kw") or table.has("s_kva"))
-    ):
-        table.require("p_kw")
-        table.require("q_kvar", ", or a column power_factor")
-
-
-def _demand(table: Table) -> tuple[list[float | None], list[float | None]]:
-    if table.has("q_kvar") or not table.has("power_factor"):
-        return table.numbers("p_kw"), table.numbers("q_kvar")
-    factors = table.numbers("power_factor")
-    sizes = table.numbers("p_kw" if table.has("p_kw") else "s_kva")
-    p_kw: list[float | None] = []
-    q_kvar: list[float | None] = []
-    for line, size, factor in zip(table.lines, sizes, factors, strict=True):
-        if not size or factor is None or not 0 < factor <= 1:
-            if size and not math.isnan(factor or 0):
-                table.reject(
-                    "A load's power factor is above 0 and at most 1; correct it.", "power_factor", line
-                )
-            size, factor = size or 0, 1
-        real_kw = size if table.has("p_kw") else size * factor
-        p_kw.append(real_kw)
-        q_kvar.append(real_kw * math.tan(math.acos(factor)))
-    return p_kw, q_kvar
-
-
-def _source_column(table: Table) -> str:
-    """A column `type` serves where it holds words such as slack and PQ."""
-    return "type" if not table.has("source") and table.words_in("type") & IS_SOURCE.keys() else "source"
+_HOLDS = ("2", "pv")
 
 
 def id_column(table: Table, quantity: str) -> str:
     return "name" if table.has("name") and not table.has(quantity) else quantity
 
 
-def require_bus_columns(table: Table, kv: float | None) -> None:
-    table.require(id_column(table, "bus"))
-    require_kv(table, kv)
-    require_demand(table)
-    table.require(_source_column(table), ", with 1 for each bus that feeds the network")
-
-
-def require_kv(table: Table, kv: float | None) -> None:
-    if kv is None:
-        table.require("kv", ", or give the line-to-line voltage as `kv` with the import")
-
-
-def voltages_kv(table: Table, kv: float | None) -> Iterator[float | None]:
-    """Each row's voltage; `kv` stands in for blanks."""
-    for own_kv in table.numbers("kv", required=kv is None):
-        if own_kv is not None and kv is not None and own_kv != kv:
+def own_voltages_kv(table: Table, kv: float | None) -> Iterator[float | None]:
+    for own_kv in table.numbers("kv", required=kv is None and table.role in ("buses", "branches")):
+        if own_kv and kv is not None and own_kv != kv:
             table.draft.warn(f"{table.file} has its own voltages, which are used in place of `kv`.")
-        yield kv if own_kv is None else own_kv
+        # MATPOWER writes 0 for a voltage that it does not know.
+        yield own_kv if own_kv != 0 or kv is None else None
 
 
-def add_buses(table: Table, kv: float | None) -> None:
-    draft, bus_column, source_column = table.draft, id_column(table, "bus"), _source_column(table)
-    table.require_cells(bus_column, "kv", "p_kw", "q_kvar", "s_kva")
-    place = table.place(id=bus_column, bus=bus_column)
-    connections = Connections(table, bus_column)
-    words = IS_SOURCE | YES_OR_NO if source_column == "source" else IS_SOURCE
-    columns = (
-        table.texts(bus_column, required=True),
-        table.texts("name"),
-        voltages_kv(table, kv),
-        table.numbers("x"),
-        table.numbers("y"),
-        table.flags(source_column, words, "1 or source for a bus that feeds the network, else 0 or load"),
-        table.numbers("v_pu"),
-        table.numbers("short_circuit_mva"),
+def add_listed_buses(table: Table, kv: float | None) -> None:
+    column = id_column(table, "bus")
+    table.require_cells(column, "kv", "p_kw", "q_kvar", "s_kva")
+    place = table.place(id=column, bus=column)
+    columns = table.texts(column, required=True), table.texts("name"), own_voltages_kv(table, kv)
+    for line, bus, name, bus_kv in zip(table.lines, *columns, strict=True):
+        table.draft.add("buses", place, line, id=bus, name=name or None, kv=bus_kv)
+
+
+def _types(table: Table) -> list[str]:
+    """Of a column of the types slack, PV and PQ, by name or by MATPOWER's numbers; else blanks."""
+    column = "control" if table.has("control") else "type"
+    texts = (
+        table.texts(column) if table.words_in(column) & {"3", "30", *IS_SOURCE} else [""] * len(table.lines)
     )
-    for line, at_bus, row in zip(table.lines, connections.rows, zip(*columns, strict=True), strict=True):
-        bus, name, bus_kv, x, y, is_source, v_pu, fault_mva = row
-        draft.add("buses", place, line, id=bus, name=name or None, kv=bus_kv, x=x, y=y)
-        if is_source:
-            source = {"v_pu": 1.0 if v_pu is None else v_pu, "short_circuit_mva": fault_mva or None}
-            draft.add("sources", place, line, id=bus, bus=bus, **source)
-        connections.add(line, bus, at_bus)
+    texts = [text.casefold() for text in texts]
+    # In some books 1 is the slack, and 3 a load.
+    is_in_numbers = set(texts) <= set("1234") and texts.count("3") <= max(1, len(texts) // 2)
+    return texts if is_in_numbers or not any(map(str.isdigit, texts)) else [""] * len(texts)
+
+
+class AtBuses:
+    """Gathers what the tables say of each bus."""
+
+    def __init__(
+        self, draft: Draft, names: BusNames, sources: Sources, connections: Connections, has_list: bool
+    ) -> None:
+        self._has_list = has_list
+        self._draft, self._names, self._sources, self._connections = draft, names, sources, connections
+        self._elements = {bus["id"]: bus for bus in draft.elements["buses"]}
+        self._types: dict[str, str] = {}
+        self.load_kv: dict[str, float] = {}
+        self._bands: dict[str, Band] = {}
+
+    def read(self, tables: Sequence[Table]) -> None:
+        """Generators come last, when the buses' types are known."""
+        for table in sorted(tables, key=lambda one: (one.role != "buses", one.role == "generators")):
+            self._read(table)
+        holding = {unit["bus"] for unit in self._draft.elements["generators"] if "v_pu" in unit}
+        for bus, kind in self._types.items():
+            if kind in _HOLDS and bus not in holding:
+                self._draft.caution(
+                    "Buses {} are of type PV, but no generator with a voltage is given there.", bus
+                )
+            elif kind == "4":
+                self._draft.caution("Buses {} are of type 4, isolated, but their branches are as given.", bus)
+
+    def set_limits(self) -> None:
+        if self._bands:
+            set_voltage_limits(self._draft, self._bands)
+
+    def _read(self, table: Table) -> None:
+        buses = list(map(self._names.resolve, table.texts(id_column(table, "bus"), required=True)))
+        self._read_places(table, buses)
+        words = IS_SOURCE | YES_OR_NO
+        flags = (
+            table.flags("source", words, "1 or source for a bus that feeds the network, else 0 or load")
+            if table.role != "sources"
+            else [True] * len(buses)
+        )
+        rows = rows_of(table) if has_powers(table) else [None] * len(buses)
+        quantities = ("v_pu", "angle_deg", "short_circuit_mva", "min_q_kvar", "max_q_kvar")
+        figures = (
+            dict(zip(quantities, row, strict=True))
+            for row in zip(*map(table.numbers, quantities), strict=True)
+        )
+        for line, bus, kind, flag, row, given in zip(
+            table.lines, buses, _types(table), flags, rows, figures, strict=True
+        ):
+            if kind:
+                self._types[bus] = kind
+            if row and row.in_service is False:
+                self._connections.add(table, line, bus, row)
+                continue
+            if flag or (flag is None and (kind == "3" or IS_SOURCE.get(kind))):
+                self._sources.flag(bus, table, line)
+            self._sources.describe(bus, table, line, given)
+            is_the_source = table.role == "generators" and given["v_pu"] and self._sources.is_known(bus)
+            if row and not is_the_source:
+                self._connections.add(table, line, bus, row, **self._holding(table, bus, given))
+
+    def _holding(self, table: Table, bus: str, given: dict[str, Any]) -> dict[str, float]:
+        kind = self._types.get(bus)
+        has_unit = table.role == "generators" or table.has("gen_kw")
+        holds = given["v_pu"] and has_unit and (kind in _HOLDS if kind else table.role == "generators")
+        return {
+            name: given[name]
+            for name in ("v_pu", "min_q_kvar", "max_q_kvar")
+            if holds and given[name] is not None
+        }
+
+    def _read_places(self, table: Table, buses: list[str]) -> None:
+        columns = map(table.numbers, ("x", "y", "v_min_pu", "v_max_pu"))
+        # A load's kV may be that of one phase, or of its own side of a transformer.
+        has_kv = table.role == "sources" or (table.role == "loads" and not self._has_list)
+        voltages_kv = table.numbers("kv") if has_kv else [None] * len(buses)
+        for bus, kv, x, y, low_pu, high_pu in zip(buses, voltages_kv, *columns, strict=True):
+            if (element := self._elements.get(bus)) is None:
+                if table.role == "coordinates":
+                    self._draft.warn("These places are of no bus, and are left out: {}.", bus)
+                continue
+            element |= {name: value for name, value in (("x", x), ("y", y)) if value is not None}
+            if kv and table.role == "sources":
+                element["kv"] = element["kv"] or kv
+            elif kv:
+                self.load_kv[bus] = kv
+            if (low_pu or high_pu) and table.role != "generators":
+                self._bands[bus] = low_pu, high_pu

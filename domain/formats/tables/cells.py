@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from domain.formats.tables.headings import squash
-from domain.formats.tables.layout import Cell
+from domain.formats.tables.sheet import Cell
+from domain.formats.tables.words import squash
 
 YES_OR_NO = {
     **dict.fromkeys(("1", "yes", "y", "true", "t", "x", "✓", "✔", "ja", "j", "wahr", "oui", "vrai"), True),
@@ -14,15 +14,20 @@ YES_OR_NO = {
     **dict.fromkeys(("0", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "não", "falso"), False),
     **dict.fromkeys(("nee", "onwaar"), False),
 }
+ON_OR_OFF = {"on": True, "off": False, "inservice": True, "outofservice": False}
 IS_CLOSED = {
     **dict.fromkeys(
         ("closed", "close", "c", "nc", "normallyclosed", "sectionalizing", "sectionalising"), True
     ),
     **dict.fromkeys(("open", "opened", "o", "nop", "normallyopen", "tie", "tieline", "tieswitch"), False),
+    **dict.fromkeys(
+        ("geschlossen", "cerrado", "cerrada", "fechado", "fechada", "fermé", "chiuso", "nf"), True
+    ),
+    **dict.fromkeys(("offen", "abierto", "abierta", "aberto", "aberta", "ouvert", "aperto"), False),
 }
 IS_SOURCE = {
     **dict.fromkeys(("source", "slack", "swing", "ref", "reference", "substation", "supply", "grid"), True),
-    **dict.fromkeys(("load", "pq", "junction"), False),
+    **dict.fromkeys(("load", "pq", "pv", "junction", "gen", "generator"), False),
 }
 DASHES = frozenset(("", "-", "--", "---", "–", "—", "−"))
 NOT_GIVEN = frozenset(("n/a", "na", "null", "none", "nan", "#n/a"))
@@ -52,6 +57,11 @@ class Number(NamedTuple):
     """What was typed after the number, if anything."""
     grouped: bool
     """Whether a mark that could be a decimal one was read as a thousands separator."""
+
+
+def plain_text(cell: Cell) -> str:
+    """For looking at a cell, not for reading it: it may be a mark of an error."""
+    return cell.strip().replace("\0", "") if isinstance(cell, str) else text_of(cell)
 
 
 def text_of(cell: Cell) -> str:

@@ -4,8 +4,8 @@ from typing import Any
 
 from domain.formats.switch_kinds import switch_kind_named
 from domain.formats.tables.cells import IS_CLOSED
-from domain.formats.tables.headings import squash
 from domain.formats.tables.table import Table
+from domain.formats.tables.words import squash
 
 _NO_KIND = {"", "none", "na", "unknown"}
 

@@ -5,24 +5,29 @@ import json
 import subprocess
 import sys
 import zipfile
+import zlib
+from contextlib import suppress
 
 from domain.errors import TooLargeError
 from domain.formats import limits
+from domain.formats.archives import ZIP
 from domain.formats.draft import refuse
 from domain.formats.tables import workbook_process
-from domain.formats.tables.layout import Sheet
+from domain.formats.tables.sheet import Sheet
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_UNREADABLE = "This is no workbook, or it is damaged; save it again as .xlsx or CSV. Unpack a zip file first."
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_ROW_END = b"</c></row>"
+_UNREADABLE = "This is no workbook, or it is damaged; save it again as .xlsx or CSV."
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _OLD_OFFICE))
+    return content.startswith((ZIP, _OLD_OFFICE))
 
 
 def read_workbook(file: str, content: bytes) -> list[Sheet]:
-    if content.startswith(_ZIP):
+    if content.startswith(ZIP):
         _check_unpacked_size(file, content)
+        _check_row_counts(file, content)
     sheets = [(name, rows) for name, rows in json.loads(_cells_as_json(file, content)) if rows]
     if len(sheets) > limits.MAX_SHEETS:
         raise TooLargeError(f"{file} has {len(sheets):,} sheets; the limit is {limits.MAX_SHEETS}.")
@@ -42,6 +47,24 @@ def _check_unpacked_size(file: str, content: bytes) -> None:
             f"{file} unpacks to {unpacked_bytes // limits.MEBIBYTE:,} MiB; "
             f"the limit is {limits.MAX_UNPACKED_BYTES // limits.MEBIBYTE} MiB."
         )
+
+
+def _check_row_counts(file: str, content: bytes) -> None:
+    """Counting the ends of its rows takes a tenth of the time of reading them."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for part in archive.infolist():
+        if (
+            part.file_size < limits.MAX_TABLE_ROWS * len(_ROW_END)
+            or part.compress_type != zipfile.ZIP_DEFLATED
+        ):
+            continue
+        count = 0
+        with suppress(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError), archive.open(part) as xml:
+            while piece := xml.read(limits.MEBIBYTE):
+                if (count := count + piece.count(_ROW_END)) > limits.MAX_TABLE_ROWS:
+                    raise TooLargeError(
+                        f"{file} has a sheet of more than the limit of {limits.MAX_TABLE_ROWS:,} rows."
+                    )
 
 
 def _cells_as_json(file: str, content: bytes) -> bytes:

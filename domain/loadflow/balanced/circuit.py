@@ -16,6 +16,7 @@ BUS = record(
     load=np.float64,  # the loads' real power alone, at 1 p.u.
     v_min=np.float64,
     v_max=np.float64,
+    held=np.int32,  # its place in `held` plus 1, or 0
     source=np.int32,  # -1 without a source in service
     first_end=np.int32,  # its branch ends are ends[first_end:stop_end]
     stop_end=np.int32,
@@ -83,6 +84,10 @@ class Steps(NamedTuple):
 NO_PERIOD = Steps(np.empty(0, TERM), np.empty((0, 0, LANES)), 0, 0)
 
 
+# A bus whose generators hold its voltage, with the range of their reactive power.
+HELD = record(v_pu=np.float64, least=np.float64, most=np.float64)
+
+
 class Circuit(NamedTuple):
     buses: Records
     branches: Records
@@ -95,3 +100,6 @@ class Circuit(NamedTuple):
     # For the buses and then the branches, in a search of a network with pickups; else empty.
     guards: Records
     period: Steps
+    held: Records
+    # The address of holding.solve_holding; 0 where no voltage is held.
+    holding_solver: int

@@ -9,7 +9,7 @@ from typing import Any
 from domain.compiled import inner_kernel, lean_kernel, scaled, squared, vector_kernel
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.flow import Flow
-from domain.loadflow.balanced.sweep import sweep_region
+from domain.loadflow.balanced.sweep import holds_a_voltage, sweep_region
 from domain.loadflow.balanced.tracing import Trace
 from domain.loadflow.balanced.tree_newton import TOLERANCE_PU
 from domain.loadflow.totals import UNSOLVED_VIOLATION
@@ -221,6 +221,8 @@ def _solve_one_by_one(circuit: Circuit, flow: Flow, trace: Trace, block: int) ->
 @lean_kernel
 def sweep_block(circuit: Circuit, flow: Flow, trace: Trace, looped_count: int, block: int) -> bool:
     """From the voltages in the lanes. False if some step has no solution."""
+    if holds_a_voltage(circuit, flow, trace):
+        return _solve_one_by_one(circuit, flow, trace, block)
     count, change, next_change, setbacks = circuit.period.lane_count, math.inf, math.inf, 0
     _set_demand(circuit, flow, trace, block)
     for sweeps in range(_MAX_SWEEPS):

@@ -290,11 +290,12 @@ def _measure_source(circuit: Circuit, flow: Flow, index: int) -> None:
 
 
 @lean_kernel
-def solve_steps(circuit: Circuit, flow: Flow, region: int, trace: Trace) -> None:
+def solve_steps(circuit: Circuit, flow: Flow, region: int, trace: Trace) -> bool:
     """For a region that has just been traced and solved at the circuit's own step; and last, for SOURCES."""
     if region != SOURCES:
         _solve_region(circuit, flow, region, trace)
-        return
+        return bool(flow.regions[region].is_solved)
     for index in range(len(circuit.sources)):
         if circuit.buses[circuit.sources[index].bus].source >= 0:
             _measure_source(circuit, flow, index)
+    return True

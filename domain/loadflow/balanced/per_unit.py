@@ -14,10 +14,12 @@ from domain.loadflow.balanced.circuit import (
     END,
     GUARD,
     HEAD,
+    HELD,
     NO_PERIOD,
     SOURCE,
     Circuit,
 )
+from domain.loadflow.balanced.holding import holding_address
 from domain.network.bounds import by_kind, excess_over
 from domain.network.document import Network
 from domain.network.elements import Line, Transformer
@@ -35,7 +37,18 @@ def make_circuit(grid: Grid) -> Circuit:
     circuit = _bounded(model, model.sources, grid)
     circuit.buses["source"][~grid.is_source] = -1
     _add_demand(circuit.buses, grid)
-    return circuit
+    units = grid.injections.generators
+    return _holding(circuit, units[units["v_pu"] != 0]) if units["v_pu"].any() else circuit
+
+
+def _holding(circuit: Circuit, units: Records) -> Circuit:
+    buses, places = np.unique(units["bus"], return_inverse=True)
+    held = np.zeros(len(buses), HELD)
+    held["v_pu"][places], circuit.buses["held"][buses] = units["v_pu"], np.arange(1, len(buses) + 1)
+    held["least"], held["most"] = (
+        np.bincount(places, units[one]) / BASE_KVA for one in ("min_kvar", "max_kvar")
+    )
+    return circuit._replace(held=held, holding_solver=holding_address(circuit))
 
 
 def with_bounds(circuit: Circuit, grid: Grid) -> Circuit:
@@ -69,8 +82,19 @@ def _compile_model(network: Network) -> Circuit:
     sources["voltage"] = [cmath.rect(one.v_pu, math.radians(one.angle_deg)) for one in network.sources]
     sources["max_power"] = [(one.max_kva or math.inf) / BASE_KVA for one in network.sources]
     ends, heads = wire(buses, branches, sources)
+    no_limits, no_guards = np.empty(0), np.empty(0, GUARD)
     return Circuit(
-        buses, branches, ends, sources, heads, np.empty(0), np.empty(0), np.empty(0, GUARD), NO_PERIOD
+        buses,
+        branches,
+        ends,
+        sources,
+        heads,
+        no_limits,
+        no_limits,
+        no_guards,
+        NO_PERIOD,
+        np.empty(0, HELD),
+        0,
     )
 
 
@@ -90,8 +114,7 @@ def _model_transformer(branch: np.void, unit: Transformer, kv: Floats) -> None:
     from_tapped_pu = from_pu * (unit.tap_ratio if unit.tap_side == "from" else 1)
     to_tapped_pu = to_pu * (unit.tap_ratio if unit.tap_side == "to" else 1)
     own_base = to_tapped_pu**2 * BASE_KVA / unit.rated_kva
-    reactance_percent = math.sqrt(unit.uk_percent**2 - unit.ur_percent**2)
-    series = complex(unit.ur_percent, reactance_percent) / 100 * own_base
+    series = unit.impedance_percent / 100 * own_base
     conductance = unit.no_load_kw / unit.rated_kva
     susceptance = math.sqrt(max(0.0, (unit.i0_percent / 100) ** 2 - conductance**2))
     magnetizing = complex(conductance, -susceptance) / own_base

@@ -128,6 +128,9 @@ class BalancedState(SolvedState):
         if self.circuit.period.solver:
             return False
         is_left = ~regions["is_solved"] & (regions["loop_count"] > min(len(flow.loop_matrix), SWEEP_LOOPS))
+        # The sparse solve holds no voltage; where one is held, the kernels take any number of loops.
+        held = flow.buses["region"][self.circuit.buses["held"] > 0]
+        is_left[held[(held != DEAD) & (held < len(self.circuit.heads))]] = False
         if len(unsolved := regions[is_left & (regions["owner"] == np.arange(len(regions)))]) == 0:
             return False
         unknown = (flow.buses["region"] != DEAD) & is_left[flow.buses["region"]]
@@ -167,6 +170,15 @@ class BalancedState(SolvedState):
 
     def source_kva(self, source: int) -> complex:
         return source_power(self.circuit, self.flow, source) * BASE_KVA
+
+    def held_kvar(self) -> Floats:
+        buses, flows, v_pu = self.circuit.buses, self.branch_flows(), np.abs(self.voltages_pu())
+        kvar = (
+            buses["power"] + (buses["current_power"] + buses["impedance_power"] * v_pu) * v_pu
+        ).imag * BASE_KVA
+        for end, at in (("from", self.grid.from_bus), ("to", self.grid.to_bus)):
+            np.add.at(kvar, at, np.nan_to_num(flows[f"{end}_kva"].imag))
+        return np.where(self.live_buses, kvar * ~self.grid.is_source, np.nan)
 
     def feeding_branch(self, bus: int) -> int:
         return int(self.flow.buses["up_branch"][bus])

@@ -7,7 +7,7 @@ distribution and transmission networks", 1988.
 import math
 from typing import Any
 
-from domain.compiled import Records, inner_kernel, scaled, squared, unsigned
+from domain.compiled import Records, call_at, inner_kernel, scaled, squared, unsigned
 from domain.loadflow.balanced.circuit import Circuit
 from domain.loadflow.balanced.compensation import close_loops, factor_loops
 from domain.loadflow.balanced.flow import Flow
@@ -32,7 +32,7 @@ def _drawn_current(node: Any, voltage: complex, is_constant_power: bool) -> comp
 
 
 @inner_kernel
-def _sweep_backward(nodes: Records, count: int) -> None:
+def sweep_backward(nodes: Records, count: int) -> None:
     """Each node's current becomes that of its whole subtree."""
     for place in range(count - 1, 0, -1):
         node = nodes[unsigned(place)]
@@ -53,7 +53,7 @@ def _sweep_forward(nodes: Records, count: int, is_constant_power: bool) -> float
 
 
 @inner_kernel
-def _start_flat(nodes: Records, count: int) -> bool:
+def start_at_no_load(nodes: Records, count: int) -> bool:
     """Returns whether every node draws constant power."""
     is_constant_power = True
     for place in range(count):
@@ -65,7 +65,7 @@ def _start_flat(nodes: Records, count: int) -> bool:
 
 
 @inner_kernel
-def _store(circuit: Circuit, flow: Flow, trace: Trace) -> None:
+def store_region(circuit: Circuit, flow: Flow, trace: Trace) -> None:
     for place in range(1, trace.node_count):
         node = flow.nodes[place]
         if node.branch < 0:
@@ -80,19 +80,29 @@ def _store(circuit: Circuit, flow: Flow, trace: Trace) -> None:
 
 
 @inner_kernel
+def holds_a_voltage(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
+    is_held = False
+    for place in range(trace.node_count if circuit.holding_solver else 0):
+        is_held |= flow.nodes[place].branch >= 0 and circuit.buses[flow.nodes[place].bus].held > 0
+    return is_held
+
+
+@inner_kernel
 def sweep_region(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
     """Solve from a flat start, so that a state's result never depends on the states before it.
 
     Where the sweep gives up, Newton tries. If that fails too, the flow holds the no-load voltages and the
     currents drawn at them, which still guide a search.
     """
+    if holds_a_voltage(circuit, flow, trace):
+        return bool(call_at(circuit.holding_solver, (circuit, flow, trace)))
     nodes, count = flow.nodes, trace.node_count
     fits = trace.link_count <= len(flow.loop_matrix)
     looped_count = factor_loops(circuit, flow, trace.link_count) if fits and trace.link_count > 0 else 0
-    is_constant_power = _start_flat(nodes, count)
+    is_constant_power = start_at_no_load(nodes, count)
     change, next_change, setbacks, sweeps = math.inf, math.inf, 0, 0
     while True:
-        _sweep_backward(nodes, count)
+        sweep_backward(nodes, count)
         if looped_count > 0:
             close_loops(flow, trace.link_count, looped_count)
         if not fits or next_change < TOLERANCE_PU**2:
@@ -103,10 +113,10 @@ def sweep_region(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
         setbacks += not change < previous_change
         sweeps += 1
         if setbacks == _MAX_SETBACKS or sweeps == _MAX_SWEEPS:
-            _start_flat(nodes, count)
+            start_at_no_load(nodes, count)
             if solve_tree_by_newton(circuit, flow, trace):
                 break
             fits = False
-            _start_flat(nodes, count)
-    _store(circuit, flow, trace)
+            start_at_no_load(nodes, count)
+    store_region(circuit, flow, trace)
     return fits

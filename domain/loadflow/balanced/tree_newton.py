@@ -20,7 +20,7 @@ COLLAPSED_PU = 0.01
 
 
 @inner_kernel
-def _eliminate(nodes: Records, terms: Records, count: int) -> None:
+def eliminate(nodes: Records, terms: Records, count: int) -> None:
     """With J = c + a U + b conj(U) and U = U_parent - z J:  (1 + a z) J + b conj(z J) is known."""
     for place in range(count):
         node, term = nodes[place], terms[place]
@@ -48,7 +48,7 @@ def _eliminate(nodes: Records, terms: Records, count: int) -> None:
 
 
 @lean_kernel
-def _substitute(flow: Flow, trace: Trace) -> None:
+def substitute(flow: Flow, trace: Trace) -> None:
     """The voltages and subtree currents of the linear tree, with the links' currents as they stand."""
     nodes, terms = flow.nodes, flow.newton_nodes
     for place in range(trace.node_count):
@@ -69,7 +69,7 @@ def _substitute(flow: Flow, trace: Trace) -> None:
 
 
 @inner_kernel
-def _reduce(rows: Floats, size: int) -> None:
+def reduce_rows(rows: Floats, size: int) -> None:
     """Gauss-Jordan with partial pivoting; the column after the matrix becomes the solution."""
     for pivot in range(size):
         largest = pivot
@@ -93,7 +93,7 @@ def _close_links(circuit: Circuit, flow: Flow, trace: Trace) -> None:
     for column in range(size, -1, -1):  # first with no current at all
         for place in range(trace.link_count):
             links[place].current = complex(1 - column % 2, column % 2) if column // 2 == place else 0j
-        _substitute(flow, trace)
+        substitute(flow, trace)
         for place in range(trace.link_count):
             link, row = links[place], 2 * place
             gap = link.from_gain * nodes[link.from_node].voltage - link.to_gain * nodes[link.to_node].voltage
@@ -101,7 +101,7 @@ def _close_links(circuit: Circuit, flow: Flow, trace: Trace) -> None:
                 gap = complex(rows[row, size], rows[row + 1, size]) - gap
                 gap += circuit.branches[link.branch].impedance * link.current
             rows[row, column], rows[row + 1, column] = gap.real, gap.imag
-    _reduce(rows, size)
+    reduce_rows(rows, size)
     for place in range(trace.link_count):
         links[place].current = complex(rows[2 * place, size], rows[2 * place + 1, size])
 
@@ -113,10 +113,10 @@ def solve_tree_by_newton(circuit: Circuit, flow: Flow, trace: Trace) -> bool:
         return False
     nodes, change, setbacks = flow.nodes, math.inf, 0
     for _ in range(MAX_ITERATIONS):
-        _eliminate(nodes, flow.newton_nodes, trace.node_count)
+        eliminate(nodes, flow.newton_nodes, trace.node_count)
         if trace.link_count > 0:
             _close_links(circuit, flow, trace)
-        _substitute(flow, trace)
+        substitute(flow, trace)
         previous_change, lowest, total = change, math.inf, 0.0
         change = 0.0
         for place in range(1, trace.node_count):

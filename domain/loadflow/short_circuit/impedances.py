@@ -3,6 +3,7 @@
 Loads, line charging, magnetising currents, taps and phase shifts are left out, as the standard has it.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,27 @@ class Cases(NamedTuple):
     minimum: Impedances
 
 
+def _corrected(network: Network, per_unit: Complexes, rated_kva: Floats) -> Complexes:
+    """Times K_T. Around a star point, it is that of each pair of windings."""
+
+    def factor(impedance: Complexes) -> Floats:
+        return 0.95 * MAX_VOLTAGE_FACTOR / (1 + 0.6 * np.abs(impedance.imag))
+
+    corrected = per_unit * factor(per_unit)
+    into, out_of = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
+    for index, unit in enumerate(network.transformers):
+        if unit.star_x_percent is not None:
+            into[unit.to_bus].append(index)
+            out_of[unit.from_bus].append(index)
+    for star, feeding in into.items():
+        if len(legs := feeding + out_of[star]) == 3 and len(feeding) == 1:
+            per_kva, kva = per_unit[legs] / rated_kva[legs], rated_kva[legs]
+            pairs = per_kva + np.roll(per_kva, -1)
+            pairs *= factor(pairs * np.minimum(kva, np.roll(kva, -1)))
+            corrected[legs] = (pairs.sum() / 2 - np.roll(pairs, -1)) * kva
+    return corrected
+
+
 @once_per_model
 def compile_impedances(network: Network) -> Cases:
     wiring, lines, units = compile_wiring(network), network.lines, network.transformers
@@ -40,11 +62,12 @@ def compile_impedances(network: Network) -> Cases:
     end_c = np.array([line.end_temperature_c for line in lines], float)
     rise = _RESISTANCE_RISE_PER_C * (np.where(np.isnan(end_c), _USUAL_END_TEMPERATURE_C, end_c) - 20)
 
-    figures = [(one.uk_percent, one.ur_percent, one.rated_kva, one.from_kv, one.to_kv) for one in units]
-    uk_percent, ur_percent, rated_kva, rated_from_kv, rated_to_kv = np.array(figures, float).reshape(-1, 5).T
-    reactance, to_pu = np.sqrt(uk_percent**2 - ur_percent**2) / 100, rated_to_kv / to_kv[count:]
-    nameplate = (ur_percent / 100 + 1j * reactance) * to_pu**2 * 1000 / rated_kva
-    correction = 0.95 * MAX_VOLTAGE_FACTOR / (1 + 0.6 * reactance)  # K_T
+    figures = [(one.rated_kva, one.from_kv, one.to_kv) for one in units]
+    rated_kva, rated_from_kv, rated_to_kv = np.array(figures, float).reshape(-1, 3).T
+    to_pu = rated_to_kv / to_kv[count:]
+    per_unit = np.array([one.impedance_percent / 100 for one in units], complex)
+    own_base = to_pu**2 * 1000 / rated_kva
+    nameplate, corrected = per_unit * own_base, _corrected(network, per_unit, rated_kva) * own_base
     ratios = np.append(np.ones(count), rated_from_kv / from_kv[count:] / to_pu)
 
     most, least = np.full(len(wiring.kv), MAX_VOLTAGE_FACTOR), np.where(wiring.kv < _LOW_VOLTAGE_KV, 0.9, 1.0)
@@ -55,9 +78,7 @@ def compile_impedances(network: Network) -> Cases:
             strongest[index] = with_rx_ratio(source.rx_ratio) / mva
             weakest[index] = with_rx_ratio(rx_ratio) / (source.min_short_circuit_mva or mva)
     return Cases(
-        Impedances(
-            np.append(cold, correction * nameplate), ratios, strongest * most[wiring.source_bus], most
-        ),
+        Impedances(np.append(cold, corrected), ratios, strongest * most[wiring.source_bus], most),
         Impedances(
             np.append(cold + rise * cold.real, nameplate), ratios, weakest * least[wiring.source_bus], least
         ),

@@ -60,5 +60,9 @@ def run_short_circuit(
     rows = zip(grid.bus_index, or_null(most_ka), or_null(least_ka), strict=True)
     buses = [{"id": bus, "max_ka": most, "min_ka": least} for bus, most, least in rows]
     return ShortCircuitResult.model_validate(
-        {"buses": buses, "within_ratings": not beyond if is_rated else None, "warnings": warnings}
+        {
+            "buses": buses,
+            "within_ratings": not beyond if is_rated else None,
+            "warnings": warnings + network.caveats,
+        }
     )

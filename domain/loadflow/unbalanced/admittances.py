@@ -144,7 +144,7 @@ def of_plain_transformer(unit: Transformer, from_kv: float, to_kv: float) -> Com
     """The balanced T section in both rotations. An odd 30 degrees is a delta, above a grounded wye."""
     turns = np.array([unit.from_kv / from_kv, unit.to_kv / to_kv])
     turns[int(unit.tap_side == "to")] *= unit.tap_ratio
-    arm = 200 / complex(unit.ur_percent, math.sqrt(unit.uk_percent**2 - unit.ur_percent**2))
+    arm = 200 / unit.impedance_percent
     section: Complexes = (arm * np.eye(2) - arm**2 / (2 * arm + _magnetising(unit))) / np.outer(turns, turns)
     shift = cmath.rect(1, math.radians(unit.shift_deg))
     positive = section * [[1, shift], [shift.conjugate(), 1]]

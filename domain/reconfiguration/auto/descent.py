@@ -68,10 +68,9 @@ def _improve_loop(
     tie_status = evaluator.flow.statuses[tie]
     if standing.violation > 0:
         score(evaluator)
-    # The tree has one step's currents, which say little of a period's loss.
-    is_estimated = (
-        goal.objective == LOSS and standing.excess_operations == 0 and not evaluator.circuit.period.solver
-    )
+    # Frozen currents say little of a period's loss, or of generators that answer a change of voltage.
+    is_frozen = not (evaluator.circuit.period.solver or evaluator.circuit.holding_solver)
+    is_estimated = goal.objective == LOSS and standing.excess_operations == 0 and is_frozen
     is_estimated = is_estimated and _violation_near(evaluator, tie, standing) == 0
     best, best_index, best_status = standing, -1, CLOSED
     for first, stop in ((0, loop.from_cut_count), (loop.from_cut_count, loop.cut_count)):

@@ -56,6 +56,7 @@ def take_part(problem: CircuitProblem, flow: Flow, order: Indexes, is_inside: Fl
         ("power", 0),
         ("current_power", 0),
         ("impedance_power", 0),
+        ("held", 0),
         ("first_term", 0),
         ("stop_term", 0),
         ("v_min", 0),
@@ -81,6 +82,8 @@ def take_part(problem: CircuitProblem, flow: Flow, order: Indexes, is_inside: Fl
         whole.tolerated_excess[limits],
         whole.guards[np.append(buses, branches + len(number))] if len(whole.guards) else whole.guards,
         whole.period,
+        whole.held,
+        whole.holding_solver,
     )
     start = flow.statuses[branches]
     live = flow.buses["region"][buses] != DEAD

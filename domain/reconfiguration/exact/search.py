@@ -53,12 +53,11 @@ def search_exact(problem: Problem, control: Control) -> Answer:
 
 def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     """Go on from any allowed state."""
-    if problem.circuit.period.solver:
+    if unbounded := _what_has_no_bound(problem):
         if has_few_states(problem, _LONG_ENUMERATION_WORK, control):
             return _enumerate(problem, start, control)
-        return replace(
-            start, proof_note="No proof: a period has no bound, and the states are too many to solve."
-        )
+        note = f"No proof: {unbounded} has no bound, and the states are too many to solve."
+        return replace(start, proof_note=note)
     if len(problem.circuit.guards):
         return _prove_with_guards(problem, start, control)
     objective = problem.request.objective
@@ -76,6 +75,15 @@ def prove(problem: Problem, start: Answer, control: Control) -> Answer:
     if answer.proven_infeasible and has_few_states(problem, _BRIEF_ENUMERATION_WORK, control):
         return _enumerate(problem, answer, control)
     return answer
+
+
+def _what_has_no_bound(problem: Problem) -> str | None:
+    found = {
+        "a period": problem.circuit.period.solver,
+        "a generator that holds a voltage": problem.circuit.holding_solver,
+        "a star point's negative resistance": (problem.circuit.branches["impedance"].real < 0).any(),
+    }
+    return next((what for what, is_there in found.items() if is_there), None)
 
 
 def _prove_with_guards(problem: Problem, start: Answer, control: Control) -> Answer:

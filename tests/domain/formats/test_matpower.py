@@ -2,7 +2,9 @@ import math
 import re
 
 import numpy as np
+import pandapower
 import pytest
+from pandapower.converter.pypower import from_ppc
 from pandapower.pypower.idx_brch import branch_cols
 from pandapower.pypower.makeYbus import makeYbus
 from scipy.sparse.linalg import splu
@@ -111,10 +113,15 @@ def test_taps_shifts_charging_shunts_and_generators_agree(close_ties):
     assert_agrees(CASE, close_ties)
 
 
-def test_a_voltage_controlled_generator_is_refused_by_name():
-    (defect,) = defects_of((MATPOWER_DATA / "case4_dist.m").read_bytes())
-    assert "voltage-controlled generators are not modelled" in defect.message
-    assert "bus 400" in defect.message
+def test_a_generator_holds_its_voltage_as_in_pandapower():
+    text = (MATPOWER_DATA / "case4_dist.m").read_text()
+    script = Script("f")
+    script.read(text)
+    case = {name: script.variables[f"mpc.{name}"] for name in ("bus", "gen", "branch")}
+    net = from_ppc(case | {"baseMVA": script.variables["mpc.baseMVA"].item(), "version": "2"})
+    pandapower.runpp(net, enforce_q_lims=True, numba=False)
+    voltages = [bus.v_pu for bus in run_load_flow(upload(text).network).buses]
+    assert voltages == pytest.approx(list(net.res_bus.vm_pu), abs=1e-6)
 
 
 def test_ids_ties_ratings_and_limits():
@@ -173,7 +180,6 @@ def test_arithmetic_follows_matlab(text, value):
 @pytest.mark.parametrize(
     "statement",
     [
-        "system('touch x');",
         "x = eval('1');",
         "mpc = scale_load(2, mpc);",
         "if 1, mpc.baseMVA = 1; end",
@@ -183,14 +189,39 @@ def test_arithmetic_follows_matlab(text, value):
         "mpc.bus(9, 3) = 1;",
         "mpc.branch(2, :) = [];",
         "mpc.baseMVA += 1;",
-        "x = 1 + 2i;",
+        "x = 1 + 2i; mpc.baseMVA = x;",
+        "x = 2; if x, x = 3; end, mpc.baseMVA = x;",
+        "[mpc.bus, x] = deal(1, 2);",
+        "load other.mat",
+        "scale_the_loads",
         "x = [1 2",
-        "return; mpc.baseMVA = 1;",
-        "x = " + "(" * 500 + "1" + ")" * 500,
+        "mpc.baseMVA = " + "(" * 500 + "1" + ")" * 500,
     ],
 )
-def test_any_other_statement_is_refused_by_line(statement):
+def test_a_statement_that_could_change_what_is_read_is_refused_by_line(statement):
     assert [place_of(defect) for defect in defects_of(CASE + statement)] == [("f1", 20, None)]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "system('touch x');",
+        "fprintf('mpc.bus = %d', size(mpc.bus, 1))",
+        "x = 1 + 2i;",
+        "[rows, ~] = size(mpc.bus);",
+        "mpc.gencost = [2 0 3; 1 1];",
+        "mpc.hours(mpc.bus(1, 1)).load = rand(24, 1);",
+        "for k = 1:3, if k == 2, mpc.cost(k) = k; end, end",
+        "return; mpc.baseMVA = 1;",
+        "function y = twice(x)\nmpc.baseMVA = 1;",
+    ],
+)
+def test_any_other_is_skipped_with_a_warning(statement, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    imported = upload(CASE + statement)
+    assert imported.network == upload(CASE).network
+    assert warns(imported, "are skipped: line 20")
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(

@@ -4,15 +4,18 @@ import copy
 import json
 import random
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandapower.shortcircuit
 import pandas as pd
 import pytest
 import simbench
 from pandapower.topology import create_nxgraph
 
+from domain import UploadedFile, import_network, run_short_circuit
 from domain.errors import InvalidInputError
 from domain.loadflow.study import run_load_flow
 from domain.reconfiguration.models import ReconfigurationRequest
@@ -28,19 +31,23 @@ CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
 def assert_agrees(net, network=None):
     """Voltages to 1e-6 p.u. as phasors, loss to 0.001%, and every loading."""
     result = run_load_flow(network or from_pandapower(net))
-    pp.runpp(net, tolerance_mva=1e-9, max_iteration=50, numba=False)
+    pp.runpp(net, tolerance_mva=1e-9, max_iteration=50, numba=False, enforce_q_lims=True)
+    buses = [bus for bus in result.buses if not bus.id.endswith(":star")]
     expected = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).loc[net.bus.index]
-    assert [bus.id for bus in result.buses] == list(map(str, net.bus.index))
-    assert [bus.energized for bus in result.buses] == list(expected.notna())
-    solved = [bus.v_pu * np.exp(1j * np.radians(bus.angle_deg)) for bus in result.buses if bus.energized]
+    assert [bus.id for bus in buses] == list(map(str, net.bus.index))
+    assert [bus.energized for bus in buses] == list(expected.notna())
+    solved = [bus.v_pu * np.exp(1j * np.radians(bus.angle_deg)) for bus in buses if bus.energized]
     assert np.abs(solved - expected.dropna()).max() < 1e-6
-    loss_mw = sum(table.pl_mw.sum() for table in (net.res_line, net.res_trafo, net.res_impedance))
+    loss_mw = sum(
+        table.pl_mw.sum() for table in (net.res_line, net.res_trafo, net.res_trafo3w, net.res_impedance)
+    )
     if not net.switch.z_ohm.any():
         assert result.summary.loss_kw == pytest.approx(1e3 * loss_mw, rel=1e-5)
     loading = {branch.id: branch.loading_percent or 0 for branch in result.branches}
     for prefix, table in (("", net.res_line), ("trafo:", net.res_trafo)):
         ours = [loading[f"{prefix}{index}"] for index in table.index]
         assert ours == pytest.approx(list(table.loading_percent.fillna(0)), abs=1e-3)
+    return result
 
 
 REAL_NETWORKS = {
@@ -261,7 +268,12 @@ def test_the_files_limits_are_kept():
     network = from_pandapower(net)
     assert network.limits.model_dump() == {"v_min_pu": 0.95, "v_max_pu": 1.05, "max_loading_percent": 80}
     assert [bus.v_min_pu for bus in network.buses] == [None, None, None, 0.97]
-    assert warns(upload(pp.to_json(net)), "max_loading_percent of line 2 is not applied")
+    assert [line.max_loading_percent for line in network.lines] == [None, None, 40]
+    net.line.loc[1, "max_loading_percent"] = 2
+    (broken,) = [
+        one for one in run_load_flow(from_pandapower(net)).summary.violations if one.kind == "overload"
+    ]
+    assert (broken.id, broken.limit) == ("1", 2)
 
 
 def three_winding(net, **options):
@@ -271,8 +283,6 @@ def three_winding(net, **options):
 @pytest.mark.parametrize(
     ("change", "place", "words"),
     [
-        (three_winding, ("f1 [trafo3w]", 1, None), "Three-winding"),
-        (lambda net: pp.create_gen(net, 3, 1), ("f1 [gen]", 1, None), "Voltage-controlled"),
         (lambda net: pp.create_dcline(net, 2, 3, 1, 1, 0, 1, 1), ("f1 [dcline]", 1, None), "DC lines"),
         (lambda net: pp.create_svc(net, 3, 1, -10, 1, 90), ("f1 [svc]", 1, None), "'svc'"),
         (setting("line", 1, length_km=np.nan), ("f1 [line]", 2, "length_km"), "missing"),
@@ -293,7 +303,7 @@ def test_what_cannot_be_modelled_is_refused_by_name(change, place, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda net: three_winding(net, in_service=False), "left out: trafo3w 0"),
+        (lambda net: three_winding(net, in_service=False), "locked switch: trafo3w 0"),
         (setting("load", in_service=False), "left out: load 0"),
         (setting("trafo", tap_changer_type=None), "tap position of trafo 0 has no effect"),
         (setting("switch", in_ka=0.1), "in_ka"),
@@ -307,13 +317,68 @@ def test_nothing_is_dropped_silently(change, words):
     assert warns(upload(pp.to_json(net)), words)
 
 
-def test_a_voltage_controlled_generator_is_fixed_at_its_saved_result():
-    net = substation()
-    pp.create_gen(net, 3, 1, vm_pu=0.97)
-    pp.runpp(net, numba=False)
-    imported = upload(pp.to_json(net))
-    assert warns(imported, "Voltage control is not modelled")
-    assert_agrees(net, imported.network)
+THREE_WINDINGS = {
+    "as it is": {},
+    "tapped": {"tap_pos": 4},
+    "tapped at its star point": {
+        "tap_side": "mv",
+        "tap_pos": -3,
+        "tap_at_star_point": True,
+        "tap_step_degree": 0.0,
+    },
+    "with a negative leg": {
+        "vk_hv_percent": 4.0,
+        "vk_mv_percent": 3.0,
+        "vk_lv_percent": 16.0,
+        "vkr_lv_percent": 1.5,
+    },
+    "shifted": {"shift_lv_degree": 150.0, "loss_side": "lv"},
+}
+
+
+@pytest.mark.parametrize("values", THREE_WINDINGS.values(), ids=THREE_WINDINGS)
+def test_a_three_winding_transformer_agrees_in_load_flow_and_in_a_fault(values):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, [110, 20, 10])
+    pp.create_ext_grid(net, 0, s_sc_max_mva=900, rx_max=0.1)
+    pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
+    pp.create_loads(net, [1, 2], [18, 9], [6, 4])
+    pp.create_switch(net, 2, 0, "t3")
+    for name, value in values.items():
+        net.trafo3w[name] = value
+    flow = assert_agrees(net)
+    loadings = [one.loading_percent for one in flow.branches]
+    assert max(loadings) == pytest.approx(net.res_trafo3w.loading_percent[0], rel=0.06)
+    pandapower.shortcircuit.calc_sc(net)
+    currents_ka = [bus.max_ka for bus in run_short_circuit(from_pandapower(net)).buses[:3]]
+    assert currents_ka == pytest.approx(list(net.res_bus_sc.ikss_ka), rel=2e-3)
+    net.switch["closed"] = False
+    assert_agrees(net)
+
+
+def as_workbook(net, folder):
+    pp.to_excel(net, path := str(folder / "net.xlsx"))
+    return Path(path).read_bytes()
+
+
+def as_csv_files(net):
+    tables = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)}
+    return [
+        UploadedFile(f"my_net_{name}.csv", table.to_csv(sep=";", decimal=",").encode())
+        for name, table in tables.items()
+    ]
+
+
+@pytest.mark.parametrize("build", [pn.example_simple, pn.example_multivoltage, pn.mv_oberrhein])
+def test_a_network_agrees_from_json_from_a_workbook_and_from_csv(build, tmp_path):
+    net = build()
+    net.xward = net.xward.iloc[:0]
+    networks = [from_pandapower(net), upload(as_workbook(net, tmp_path)).network]
+    assert [(bus.name, bus.x) for bus in networks[1].buses] == [
+        (bus.name, bus.x) for bus in networks[0].buses
+    ]
+    for network in (*networks, import_network(as_csv_files(net)).network):
+        assert_agrees(net, network)
 
 
 def test_a_module_that_the_file_names_is_not_imported(tmp_path, monkeypatch):
@@ -328,6 +393,8 @@ def test_any_value_in_any_cell_is_read_or_refused():
     net = substation()
     for name in ("shunt", "motor", "impedance", "closed coupler", "tap table"):
         CHANGES[name](net)
+    three_winding(net, tap_at_star_point=True)
+    pp.create_gen(net, 3, 1, min_q_mvar=-1, max_q_mvar=1)
     document, rng = json.loads(pp.to_json(net)), random.Random(0)
     tables = {
         name: table

@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from domain.errors import TooLargeError
 from domain.formats import limits
@@ -62,9 +63,60 @@ def test_the_unpacked_size_is_limited(monkeypatch):
         upload(workbook())
 
 
+def as_xls(rows):
+    book = xlwt.Workbook()
+    for name, own in {"Lines": BRANCHES, "Nodes": rows}.items():
+        sheet = book.add_sheet(name)
+        for row, cells in enumerate(own):
+            for column, cell in enumerate(cells):
+                sheet.row(row).set_cell_error(column, cell) if cell == "#REF!" else sheet.write(
+                    row, column, cell
+                )
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def as_ods(rows):
+    def cell(value):
+        if value == "#REF!":
+            error = 'table:formula="of:=#REF!" office:value-type="string" office:string-value="" x:value-type="error"'
+            return f"<table:table-cell {error}><text:p>#REF!</text:p></table:table-cell>"
+        if isinstance(value, float):
+            return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+
+    blank = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    tables = (
+        f'<table:table table:name="{name}">{blank}'
+        + "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in own)
+        + "</table:table>"
+        for name, own in {"Lines": BRANCHES, "Nodes": rows}.items()
+    )
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "text", "x"))
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as files:
+        files.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        files.writestr("META-INF/manifest.xml", "<manifest/>")
+        files.writestr("content.xml", f"<office:spreadsheet {spaces}>{''.join(tables)}</office:spreadsheet>")
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(("save", "row"), [(as_xls, 3), (as_ods, 5)])
+def test_an_error_cell_is_an_error_in_the_other_formats_too(save, row):
+    assert upload(save(BUSES)).network.loads[0].p_kw == 1234
+    (defect,) = defects_of(save([*BUSES[:2], [2, 11, "#REF!", 0, False]]))
+    assert (place_of(defect), "spreadsheet error" in defect.message) == (("f1 [Nodes]", row, "P [MW]"), True)
+
+
+def test_too_many_rows_are_refused_before_the_sheet_is_read(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 2)
+    monkeypatch.setattr("subprocess.run", None)
+    with pytest.raises(TooLargeError, match="limit of 2 rows"):
+        upload(workbook())
+
+
 def test_a_damaged_workbook_and_a_plain_zip_are_refused():
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as files:
-        files.writestr("buses.csv", "bus,kv")
+        files.writestr("drawing.dwg", "bus,kv")
     for content in (workbook()[:-200], archive.getvalue(), b"\xd0\xcf\x11\xe0" + bytes(600)):
         assert "no workbook, or it is damaged" in defects_of(content)[0].message

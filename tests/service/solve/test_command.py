@@ -221,3 +221,26 @@ def test_an_opendss_model_is_read_from_its_master_its_folder_or_its_zip(tmp_path
         study = study_of(*given, "--kind", "load_flow")
         assert study["result"]["summary"]["loss_kw"] == pytest.approx(Judge.of(script).loss_kw, rel=1e-5)
     assert "is not in the upload" in study_of(folder / "linked.dss", exit_code=2)["error"]
+
+
+def test_a_folder_of_tables_is_previewed_with_its_fields_and_exported(tmp_path):
+    (folder := tmp_path / "feeder").mkdir()
+    (folder / "a.csv").write_text("u,w,r_pu,x_pu\n2,1,0.0991736,0.0661157\n3,2,0.165289,0.0991736")
+    (folder / "b.csv").write_text("bus,p_kw,q_kvar\n2,900,400\n3,700,300")
+    assert "from_bus" in study_of(folder, "--dry-run", exit_code=2)["errors"][0]["message"]
+    (tmp_path / "columns.json").write_text('{"a.csv": {"u": "from_bus", "w": "to_bus"}}')
+    given = [
+        folder,
+        "--kv",
+        11,
+        "--base-mva",
+        10,
+        "--source",
+        1,
+        "--columns",
+        f"@{tmp_path / 'columns.json'}",
+    ]
+    printed = solve(*given, "--dry-run").stdout
+    assert ("a.csv: branches, 2 rows" in printed, "42.32" in printed) == (True, True)
+    assert solve(*given, "--export", tmp_path / "feeder.xlsx").exit_code == 0
+    assert study_of(tmp_path / "feeder.xlsx")["result"]["after"]["loss_kw"] == pytest.approx(42.318, abs=1e-3)

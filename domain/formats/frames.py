@@ -1,8 +1,9 @@
-"""The data frames inside a pandapower file, as rows of checked values."""
+"""Data frames whose columns have fixed names, from JSON or from sheets, as rows of checked values."""
 
 import contextlib
 import math
 from collections.abc import Iterator, Mapping
+from itertools import count
 from typing import Any
 
 from domain.errors import Defect, InvalidInputError, TooLargeError
@@ -13,16 +14,28 @@ from domain.formats.plain_json import parse_json_text
 _LARGEST_VALUE = 1e15
 
 
-def is_pandapower(data: Mapping[str, Any]) -> bool:
-    return data.get("_class") == "pandapowerNet" or _is_frame(data.get("bus"))
-
-
-def _is_frame(value: object) -> bool:
+def is_frame(value: object) -> bool:
     return isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame")
+
+
+def unwrap(member: object, file: str) -> Any:
+    """pandapower keeps JSON as text inside its JSON."""
+    try:
+        return parse_json_text(member) if isinstance(member, str) else member
+    except InvalidInputError as failure:
+        refuse(failure.defects[0].message, file)
 
 
 def _as_id(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+class SheetFrame(dict[str, Any]):
+    """A sheet, in the form that a frame has in JSON."""
+
+    def __init__(self, file: str, lines: list[int], **frame: list[Any]) -> None:
+        super().__init__(_class="DataFrame", _object=frame)
+        self.file, self.lines = file, lines
 
 
 class Row:
@@ -48,6 +61,12 @@ class Row:
 
     def warn(self, message: str) -> None:
         self.draft.warn(message, f"{self.table} {self.index}")
+
+    def caution(self, message: str) -> None:
+        self.draft.caution(message, f"{self.table} {self.index}")
+
+    def having(self, **values: Any) -> "Row":
+        return Row(self.draft, self._place, self._position, self.table, self.index, values)
 
     def reject(self, message: str, column: str | None = None) -> None:
         element_id = self.index[:200].encode(errors="replace").decode()
@@ -105,23 +124,11 @@ class Row:
 
 
 class Frames:
-    """A pandapower network's tables, each parsed when it is asked for."""
+    """A network's tables by name, each parsed when it is asked for."""
 
-    def __init__(self, draft: Draft, data: Mapping[str, Any]) -> None:
-        self.draft = draft
-        members = self._unwrap(data.get("_object", data), draft.file)
-        if not (isinstance(members, dict) and _is_frame(members.get("bus"))):
-            refuse("The pandapower network has no bus table; save it again with to_json.", draft.file)
-        self.members: dict[str, Any] = members
-        self.table_names = [name for name, member in members.items() if _is_frame(member)]
-
-    @staticmethod
-    def _unwrap(member: object, file: str) -> Any:
-        """pandapower keeps JSON as text inside its JSON."""
-        try:
-            return parse_json_text(member) if isinstance(member, str) else member
-        except InvalidInputError as failure:
-            refuse(failure.defects[0].message, file)
+    def __init__(self, draft: Draft, members: dict[str, Any]) -> None:
+        self.draft, self.members = draft, members
+        self.table_names = [name for name, member in members.items() if is_frame(member)]
 
     def frequency_hz(self) -> float:
         f_hz = self.members.get("f_hz", 50)
@@ -132,10 +139,13 @@ class Frames:
         refuse("The network's frequency is not a positive number; correct it.", self.draft.file, None, "f_hz")
 
     def rows(self, table: str, column_of_field: Mapping[str, str] | None = None) -> Iterator[Row]:
-        if self.members.get(table) is None:
+        if (member := self.members.get(table)) is None:
             return
-        place = Place(f"{self.draft.file} [{table:.40}]", column_of_field or {})
-        for position, (index, values) in enumerate(self._records(self.members[table], place.file), 1):
+        # A frame that was a sheet knows its file, and the number of each row.
+        origin = member if isinstance(member, SheetFrame) else None
+        place = Place(origin.file if origin else f"{self.draft.file} [{table:.40}]", column_of_field or {})
+        records = self._records(member, place.file)
+        for position, (index, values) in zip(origin.lines if origin else count(1), records, strict=False):
             yield Row(self.draft, place, position, table, _as_id(index), values)
 
     def columns(self, member: object, file: str) -> dict[str, list[Any]]:
@@ -144,7 +154,7 @@ class Frames:
         return {name: [row.get(name) for row in rows] for name in (rows[0] if rows else ())}
 
     def _records(self, member: object, file: str) -> Iterator[tuple[object, dict[str, Any]]]:
-        frame = self._unwrap(member.get("_object"), file) if isinstance(member, dict) else None
+        frame = unwrap(member.get("_object"), file) if isinstance(member, dict) else None
         match frame:
             case {"columns": list(columns), "index": list(index), "data": list(data)} if len(index) == len(
                 data
