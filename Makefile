@@ -11,6 +11,7 @@ run: .venv/.installed
 	$(BIN)/tiepoint serve --example $(ARGS)
 
 install: .venv/.installed
+	@$(BIN)/python -m compileall -q domain service migrations
 	@$(BIN)/tiepoint compile
 
 # One process more than cores, as the tests of real servers spend much of their time waiting.

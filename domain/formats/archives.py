@@ -64,6 +64,7 @@ def unpacked(files: Sequence[UploadedFile]) -> list[UploadedFile]:
         found += next(filter(None, chosen), [Packed(name, len(content), partial(bytes, content))])
     if len(found) > MAX_FILES or sum(one.size for one in found) > MAX_UPLOAD_BYTES:
         raise TooLargeError(
-            f"The import is beyond the limit of {MAX_FILES} files and {MAX_UPLOAD_BYTES // MEBIBYTE} MiB, unpacked."
+            f"The import is beyond the limit of {MAX_FILES} files and "
+            f"{MAX_UPLOAD_BYTES // MEBIBYTE} MiB, unpacked."
         )
     return [UploadedFile(one.name, one.read()) for one in found]

@@ -108,7 +108,10 @@ class _Folder:
                 b_us = math.tau * kind.number("f_nom", 50) * kind.number("c_per_length", 0) * km * count / 1e3
                 max_a = max_a or 1e3 * kind.number("i_nom", 0) * count
             elif name and not x_ohm:
-                advice = "add n.line_types.to_csv('line_types.csv') to the folder, or export after n.calculate_dependent_values()"
+                advice = (
+                    "add n.line_types.to_csv('line_types.csv') to the folder, "
+                    "or export after n.calculate_dependent_values()"
+                )
                 row.reject(f"The files have no figures for the type {name!r:.60}; {advice}.", "type")
             self._add_branch(
                 row,

@@ -27,5 +27,8 @@ def hint_for(network: Network, units: Units) -> str | None:
             f"{read}, and the voltage collapses. It may be that the loads are in a smaller unit{impedance}."
         )
     if (kw / kv**2).sum() < _LEAST_KW_PER_KV_SQUARED:
-        return f"{read}, which is very little. They may be in a larger unit, or the voltage in volts."
+        return (
+            f"{read}, which is very little. They may be in a larger unit or per unit, "
+            "or the voltage in volts."
+        )
     return None

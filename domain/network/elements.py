@@ -317,7 +317,7 @@ class Generator(Shunt):
     q_kvar: Number = 0
     """Reactive power produced, kvar."""
     v_pu: Annotated[float, Field(strict=True, ge=0.5, le=1.5)] | None = None
-    """The voltage that it holds at its bus, per unit. Its reactive power follows, and `q_kvar` is not used."""
+    """The voltage that it holds at its bus, per unit. Its reactive power follows; `q_kvar` is not used."""
     min_q_kvar: Number | None = None
     """With `v_pu`: the least reactive power that it can produce, kvar; no limit when absent."""
     max_q_kvar: Number | None = None

@@ -5,17 +5,22 @@ from typing import Generic, TypeVar
 from urllib.parse import quote
 
 from fastapi import Response
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
 from domain.fields import Model
 
 ItemT = TypeVar("ItemT")
 
 
+# For a model that is made at run time: pydantic's search for its source would slow every start.
+WITHOUT_SOURCE = ConfigDict(use_attribute_docstrings=False)
+
+
 class Page(Model, Generic[ItemT]):
+    model_config = WITHOUT_SOURCE
+
     items: list[ItemT]
-    next: str | None
-    """The cursor of the next page; null on the last."""
+    next: str | None = Field(description="The cursor of the next page; null on the last.")
 
 
 def json_answer(

@@ -38,7 +38,7 @@ _EXAMPLE = {
 
 class ImportForm(ImportOptions):
     files: Files
-    """Tables as CSV, workbooks or a zip; a MATPOWER case; a pandapower file; a document; or an OpenDSS model."""
+    """Tables (CSV, workbooks, a zip), a MATPOWER case, a pandapower file, a document or an OpenDSS model."""
     id: Id | None = None
     """The network's id; made up when absent."""
     name: Name | None = None

@@ -18,7 +18,7 @@ from domain.studies import STUDY_KINDS
 from domain.studies.kind import StudyKind
 from domain.studies.outcome import Outcome
 from service.api import threads
-from service.api.answers import Page, json_answer, location
+from service.api.answers import WITHOUT_SOURCE, Page, json_answer, location
 from service.api.inputs import (
     DEFAULT_LIMIT,
     After,
@@ -54,7 +54,11 @@ def _with_result(name: str, *result_models: type[Model]) -> type[StudyOverview]:
     result: Any = reduce(operator.or_, (*result_models, type(None)))
     description = "Null unless the study has succeeded."
     return create_model(
-        name, __base__=StudyOverview, __doc__="A study.", result=(result, Field(description=description))
+        name,
+        __base__=StudyOverview,
+        __config__=WITHOUT_SOURCE,
+        __doc__="A study.",
+        result=(result, Field(description=description)),
     )
 
 

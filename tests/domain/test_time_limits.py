@@ -11,6 +11,7 @@ from tests.domain.restoration.checks import check_plan
 from tests.domain.restoration.oracle import Case
 from tests.support import packaged, reference
 from tests.support.inputs import changed
+from tests.support.small_networks import own_warnings
 
 
 def stopping_after(monkeypatch, count, stop=lambda control: control.stop_flag.fill(1)):
@@ -82,7 +83,7 @@ def test_a_restoration_that_runs_out_of_time_keeps_its_isolation_and_says_what_i
         assert reference.live_and_loops(network, result.open_switches)[1] == 0
         assert {load.reason for load in result.unserved_loads} <= {"search_ended"}
         words = ("only isolate the fault", "stops early", "no time for the steps back")
-        seen.add(next(one for one in words if one in result.warnings[0]))
+        seen.add(next(one for one in words if one in own_warnings(result.warnings)[0]))
     assert len(seen) == 3
 
 

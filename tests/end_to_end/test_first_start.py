@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from domain.kernel_cache import _folders
 from domain.warmup import warm_up
 from tests.support.served import LEAST_LOSS_OPEN, answered, ended, reread, solved, started
 from tests.support.server import REPOSITORY, Server, throwaway_database, wait_until
@@ -23,7 +24,19 @@ print(live_buses(grid, grid.statuses()).sum(), bool(join_pairs.stats.cache_hits)
 """
 
 
+def _keep_early_kernels_in(folder):
+    """Compiling them all again would take minutes; `make install` has done that."""
+    warm_up()
+    late = ("domain.restoration.exact.*", "domain.placement.*", "domain.reconfiguration.exact.*")
+    built = _folders()[0]
+    for path in built.glob("domain.*.nb[ic]"):
+        if not any(map(path.match, late)):
+            (own := folder / _folders()[1].name).mkdir(exist_ok=True)
+            shutil.copy(path, own)
+
+
 def test_the_server_plans_while_the_rest_compiles(tmp_path):
+    _keep_early_kernels_in(tmp_path)
     empty = {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
     with throwaway_database("sqlite") as url, Server(url, "--example", variables=empty) as server:
         client = server.client

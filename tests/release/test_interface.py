@@ -10,6 +10,7 @@ from tests.release.record import RELEASES, read
 from tests.release.surface import broken_promises, differences, surface
 from tests.support import reference
 from tests.support.server import Server, throwaway_database
+from tests.support.small_networks import own_warnings
 
 FOLDERS = sorted(path.parent for path in RELEASES.glob("*/surface.json.gz"))
 _OF_FAULTS = ("restoration", "contingency")
@@ -82,7 +83,7 @@ def _comparable(release, case):
     )
     for holder in (new, *new.get("steps", ()), *new.get("return_steps", ())):
         holder["warnings"] = [
-            one for one in holder.get("warnings", ()) if not one.startswith(_ADDED_WARNINGS)
+            one for one in own_warnings(holder.get("warnings", ())) if not one.startswith(_ADDED_WARNINGS)
         ]
     if kind == "reconfiguration" and old.get("open_switches") != new.get("open_switches"):
         # Where nothing was proved, a search may since have come upon a state that is as good, or better.

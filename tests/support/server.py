@@ -68,14 +68,7 @@ def environment(database_url, **settings):
 
 def run_command(database_url, *arguments, **settings):
     """Run `tiepoint ARGUMENTS` to its end."""
-    return subprocess.run(
-        [*TIEPOINT, *arguments],
-        env=environment(database_url, **settings),
-        cwd=REPOSITORY,
-        capture_output=True,
-        text=True,
-        timeout=START_TIMEOUT_S,
-    )
+    return Process(database_url, *arguments, **settings).finish()
 
 
 def create_key(database_url, role, *arguments):
@@ -88,13 +81,16 @@ class Process:
     """A `tiepoint` process. It starts at once; entering it waits until it is ready, and leaving kills it."""
 
     ready_line = ""
+    # The tests put a quicker way here; the benchmarks, which measure starts and memory, do not.
+    quick_start = subprocess.Popen
 
     def __init__(self, database_url, *arguments, command=TIEPOINT, cwd=REPOSITORY, variables=(), **settings):
         self.database_url = database_url
         self._folder = tempfile.TemporaryDirectory(prefix="tiepoint-log-")
         self._output, self._log = Path(self._folder.name, "output"), Path(self._folder.name, "log")
         with self._output.open("w") as output, self._log.open("w") as log:
-            self.process = subprocess.Popen(
+            is_usual = command[0] == sys.executable and cwd == REPOSITORY and not variables
+            self.process = (self.quick_start if is_usual else subprocess.Popen)(
                 [*command, *arguments],
                 env=environment(database_url, **settings) | dict(variables),
                 cwd=cwd,
@@ -117,6 +113,10 @@ class Process:
     def wait_until_ready(self):
         wait_until(lambda: self.ready_line in self.output or not self.is_running(), START_TIMEOUT_S, 0.02)
         assert self.ready_line in self.output, f"It did not start:\n{self.log}"
+
+    def finish(self):
+        with self:
+            return subprocess.CompletedProcess((), self.process.wait(START_TIMEOUT_S), self.output, self.log)
 
     def terminate(self):
         """Stop it cleanly, and return its exit code."""

@@ -35,3 +35,8 @@ def small_network(lines, loads_kw, *, opened=(), sources=("s",), transformers=()
         ],
     }
     return Network.model_validate(document | fields)
+
+
+def own_warnings(warnings):
+    """Without the one that every plan has on a network with no ratings."""
+    return [one for one in warnings if not one.endswith("loading was not checked.")]

@@ -53,7 +53,15 @@ def _electrical(rows: BranchRows, types: Mapping[str, Electrical], from_kv: list
         table.draft.units = (table.draft.units or Units("", 1, ""))._replace(
             impedance=table.units.in_words("r_ohm").rpartition(" in ")[2]
         )
-    return by_type(table, types, own) if is_typed else own
+    found = by_type(table, types, own) if is_typed else own
+    if table.has("parallel") or table.has("derating"):
+        return list(map(_in_parallel, found, table.multipliers("parallel"), table.multipliers("derating")))
+    return found
+
+
+def _in_parallel(one: Electrical, count: float, derating: float) -> Electrical:
+    factors = 1 / count, 1 / count, count, count * derating
+    return Electrical(*(figure and figure * by for figure, by in zip(one, factors, strict=True)))
 
 
 def add_branches(rows: BranchRows, kv_of_bus: Mapping[str, float], types: Mapping[str, Electrical]) -> None:

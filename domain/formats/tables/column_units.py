@@ -1,8 +1,8 @@
 """The unit of each column: its heading's, or the usual one where nothing speaks against that."""
 
+import math
 import re
 import statistics
-from contextlib import suppress
 
 from domain.errors import Defect
 from domain.formats.draft import Draft
@@ -21,7 +21,7 @@ _OTHER_SPELLINGS = {
     "r_ohm": "r_ohm_per_km or r_pu",
     "x_ohm": "x_ohm_per_km or x_pu",
     "length_km": "length_m, length_ft or length_mi",
-    "max_kva": "max_a or max_mva",
+    "max_kva": "max_a, max_mva or max_pu",
     "b_us": "b_us_per_km or b_pu",
     "p_kw": "p_mw or p_pu",
     "q_kvar": "q_mvar or q_pu",
@@ -30,6 +30,9 @@ _NAMES = {"kw": "kW", "mw": "MW", "w": "W", "mvar": "Mvar", "kva": "kVA", "mva":
 _NAMES |= {"a": "A", "ka": "kA", "pu": "p.u.", "percent": "%", "us": "µS"}
 # No line of a distribution network is usually longer, in kilometres.
 _LONGEST_USUAL_LINE = 20
+# Beside impedances in per unit, loads that are all below this are as likely per unit or MW.
+_LEAST_PLAIN_KW = 10
+_PLAIN = re.compile(r" *+-?(?:\d{1,20}+\.?\d{0,30}+|\.\d{1,30}+)(?:[eE][-+]?\d{1,2}+)? *+", re.ASCII)
 
 
 class ColumnUnits:
@@ -63,7 +66,11 @@ class ColumnUnits:
         heading = self._block.header.columns[position].heading[:100] or str(position + 1)
         if meaning.unit:
             return self._quantities[quantity].units[meaning.unit]
-        if not self._quantities[quantity].units or self.goes_by_row(quantity):
+        if (
+            not self._quantities[quantity].units
+            or self.goes_by_row(quantity)
+            or not any(self._sizes(position))
+        ):
             return Unit(1)
         usual = "km" if quantity == "length_km" and self._are_kilometres(position) else usual
         if usual is None or self._suggests_other_unit(quantity, usual):
@@ -79,21 +86,17 @@ class ColumnUnits:
             self._draft.warn("Columns with no unit were read in the usual one: {}.", f"{heading} in {usual}")
         return Unit(1)
 
+    def _sizes(self, position: int) -> list[float]:
+        """Roughly, before the file's decimal mark is known; a cell that is no plain number counts as huge."""
+        cells = {str(row[position]).replace(",", ".") for row in self._block.rows if position < len(row)}
+        return [abs(float(one)) if _PLAIN.fullmatch(one) else math.inf for one in cells - {""}] or [0.0]
+
     def _are_kilometres(self, position: int) -> bool:
-        is_per_km = "r_ohm" in self._candidates and self._meaning("r_ohm").unit in (
-            "ohmkm",
-            "ohmperkm",
-            "ohmskm",
-        )
-        with suppress(ValueError):
-            cells = (
-                str(row[position]) for row in self._block.rows if position < len(row) and row[position] != ""
-            )
-            return (
-                is_per_km
-                and statistics.median(float(cell.replace(",", ".")) for cell in cells) < _LONGEST_USUAL_LINE
-            )
-        return False
+        is_per_km = self._has_unit("r_ohm", "ohmkm", "ohmperkm", "ohmskm")
+        return is_per_km and statistics.median(self._sizes(position)) < _LONGEST_USUAL_LINE
+
+    def _has_unit(self, quantity: str, *units: str) -> bool:
+        return quantity in self._candidates and self._meaning(quantity).unit in units
 
     def _suggests_other_unit(self, quantity: str, usual: str) -> bool:
         partners = [name for pair in _PAIRS if quantity in pair for name in pair if name in self._candidates]
@@ -102,7 +105,13 @@ class ColumnUnits:
         ]
         in_title = usual in _OTHER_UNIT_IN_TITLE and _OTHER_UNIT_IN_TITLE[usual].search(self._block.title)
         has_length = usual == "ohm" and "length_km" in self._candidates
-        return bool(in_title or has_length or any(unit != Unit(1) for unit in units))
+        loads = [self._candidates[name][0][0] for name in partners if name in ("p_kw", "q_kvar")]
+        is_small = (
+            self._block.is_beside_per_unit
+            and loads
+            and max(map(max, map(self._sizes, loads))) < _LEAST_PLAIN_KW
+        )
+        return bool(in_title or has_length or is_small or any(unit != Unit(1) for unit in units))
 
     def name_at(self, position: int, quantity: str) -> str | None:
         meaning = dict(self._candidates.get(quantity, ())).get(position)

@@ -102,6 +102,9 @@ def rows_of(table: Table) -> list[AtBus]:
             *map(table.numbers, ("shunt_kvar", "gen_kw", "gen_kvar")),
         ]
         _note_units(table)
+    if table.has("scaling") and table.role != "buses":
+        scaling = table.multipliers("scaling", may_be_zero=True)
+        powers = [[one and one * by for one, by in zip(each, scaling, strict=True)] for each in powers]
     is_of_elements, blank = table.role in ("loads", "generators", "capacitors"), [""] * len(table.lines)
     columns: list[Sequence[Any]] = [
         *powers,

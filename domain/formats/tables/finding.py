@@ -9,6 +9,7 @@ from domain.errors import Defect, TooLargeError, invalid
 from domain.formats.draft import Draft, refuse, some_of
 from domain.formats.options import IGNORE, ImportOptions
 from domain.formats.readings import ColumnRead, TableRead
+from domain.formats.tables.bare_columns import take_as_per_unit, take_index_as_ids
 from domain.formats.tables.buses import id_column
 from domain.formats.tables.cells import plain_text
 from domain.formats.tables.headers import NO_RENAMES
@@ -28,7 +29,8 @@ _STATED = {
         rf"(?<![\d.,/]){_FIGURE} ?kV\b|\b(?:base|voltage)\W{{0,3}}+_?kV\W{{1,4}}+{_FIGURE}(?![\d,])", re.I
     ),
     "base_mva": re.compile(
-        rf"base\D{{0,20}}?(?<![\d.,]){_FIGURE} ?MVA\b|(?:base\W{{0,3}}+_?MVA|MVA.?base)\W{{1,4}}+{_FIGURE}(?![\d,])",
+        rf"base\D{{0,20}}?(?<![\d.,]){_FIGURE} ?MVA\b|(?:base\W{{0,3}}+_?MVA"
+        rf"|MVA.?base)\W{{1,4}}+{_FIGURE}(?![\d,])",
         re.I,
     ),
 }
@@ -54,9 +56,13 @@ def find_tables(draft: Draft, sheets: Sequence[Sheet], options: ImportOptions) -
             refuse("The table has headings but no rows; add them.", block.sheet.file, block.header_line)
     blocks = [block for block in blocks if block.rows]
     apply_matpower_units(blocks)
-    tables = []
+    take_index_as_ids(blocks)
     for block in blocks:
         reshape(block)
+    if options.base_mva:
+        take_as_per_unit(blocks, draft)
+    tables = []
+    for block in blocks:
         if role := role_of(block):
             tables.append(Table(block, role, draft))
         elif subject_of(block) == "result":
@@ -113,7 +119,7 @@ def _share_decimal_marks(tables: Sequence[Table]) -> None:
 
 
 def _leave_out(draft: Draft, sheet: Sheet, *, is_needed: bool, has_others: bool) -> None:
-    """A file of figures is refused, as it was sent for a reason. A workbook often has sheets of other things."""
+    """A file of figures is refused: it was sent for a reason. A workbook often has sheets of other things."""
     rows = [
         (line, row)
         for line, row in zip(sheet.lines, sheet.rows[:ROWS_SEARCHED_FOR_HEADINGS], strict=False)
@@ -134,7 +140,10 @@ def _leave_out(draft: Draft, sheet: Sheet, *, is_needed: bool, has_others: bool)
     if not has_others or (has_figures and (is_needed or sheet.file == sheet.upload)):
         lead = "No table is recognised here" if has_others else "No network was found"
         example = columns_example(sheet, {"1": "from_bus", "2": "to_bus", "3": "r_ohm", "4": "x_ohm"})
-        message = f"{lead}. The first row is: {' | '.join(cells)}. Say what its columns mean, by heading or by number, as in {example}"
+        message = (
+            f"{lead}. The first row is: {' | '.join(cells)}. Say what its columns mean, "
+            f"by heading or by number, as in {example}"
+        )
         other = (
             f"leave it out with {columns_example(sheet, IGNORE)}"
             if has_others

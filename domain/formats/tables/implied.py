@@ -30,7 +30,7 @@ def fill_voltages(
     last_resort: Mapping[str, float],
     blamed: Table,
 ) -> dict[str, float]:
-    """A bus with none of its own has that of a branch or a winding at it, or at a bus that lines join it to."""
+    """A bus with none has that of a branch or a winding at it, or at a bus that lines join it to."""
     buses = {bus["id"]: bus for bus in draft.elements["buses"]}
     if all(bus["kv"] is not None for bus in buses.values()):
         for rows in all_rows:

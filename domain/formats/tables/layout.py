@@ -35,6 +35,8 @@ class Block:
     lines: list[int] = field(default_factory=list)
     tie_lines: set[int] = field(default_factory=set)
     """The lines that stand under a title such as "Tie lines"."""
+    is_beside_per_unit: bool = False
+    """Whether the upload's impedances are in per unit alone."""
 
 
 def find_blocks(sheet: Sheet, draft: Draft, renames: Renames, notes: list[str]) -> list[Block]:

@@ -83,7 +83,10 @@ def _require_columns(
     """Returns the tables of branches whose loads are to be read."""
     found = "; ".join(f"{table.file} is a table of {table.role}" for table in tables[:10])
     if not any(table.role in ("branches", "transformers") or table.has("r_ohm") for table in of_branches):
-        advice = "upload the table of branches too, with from_bus, to_bus, r_ohm and x_ohm, or name those in `columns`"
+        advice = (
+            "upload the table of branches too, with from_bus, to_bus, "
+            "r_ohm and x_ohm, or name those in `columns`"
+        )
         refuse(f"No branches were found ({found}); {advice}.", tables[0].file if tables else None)
     # Beside loads that stand elsewhere, a branch's powers are more likely its flows.
     is_elsewhere = any(map(has_loads, at_buses))
@@ -94,7 +97,10 @@ def _require_columns(
     ]
     if not (beside or any(map(has_powers, at_buses))):
         if not at_buses:
-            advice = "upload the table of buses or of loads too, or add the load at each receiving end as p_kw and q_kvar"
+            advice = (
+                "upload the table of buses or of loads too, or add the load "
+                "at each receiving end as p_kw and q_kvar"
+            )
             refuse(f"No loads were found ({found}); {advice}. `columns` can name those.", of_branches[0].file)
         require_demand(at_buses[0])
     for table in (*at_buses, *beside):

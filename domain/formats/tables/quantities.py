@@ -53,7 +53,10 @@ _BRANCH = "(?:branch|line|section|br|edge)"
 _SERIAL = f"(?:s|sl|sr|serial)?{_ID}|"
 _AT_END = f"(?:(?:at)?(?:the)?(?:receiving|to)(?:end)?{_BUS}?)?"
 _LOAD = f"(?:nominal|peak|{_BUS})?(?:load|demand)?{_AT_END}(?:load)?"
-_OF_A_RATING = "(?!nominal(?:power)?[km][wv])(?:rat(?:e|ed|ing)|lim(?:it)?|max|capacity|ampacity|thermal|nom(?:inal)?|norm(?:al)?)"
+_OF_A_RATING = (
+    "(?!nominal(?:power)?[km][wv])(?:rat(?:e|ed|ing)|lim(?:it)?|max|capacity"
+    "|ampacity|thermal|nom(?:inal)?|norm(?:al)?)"
+)
 _RATING = f"(?:i|s|current|power|flow)?{_OF_A_RATING}{{1,3}}(?:i|s|current|power|flow)?"
 _UNIT = "(?:gen|generator|dg|der|pv|unit|load|customer|cap|capacitor|shunt|source)"
 _POWER = f"(?:power)?(?:load|demand)?{_AT_END}"
@@ -83,13 +86,14 @@ _SHARED = {
             (f"{symbol}(?:phase)?{names}|(?:phase)?{names}{symbol}?(?=[km]{ending}$)",), *units
         )
         for symbol, ending, units in (("p", "w", (_KW, "kW")), ("q", "var", (_KVAR, "kvar")))
-        for phase, names in (("a", "(?:a|l1)"), ("b", "(?:b|l2)"), ("c", "(?:c|l3)"))
+        for phase, names in ((phase, f"(?:{phase}|(?:l|ph|phase){n})") for n, phase in enumerate("abc", 1))
     },
     "gen_kw": Quantity(("(?:gen|generation|dg|pg|pgen)", "(?:gen|dg|pv)p?(?=[km]?w$)|pdg|ppv"), _KW, "kW"),
     "gen_kvar": Quantity(("qg|qgen|(?:gen|generation|dg)(?=[km]?var$)", "(?:gen|dg|pv)q|qdg"), _KVAR, "kvar"),
     "profile": Quantity(("(?:load|p)?profile(?:name)?",)),
     "q_profile": Quantity(("(?:load)?qprofile",)),
     "gen_profile": Quantity(("(?:gen|generator|generation|dg)profile",)),
+    "scaling": Quantity(("scaling(?:factor)?",)),
     "priority": Quantity(("(?:load)?priority|weight",)),
     "customers": Quantity(("(?:n|no|num|number)?(?:of)?(?:customers?|consumers)(?:count)?",)),
     "type": Quantity((f"(?:{_BUS}|{_BRANCH}|switch)?(?:type|kind)",)),
@@ -111,7 +115,9 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
         "source": Quantity(
             (f"(?:is)?(?:source|slack|swing|ref|reference){_BUS}?", "(?:is)?(?:substation|supply)")
         ),
-        "v_pu": Quantity(("(?:source)?(?:v|vm|u|voltage)(?:set|setpoint)?pu", "(?:vg|vset|vm|vsp)(?:pu)?")),
+        "v_pu": Quantity(
+            ("(?:source)?(?:v|vm|u|voltage)(?:set|setpoint)?pu", "(?:vg|vset|vm|vsp|vmag)(?:pu)?")
+        ),
         "angle_deg": Quantity(("(?:v|voltage)?angle|va(?=deg)",), _units(deg=1, degree=1)),
         "v_min_pu": Quantity(("(?:(?:vm?|voltage)min|min(?:vm?|voltage))(?:pu)?",)),
         "v_max_pu": Quantity(("(?:(?:vm?|voltage)max|max(?:vm?|voltage))(?:pu)?",)),
@@ -173,6 +179,8 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
             _KVA,
         ),
         "max_kw": Quantity((f"p?{_OF_A_RATING}{{1,3}}(?:p|power|flow)?(?=[km]w$)",), _KW),
+        "parallel": Quantity(("(?:n|no|num|number)?(?:of)?parallel(?:lines|cables|circuits)?",)),
+        "derating": Quantity(("df|derating(?:factor)?",)),
         "max_loading_percent": Quantity(("maxloading(?:percent)?|loadinglimit(?:percent)?",)),
         "from_kv": Quantity(
             ("(?:vn?|un?|voltage)?(?:hv|primary|from)(?:voltage)?(?=k?v$)|[vu]n?1(?=kv$)",), _KV
@@ -187,7 +195,7 @@ QUANTITIES: dict[Kind, dict[str, Quantity]] = {
         "load_loss_kw": Quantity(("pk(?!w$)|pcu|pcc|psc|(?:load|copper)loss",), _KW),
         "no_load_kw": Quantity(("p0|pfe|(?:noload|iron|core)loss|noload",), _KW),
         "i0_percent": Quantity(("i0|noloadcurrent",), _PERCENT, "%"),
-        "tap_ratio": Quantity(("(?:tap|turns)?ratio|tap(?:pu)?",)),
+        "tap_ratio": Quantity(("(?:tap|turns|tr|transformer)?ratio|tap(?:pu)?",)),
         "shift_deg": Quantity(("(?:phase)?shift(?:deg(?:ree)?)?",)),
         "at": Quantity(("at|side",)),
         "closed": Quantity(

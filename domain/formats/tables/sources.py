@@ -76,7 +76,10 @@ class Sources:
             if bare[0] in unfed and len({sections.of(bus) for bus in unfed}) == 1:
                 unfed = bare
             elif unfed:
-                message = f"Bus {unfed[0]!r:.40} only sends, but bus {bare[0]!r:.40} is the one with no load; {_ADVICE}."
+                message = (
+                    f"Bus {unfed[0]!r:.40} only sends, but bus {bare[0]!r:.40} "
+                    f"is the one with no load; {_ADVICE}."
+                )
                 senders[unfed[0]][0].reject(message, "from_bus", senders[unfed[0]][1])
                 self._draft.stop_if_rejected()
         source_of_section: dict[str, str] = {}
@@ -126,7 +129,8 @@ def refuse_unmarked_ties(all_rows: Sequence[BranchRows], sources: Sequence[str])
                 and rows.table.role != "transformers"
             ):
                 message = (
-                    "This branch closes a loop, and nothing says which branches are open. Add a column closed, "
+                    "This branch closes a loop, and nothing says which branches are open. "
+                    "Add a column closed, "
                     "name such a column in `columns`, or put a star after each tie's number."
                 )
                 rows.table.reject(message, "closed", line)

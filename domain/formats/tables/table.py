@@ -28,7 +28,18 @@ from domain.formats.tables.words import squash, words_of
 
 Value = TypeVar("Value")
 
-_NUMERIC_WITHOUT_UNIT = ("x", "y", "v_pu", "power_factor", "priority", "tap_ratio", "v_min_pu", "v_max_pu")
+_NUMERIC_WITHOUT_UNIT = (
+    "x",
+    "y",
+    "v_pu",
+    "power_factor",
+    "priority",
+    "tap_ratio",
+    "v_min_pu",
+    "v_max_pu",
+    "scaling",
+    "derating",
+)
 # Only these come in thousands, and then not when in MW or kA.
 _MAY_BE_GROUPED = (
     "p_kw",
@@ -67,7 +78,7 @@ class Table:
         self._check_row_lengths()
         numeric = [name for name in self._position if self._units_of(name) or name in _NUMERIC_WITHOUT_UNIT]
         self.decimal_marks = set().union(*(cells.decimal_marks_in(self._cells(name)) for name in numeric))
-        """Those that the table's own cells show; where they show none, the rest of its file's may be put here."""
+        """Those that the table's own cells show or, where they show none, the rest of its file's."""
         self.base_mva: float | None = None
         self.kv: Sequence[float] = [1.0] * len(self.lines)
         """By row, for impedances in per unit."""
@@ -227,6 +238,14 @@ class Table:
         self._compare_repeats(quantity, values)
         return values
 
+    def multipliers(self, quantity: str, *, may_be_zero: bool = False) -> list[float]:
+        """1 for a blank."""
+        found = [1.0 if one is None else one for one in self.numbers(quantity)]
+        for line, one in zip(self.lines, found, strict=True) if self.has(quantity) else ():
+            if one < 0 or (one == 0 and not may_be_zero):
+                self.reject(f"It cannot be {one:g}; correct it.", quantity, line)
+        return [one if may_be_zero else one or 1.0 for one in found]
+
     def _compare_repeats(self, quantity: str, values: list[float | None]) -> None:
         for position, meaning in self._candidates.get(quantity, [])[1:] if self._units_of(quantity) else ():
             unit = self._units_of(quantity).get(meaning.unit or "")
@@ -329,7 +348,8 @@ class Table:
         for position, (heading, meaning) in enumerate(self.block.header.columns):
             if position not in self._read_as and meaning != IGNORED:
                 name = f"{heading[:40] or f'number {position + 1}'} in {self.file}"
-                is_of_branches = self.kind == "branches" and self.role != "line types"
+                is_index = not (heading or position)
+                is_of_branches = self.kind == "branches" and self.role != "line types" and not is_index
                 note_unread_column(
                     self.draft, name, heading, self._cells_at(position), is_of_branches, has_rating
                 )

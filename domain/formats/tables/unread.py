@@ -9,15 +9,20 @@ from domain.formats.tables.sheet import Cell
 from domain.formats.tables.words import squash, words_of
 
 _LOOKS = {
-    "a rating": r"\brat(?:e|ing)|limit|\b[isp]? ?(?:max|nom)|max\b|amp(?:s?\b|acity)|capacit[yi]\b|thermal|\b(?:i|current) (?:\w+ )?k?a$|[km]va\b",
+    "a rating": (
+        r"\brat(?:e|ing)|limit|\b[isp]? ?(?:max|nom)|max\b|amp(?:s?\b|acity)|capacit[yi]\b"
+        r"|thermal|\b(?:i|current) (?:\w+ )?k?a$|[km]va\b"
+    ),
     "a status": r"\bstat(?:us|e)\b|open|clos|\bswitch|\btie\b|service|enabled|\bon\b|outage|\bn ?[oc]p?$",
-    "a load": r"load|\b[pqs]\b|\b[pq][dlg]|[km](?:w|var)|power|\bgen\b|\bpv\b|capacitor|energy",
+    "part of an impedance": r"parallel|\bratio\b|\btap\b",
+    "a load": r"load|\b[pqs]\b|\b[pq][dlg]|[km](?:w|var)|power|\bgen\b|\bpv\b|capacitor|energy|scal(?:e|ing)",
 }
 # These speak of a rating or a load, and change no load flow.
 _HARMLESS = re.compile(
-    r"\b(?:cost|price|loss|zero|failure|repair|fault|outage rate|result|angle|name|type|class)\b"
+    r"\b(?:cost|price|loss|zero|failure|repair|fault|out(?:age)? rate|result|angle|name|type|class)\b"
 )
 _TRUE = {word for word, is_true in (YES_OR_NO | IS_CLOSED).items() if is_true}
+_IDLE: dict[str | None, set[str]] = {"a status": _TRUE, "part of an impedance": {"0", "1"}}
 
 
 def looks_like(heading: str) -> str | None:
@@ -31,7 +36,7 @@ def note_unread_column(
 ) -> None:
     values = {squash(re.sub(r"[.,]0+$", "", str(cell))) for cell in set(cells)} - {""}
     what = looks_like(heading) or (_going_by_its_cells(values, is_of_branches))
-    is_idle = values <= _TRUE if what == "a status" else values <= {"0"}
+    is_idle = values <= _IDLE.get(what, {"0"})
     if what and not is_idle and not (what == "a rating" and has_rating):
         advice = "Import again with `columns`, to say what it means or to ignore it"
         draft.caution(f"A column that looks like {what} was not read: {{}}. {advice}.", name)

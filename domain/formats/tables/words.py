@@ -12,7 +12,8 @@ _SPELLINGS = {
     "ligne branche hat saluran",
     "from": "fr frm sending send sender start begin origin origen origem von de desde da dari anfang inicio "
     "inicial depart envio emisor",
-    "to": "receiving receive recv rec receiver destination dest destino nach bis para hasta ke ende fin final "
+    "to": "receiving receive recv rec receiver destination dest destino "
+    "nach bis para hasta ke ende fin final "
     "arrivee vers receptor",
     "id": "no nr num number numero nummer code idx index identifier",
     "name": "nombre nome bezeichnung",

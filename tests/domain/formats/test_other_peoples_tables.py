@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 import domain
-from domain import InvalidInputError, RestorationRequest, UploadedFile, import_network, run_load_flow
+from domain import InvalidInputError, RestorationRequest, run_load_flow
 from domain.formats.options import ImportOptions
 from domain.formats.preview import preview_import
+from tests.support.small_tables import KV, assert_is_the_feeder, files_of, imported
 from tests.support.uploads import warns
 
 FOLDER = Path(__file__).parents[2] / "support" / "tables"
@@ -20,34 +21,16 @@ LINES = "from_bus,to_bus,r_ohm,x_ohm\n1,2,1.2,0.8\n2,3,2.0,1.2\n"
 BUSES = "bus,kv,source\n1,11,1\n2,11,0\n3,11,0\n"
 LOADS = "bus,p_kw,q_kvar\n2,900,400\n3,700,300\n"
 USUAL = {"buses.csv": BUSES, "lines.csv": LINES, "loads.csv": LOADS}
-KV = {"kv": 11}
 
 
 def texts_in(folder):
     return {path.name: path.read_text() for path in sorted((FOLDER / folder).iterdir())}
 
 
-def files_of(texts):
-    return [
-        UploadedFile(name, text if isinstance(text, bytes) else text.encode()) for name, text in texts.items()
-    ]
-
-
-def imported(texts, **options):
-    return import_network(files_of(texts), **options)
-
-
 def refusal_of(texts, **options):
     with pytest.raises(InvalidInputError) as refusal:
         imported(texts, **options)
     return refusal.value.defects[0]
-
-
-def assert_is_the_feeder(network):
-    summary = run_load_flow(network).summary
-    assert summary.loss_kw == pytest.approx(42.318, abs=2e-3)
-    assert (summary.v_min_pu, summary.served_kw) == pytest.approx((0.96382, 1600), abs=1e-5)
-    assert network.caveats == []
 
 
 LAYOUTS = {
@@ -59,7 +42,8 @@ LAYOUTS = {
     "MATPOWER's columns": (texts_in("matpower-columns-as-csv"), {"base_mva": 10}),
     "all of MATPOWER's columns": (
         {
-            "bus.txt": "%  bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin\n1 3 0 0 0 0 1 1.05 0 11 1 1 1;\n"
+            "bus.txt": "%  bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin\n"
+            "1 3 0 0 0 0 1 1.05 0 11 1 1 1;\n"
             "2 1 .9 .4 0 0 1 1 0 11 1 1.1 0.9;\n3 1 .7 .3 0 0 1 1 0 11 1 1.1 0.9;",
             "gen.csv": "GEN_BUS,PG,QG,QMAX,QMIN,VG,MBASE,GEN_STATUS,PMAX\n1,1.6,0,Inf,-Inf,1,100,1,9",
             "branch.csv": "baseMVA = 10\nF_BUS,T_BUS,BR_R,BR_X,BR_B,RATE_A,RATE_B,TAP,SHIFT,BR_STATUS\n"
@@ -101,15 +85,20 @@ LAYOUTS = {
     ),
     "German": (
         {
-            "Knoten.csv": "Knoten;Nennspannung [kV];Wirkleistung [kW];Blindleistung [kvar]\n1;11;0;0\n2;11;900;400\n3;11;700;300",
-            "Leitungen.csv": "Leitung;Von;Nach;Länge [m];R' [Ω/km];X' [Ω/km];Zustand\n1;1;2;2000;0,6;0,4;geschlossen\n"
+            "Knoten.csv": (
+                "Knoten;Nennspannung [kV];Wirkleistung [kW];Blindleistung [kvar]\n"
+                "1;11;0;0\n2;11;900;400\n3;11;700;300"
+            ),
+            "Leitungen.csv": "Leitung;Von;Nach;Länge [m];R' [Ω/km];X' [Ω/km];Zustand\n"
+            "1;1;2;2000;0,6;0,4;geschlossen\n"
             "2;2;3;2000;1;0,6;geschlossen\n3;1;3;1;1;1;offen",
         },
         {},
     ),
     "Spanish": (
         {
-            "red.csv": "Nodo de envío,Nodo receptor,Resistencia (ohmios),Reactancia (ohmios),Potencia activa (kW),"
+            "red.csv": "Nodo de envío,Nodo receptor,Resistencia (ohmios),Reactancia "
+            "(ohmios),Potencia activa (kW),"
             "Potencia reactiva (kvar)\n1,2,1.2,0.8,900,400\n2,3,2,1.2,700,300"
         },
         KV,
@@ -133,20 +122,25 @@ LAYOUTS = {
     "in columns of spaces, under a title": (
         {
             "a": "An 11 kV feeder\nFrom bus   To bus   R (ohm)   X (ohm)   P (kW)   Q (kvar)\n"
-            "   1         2        1.2       0.8       900      400\n   2         3        2.0       1.2       700      300"
+            "   1         2        1.2       0.8       900      400\n"
+            "   2         3        2.0       1.2       700      300"
         },
         {},
     ),
     "LaTeX": (
         {
-            "a": "\\begin{tabular}{cccccc}\n$i$ & $j$ & $R$ ($\\Omega$) & $X$ ($\\Omega$) & $P$ (kW) & $Q$ (kvar) \\\\ \\hline\n"
+            "a": "\\begin{tabular}{cccccc}\n$i$ & $j$ & $R$ ($\\Omega$) & $X$ "
+            "($\\Omega$) & $P$ (kW) & $Q$ (kvar) \\\\ \\hline\n"
             "1 & 2 & 1.2 & 0.8 & 900 & 400 \\\\\n2 & 3 & 2 & 1.2 & 700 & 300 \\\\\n\\end{tabular}"
         },
         KV,
     ),
     "all in per unit": (
         {
-            "a": "from,to,r (p.u.),x (p.u.),P (p.u.),Q (p.u.)\n1,2,0.0991736,0.0661157,.09,.04\n2,3,0.165289,0.0991736,.07,.03"
+            "a": (
+                "from,to,r (p.u.),x (p.u.),P (p.u.),Q (p.u.)\n1,2,0.0991736,0.0661157,.09,.04\n"
+                "2,3,0.165289,0.0991736,.07,.03"
+            )
         },
         {"kv": 11, "base_mva": 10},
     ),
@@ -154,7 +148,10 @@ LAYOUTS = {
         {
             "network.csv": "name,srid\nfeeder,4326",
             "buses.csv": "name,v_nom\n1,11\n2,11\n3,11",
-            "lines.csv": "name,bus0,bus1,x,r,s_nom,active\na,1,2,0.8,1.2,5,True\nb,2,3,1.2,2.0,5,True\nc,1,3,1,1,5,False",
+            "lines.csv": (
+                "name,bus0,bus1,x,r,s_nom,active\na,1,2,0.8,1.2,5,True\n"
+                "b,2,3,1.2,2.0,5,True\nc,1,3,1,1,5,False"
+            ),
             "loads.csv": "name,bus,p_set,q_set\nmill,2,0.9,0.4\nfarm,3,0.7,0.3",
             "generators.csv": "name,bus,control,p_set\nroof,3,PQ,0\ngrid,1,Slack,0",
             "meta.json": "{}",
@@ -250,7 +247,10 @@ def test_each_role_has_a_table_of_its_own():
             "lines.csv": "id,from,to,r_ohm,x_ohm\n1,1,2,1.2,0.8\n2,2,3,2,1.2\n3,2,4,1,1",
             "ties.csv": "id,from,to,r_ohm,x_ohm\n1,3,4,2,2",
             "switches.csv": "switch,branch,bus,state,type\nCB1,1,1,closed,breaker\nS2,2,3,closed,LBS",
-            "trafos.csv": "name,hv_bus,lv_bus,Sn (kVA),HV (kV),LV (kV),uk (%),Pcu (kW),Pfe (kW)\nT1,0,1,5000,33,11,8,40,5",
+            "trafos.csv": (
+                "name,hv_bus,lv_bus,Sn (kVA),HV (kV),LV (kV),uk (%),Pcu (kW),Pfe (kW)\n"
+                "T1,0,1,5000,33,11,8,40,5"
+            ),
             "loads.csv": LOADS,
             "dg.csv": "bus,P (MW),Q (Mvar)\n3,0.5,0",
             "capacitors.csv": "bus,kvar\n2,300",

@@ -78,7 +78,7 @@ def edited(change):
 def test_edits_are_read_and_a_column_of_ones_own_is_named():
     def change(book):
         book["generators"].append(["roof", None, 18, "12,5"])
-        book["switches"]["F34"] = "yes"
+        book["switches"]["D34"] = "yes"
         book["loads"]["Z1"], book["loads"]["Z2"] = "winter kW", 140
 
     network = upload(edited(change)).network

@@ -79,7 +79,10 @@ def as_xls(rows):
 def as_ods(rows):
     def cell(value):
         if value == "#REF!":
-            error = 'table:formula="of:=#REF!" office:value-type="string" office:string-value="" x:value-type="error"'
+            error = (
+                'table:formula="of:=#REF!" office:value-type="string" '
+                'office:string-value="" x:value-type="error"'
+            )
             return f"<table:table-cell {error}><text:p>#REF!</text:p></table:table-cell>"
         if isinstance(value, float):
             return f'<table:table-cell office:value-type="float" office:value="{value}"/>'

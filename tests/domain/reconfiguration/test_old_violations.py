@@ -17,7 +17,7 @@ from domain.search import limits
 from tests.support import old_violations, reference
 from tests.support.inputs import changed, network_in
 from tests.support.random_networks import random_document
-from tests.support.small_networks import line, small_network
+from tests.support.small_networks import line, own_warnings, small_network
 
 
 def plan_for(network, **request):
@@ -61,7 +61,7 @@ def test_a_higher_loss_is_explained_by_a_cure_by_loops_or_by_the_objective():
     assert says(plan_for(small_network(lines, {"a": 100})), "raises the loss", "opens 1 loop")
     balanced = plan_for(small_network(lines, {"a": 100}, opened=["far"]), objective="load_balance")
     assert says(balanced, "raises the loss", "load_balance")
-    assert plan_for(example_network()).warnings == []
+    assert own_warnings(plan_for(example_network()).warnings) == []
 
 
 def troubled_network(seed):

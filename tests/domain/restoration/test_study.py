@@ -100,7 +100,9 @@ def tight_network():
 
 
 @pytest.mark.parametrize("then", ["operations", "loss"])
-def test_a_plan_is_safe_however_short_the_time(tight_network, then):
+def test_a_plan_is_safe_however_short_the_time(tight_network, then, monkeypatch):
+    # The search still gets no time; the checks of its steps must not depend on the machine's speed.
+    monkeypatch.setattr("domain.control._LEAST_GRACE_S", 60)
     request = RestorationRequest(faulted_buses=["b0"], then=then, time_limit_s=1e-6)
     case, result = Case(tight_network, request), run_restoration(tight_network, request)
     assert not case.energises_zone(set(result.open_switches))

@@ -12,6 +12,7 @@ from tests.domain.switching.test_switchgear import check, reconfigure, restore, 
 from tests.support import reference
 from tests.support.inputs import changed
 from tests.support.random_networks import random_document
+from tests.support.small_networks import own_warnings
 from tests.support.switchgear import fault_currents_ka
 
 LEVELS = {"sources": {"A": {"short_circuit_mva": 200}, "B": {"short_circuit_mva": 200}}}
@@ -91,7 +92,7 @@ def test_a_recloser_further_out_takes_over_the_far_end():
 )
 def test_missing_data_is_named_once(fields, words):
     plan = reconfigure(sketch(*RING, **fields))
-    assert [words in warning for warning in plan.warnings] == [True]
+    assert [words in warning for warning in own_warnings(plan.warnings)] == [True]
     assert {"fault_level", "protection_reach"} <= set(plan.not_checked)
     assert [step.warnings for step in plan.steps] == [[], []]
 

@@ -10,7 +10,7 @@ from domain.loadflow.balanced.state import BalancedState
 from tests.support import reference
 from tests.support.inputs import changed, network_in
 from tests.support.random_networks import random_document
-from tests.support.small_networks import line, small_network, transformer
+from tests.support.small_networks import line, own_warnings, small_network, transformer
 
 
 def plan_for(network, **request):
@@ -25,7 +25,7 @@ def switching(plan):
 def test_load_crosses_small_angles_one_at_a_time_and_stays_on(allowed):
     plan = plan_for(network_in("three_angles.json"), allow_interruptions=allowed)
     assert switching(plan) == ["close ab", "open a", "close bc", "open b"]
-    assert plan.warnings == []
+    assert own_warnings(plan.warnings) == []
 
 
 def test_a_meshed_start_closes_a_further_loop_rather_than_overload():
@@ -43,7 +43,7 @@ def test_an_interruption_is_warned_of_on_the_step_and_on_the_plan():
     )
     assert switching(plan) == ["open long", "close short"]
     assert plan.steps[0].warnings == ["Cuts off 500.0 kW, 7 customers: loads c."]
-    assert plan.warnings == ["The plan cuts off customers who have supply: see step 1."]
+    assert own_warnings(plan.warnings) == ["The plan cuts off customers who have supply: see step 1."]
 
 
 def test_a_loop_that_would_overload_is_avoided_by_opening_first_only_where_that_is_allowed():
@@ -118,6 +118,8 @@ def test_the_limits_are_kept_wherever_any_order_keeps_them(is_meshed, may_interr
         interrupts = any(len(reference.live_and_loops(network, state)[0]) < 9 for state in states)
         assert may_interrupt or not interrupts
         assert not (interrupts and is_meshed and has_safe_order(network, target, False)), seed
-        assert all(step.warnings and plan.warnings for step in plan.steps if step.interrupted_loads)
+        assert all(
+            step.warnings and own_warnings(plan.warnings) for step in plan.steps if step.interrupted_loads
+        )
         hard_count += interrupts or (is_meshed and bool(states) and plan.steps[0].action == "close")
     assert hard_count >= 4

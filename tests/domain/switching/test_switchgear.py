@@ -9,6 +9,7 @@ from tests.domain.restoration.checks import switching
 from tests.domain.restoration.sketch import carrying, sketch, substation
 from tests.support.inputs import changed, network_in
 from tests.support.pandapower_faults import imported
+from tests.support.small_networks import own_warnings
 from tests.support.switchgear import live_elements
 
 BREAKER, LOAD_BREAK = {"kind": "breaker"}, {"kind": "load_break"}
@@ -63,12 +64,12 @@ def test_the_breaker_trips_the_hand_switch_opens_dead_and_the_breaker_closes():
     assert switching(plan.steps) == ["open breaker", "open hand-switch", "close breaker"]
     assert [step.purpose for step in plan.steps] == ["trip", "isolate", "resupply"]
     assert [step.interrupted_kw for step in plan.steps] == [1200, 0, 0]
-    assert (plan.operations, plan.restored_kw, plan.warnings) == (1, 0, [])
+    assert (plan.operations, plan.restored_kw, own_warnings(plan.warnings)) == (1, 0, [])
 
 
 def test_without_kinds_nothing_trips():
     plan = restore(network_in("live_fault.json"))
-    assert (switching(plan.steps), plan.warnings) == (["open hand-switch"], [])
+    assert (switching(plan.steps), own_warnings(plan.warnings)) == (["open hand-switch"], [])
     assert plan.not_checked == ["switch_duty", "fault_level", "protection_reach", "load_against_pickup"]
 
 
@@ -135,13 +136,13 @@ def test_an_open_disconnector_is_closed_behind_its_own_breaker():
     )
     plan = reconfigure(network)
     assert switching(plan.steps) == ["open CB", "close bB", "close CB", "open ab"]
-    assert (plan.operations, plan.warnings) == (2, [])
+    assert (plan.operations, own_warnings(plan.warnings)) == (2, [])
 
 
 def test_the_steps_back_take_the_tripped_breaker_from_the_normal_state():
     plan = restore(changed(network_in("tripped_breaker.json"), "switches", breaker=NORMALLY_CLOSED))
     assert switching(plan.return_steps) == ["close s1", "close s2", "open tie"]
-    assert plan.warnings == []
+    assert own_warnings(plan.warnings) == []
 
 
 def test_without_a_normal_state_the_steps_back_are_called_a_guess():
@@ -184,7 +185,7 @@ def test_what_the_fault_cut_off_is_no_other_outage():
         faulted_buses=["b"],
         other_outages="leave",
     )
-    assert (plan.restored_kw, plan.warnings) == (200, [])
+    assert (plan.restored_kw, own_warnings(plan.warnings)) == (200, [])
 
 
 def test_lines_are_kept_live_if_asked_and_a_step_that_leaves_one_dead_says_so():
@@ -211,7 +212,10 @@ def test_a_cable_is_taken_out_and_brought_back_with_nobody_interrupted():
         ["close ab", "open cB"],
     )
     assert [step.purpose for step in plan.steps] == ["transfer", "isolate"]
-    assert (plan.warnings, [step.unserved_kw for step in plan.steps + plan.return_steps]) == ([], [0] * 4)
+    assert (own_warnings(plan.warnings), [step.unserved_kw for step in plan.steps + plan.return_steps]) == (
+        [],
+        [0] * 4,
+    )
 
 
 def test_a_busbar_is_taken_out_a_feeder_at_a_time():

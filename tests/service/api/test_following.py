@@ -12,6 +12,7 @@ from tests.support.served import (
     solved,
     upload,
 )
+from tests.support.small_networks import own_warnings
 
 TIES = ["33", "34", "35", "36", "37"]
 
@@ -125,7 +126,7 @@ def test_an_old_plan_is_not_applied_by_a_state_that_only_ends_like_it(client, ne
 def test_the_check_sees_what_has_changed(client, network, change, words):
     study = solved(client, f"{network}/reconfigurations", max_operations=2)
     fresh = check(client, study)
-    assert (fresh["safe"], fresh["warnings"]) == (True, [])
+    assert (fresh["safe"], own_warnings(fresh["warnings"])) == (True, [])
     assert fresh["after"]["loss_kw"] == pytest.approx(153.493, abs=1e-3)
     patch(client, network, **change)
     checked = check(client, study)

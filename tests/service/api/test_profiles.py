@@ -25,6 +25,7 @@ from tests.support.served import (
     upload,
 )
 from tests.support.server import wait_until
+from tests.support.small_networks import own_warnings
 
 DOCUMENT = with_profiles(example_document())
 NETWORK = read_network(DOCUMENT)
@@ -154,7 +155,7 @@ def test_a_plan_for_one_instant_is_checked_against_the_set_stored_last(client, n
     def plan():
         return solved(client, f"{network}/reconfigurations")
 
-    assert plan()["result"]["warnings"] == []
+    assert own_warnings(plan()["result"]["warnings"]) == []
     night = period_of({"homes": [1, 1], "works": [0.2, 1], "pv": [0, 0]})
     put(client, network, night, "night")
     study = plan()
@@ -167,7 +168,7 @@ def test_a_plan_for_one_instant_is_checked_against_the_set_stored_last(client, n
     assert ("'night'" in warning, study["plan"]["does_harm"]) == (True, True)
     assert answered(client.get(f"/v1/studies/{study['id']}/summary"), 200)["tone"] == "warning"
     put(client, network, period_of({name: [1, 0.9] for name in DAY}), "like the instant")
-    assert plan()["result"]["warnings"] == []
+    assert own_warnings(plan()["result"]["warnings"]) == []
     put(client, network, period_of({"pv": [1]}), "partial")
     assert "no series homes, works" in plan()["result"]["warnings"][0]
 

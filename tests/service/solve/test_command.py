@@ -91,7 +91,7 @@ def test_no_feasible_plan_and_no_solution_exit_with_3():
     [
         ([], "Name the network's files"),
         (["absent.csv"], "absent.csv: The file cannot be read"),
-        (["."], "This is a folder"),
+        ([".", "."], "This is a folder"),
         (["--example", "--kind", "guess"], "choose from load_flow"),
         (["--example", "--objective", "cost"], "objective: Input should be 'loss'"),
         (["--example", "--faulted-bus", "99"], "'99'"),
