@@ -171,7 +171,12 @@ def _read_list(draft: Draft, name: str, sheet: Sheet) -> None:
     for at in set(range(len(headings))) - readers.keys():
         cells = (row[at] for row in sheet.rows[1:] if at < len(row))
         note_unread_column(
-            draft, f"{headings[at][:40]} in {sheet.file}", headings[at], cells, name == "lines", False
+            draft,
+            f"{str(sheet.rows[0][at])[:40]} in {sheet.file}",
+            headings[at],
+            cells,
+            name == "lines",
+            False,
         )
 
 

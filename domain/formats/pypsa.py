@@ -8,6 +8,7 @@ from domain.formats.frames import Frames, Row
 from domain.formats.per_unit import transformer_fields
 from domain.formats.sheet_frames import frame_of, headings_of, note_as_read
 from domain.formats.tables.sheet import Sheet
+from domain.formats.tables.unread import looks_like, note_unread_column
 from domain.formats.voltage_limits import set_voltage_limits
 
 _READ = (
@@ -22,6 +23,8 @@ _READ = (
     "shunt_impedances",
     "links",
 )
+_USUAL = {"lines": "s_nom", "loads": "p_set", "generators": "p_set"}
+_OWN_PREFIXES = ("active", "s_nom_", "s_max_", "p_nom", "p_max_", "p_min_", "q_set", "ramp_", "num_", "v_")
 _TEXTS = ("name", "bus", "bus0", "bus1", "type", "control")
 _ENDS = {"from_bus": "bus0", "to_bus": "bus1", "r_ohm": "r", "x_ohm": "x", "max_a": "s_nom"}
 _POWERS = {"bus": "bus", "p_kw": "p_set", "q_kvar": "q_set"}
@@ -39,8 +42,9 @@ def read_pypsa(draft: Draft, sheets: Mapping[str, Sheet], source: str | None) ->
     members = {}
     for name, sheet in sheets.items():
         if name in _READ or name.endswith(("-p_set", "-q_set")):
-            members[name] = frame_of(sheet, _TEXTS.__contains__ if name in _READ else lambda _: False, "name")
+            members[name] = frame_of(sheet, _TEXTS * (name in _READ), "name", are_names=name not in _READ)
             note_as_read(draft, sheet, f"PyPSA's {name}")
+            _note_strangers(draft, sheet, name)
         else:
             draft.warn("These are not read: {}.", sheet.file)
     draft.units = Units("p_set in MW", 1e3, "ohms")
@@ -54,6 +58,15 @@ def read_pypsa(draft: Draft, sheets: Mapping[str, Sheet], source: str | None) ->
         bus: (row.optional("v_mag_pu_min"), row.optional("v_mag_pu_max")) for bus, row in folder.buses.items()
     }
     set_voltage_limits(draft, bands)
+
+
+def _note_strangers(draft: Draft, sheet: Sheet, name: str) -> None:
+    """PyPSA's defaults would otherwise stand in for a column under another heading."""
+    if (usual := _USUAL.get(name)) and usual not in (headings := headings_of(sheet)):
+        for position, heading in enumerate(headings):
+            if looks_like(heading) and not heading.startswith(_OWN_PREFIXES):
+                cells = (row[position] for row in sheet.rows[1:] if position < len(row))
+                note_unread_column(draft, f"{heading[:40]} in {sheet.file}", heading, cells, False, False)
 
 
 def _is_active(row: Row) -> bool:

@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +12,9 @@ from domain.formats.readings import ColumnRead, TableRead
 from domain.formats.tables.cells import BadCellError, decimal_marks_in, number_in, plain_text
 from domain.formats.tables.sheet import Cell, Sheet, filled
 
+_WHOLE_FLOAT = re.compile(r"\A(\d++)[.,]0\Z")
 _FLAGS = {"true": True, "false": False, "wahr": True, "falsch": False}
+_MOST_TITLES = 20
 _SCIENTIFIC = re.compile(r"[-+]?(?:inf|nan|\d++(?:\.\d*+)?(?:e[-+]?\d++)?)", re.ASCII | re.I)
 
 
@@ -20,11 +22,20 @@ def by_name(sheets: Sequence[Sheet]) -> dict[str, Sheet]:
     """In lower case, without what all the files' names begin with."""
     stems = [sheet.stem.strip().lower() for sheet in sheets]
     shared = re.sub(r"[^_\- ]*$", "", posixpath.commonprefix(stems)) if len(stems) > 1 else ""
-    return {stem.removeprefix(shared): sheet for stem, sheet in zip(stems, sheets, strict=True) if sheet.rows}
+    named = zip(stems, map(_below_titles, sheets), strict=True)
+    return {stem.removeprefix(shared): sheet for stem, sheet in named if sheet.rows}
+
+
+def _below_titles(sheet: Sheet) -> Sheet:
+    """A title has only its first cell filled, where the headings below it are several."""
+    first = sheet.rows[:_MOST_TITLES]
+    start = next((at for at, row in enumerate(first) if filled(row[1:])), 0)
+    return sheet._replace(rows=sheet.rows[start:], lines=sheet.lines[start:]) if start else sheet
 
 
 def headings_of(sheet: Sheet | None) -> list[str]:
-    return [plain_text(cell) for cell in sheet.rows[0]] if sheet else []
+    """As programs write them: a person may have made `P Set` of `p_set`."""
+    return ["_".join(plain_text(cell).lower().split()) for cell in sheet.rows[0]] if sheet else []
 
 
 def value_reader(sheet: Sheet) -> Callable[[Cell], Any]:
@@ -49,10 +60,15 @@ def value_reader(sheet: Sheet) -> Callable[[Cell], Any]:
     return read
 
 
-def frame_of(sheet: Sheet, is_text: Callable[[str], bool], index: str | None) -> SheetFrame:
-    """`index` is the column of ids; without it, the rows are numbered from 0."""
-    headings, read, lines, data = headings_of(sheet), value_reader(sheet), [], []
-    readers = [(lambda cell: plain_text(cell) or None) if is_text(heading) else read for heading in headings]
+def _text(cell: Cell) -> str | None:
+    return _WHOLE_FLOAT.sub(r"\1", plain_text(cell)) or None
+
+
+def frame_of(sheet: Sheet, texts: Collection[str], index: str | None, *, are_names: bool) -> SheetFrame:
+    """`index` is the column of ids, else the rows count from 0. Headings that `are_names` stay as typed."""
+    headings = [_text(cell) or "" for cell in sheet.rows[0]] if are_names else headings_of(sheet)
+    read, lines, data = value_reader(sheet), [], []
+    readers = [_text if heading in texts else read for heading in headings]
     for line, row in zip(sheet.lines[1:], sheet.rows[1:], strict=True):
         if filled(row):
             lines.append(line)

@@ -36,6 +36,8 @@ class BranchColumns(Columns):
     """The larger of the currents at its two ends, amperes; null where dead or unsolved."""
     loading_percent: list[float | None]
     """Current in percent of the rating; also null without a rating."""
+    max_loading_percent: list[float | None] = Field(default_factory=list)
+    """Each one's own limit, percent, or null for the network's; empty if none has one."""
 
 
 class Snapshot(Model):
@@ -57,6 +59,7 @@ class Snapshot(Model):
 def take_snapshot(state: SolvedState) -> Snapshot:
     grid, flows, live_buses = state.grid, state.branch_flows(), state.live_buses
     heads, bus_feeder, branch_feeder = find_feeders(grid, state.statuses, state.live_branches)
+    own_limits = grid.wiring.own_max_loading_percent
 
     def column(values: Floats, decimals: int) -> list[float | None]:
         return or_null(values.round(decimals)) if state.totals.is_solved else [None] * len(values)
@@ -80,5 +83,6 @@ def take_snapshot(state: SolvedState) -> Snapshot:
             feeder=[None if place < 0 else place for place in branch_feeder.tolist()],
             current_a=column(np.maximum(flows["from_a"], flows["to_a"]), 3),
             loading_percent=column(flows["loading_percent"], 3),
+            max_loading_percent=[] if np.isnan(own_limits).all() else or_null(own_limits),
         ),
     )

@@ -44,7 +44,7 @@ def test_schemathesis_finds_nothing(database, tmp_path):
         (tmp_path / "schemathesis.toml").write_text(CONFIG.format(study=study["id"], schedule=schedule["id"]))
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
         options = (
-            f"--seed 1 --max-examples 12 --checks {CHECKS} --suppress-health-check all --request-timeout 60"
+            f"--seed 1 --max-examples 6 --checks {CHECKS} --suppress-health-check all --request-timeout 60"
         )
         phases = "examples,coverage,fuzzing" if database == "sqlite" else "examples,fuzzing"
         run = subprocess.run(

@@ -24,8 +24,8 @@ def members_of(draft: Draft, sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     for name, sheet in sheets.items():
         if name == "dtypes" or name.endswith("_std_types") or name.startswith("res_"):
             continue
-        index = next((one for one in ("", "index", "Unnamed: 0") if one == headings_of(sheet)[0]), None)
-        frame = frame_of(sheet, _TEXTS.__contains__, index)
+        index = next((one for one in ("", "index", "unnamed:_0") if one == headings_of(sheet)[0]), None)
+        frame = frame_of(sheet, _TEXTS, index, are_names=name.endswith("_profiles"))
         columns, data = (frame["_object"][part] for part in ("columns", "data"))
         if name in _NOT_OF_THE_NETWORK:
             values = dict(zip(columns, data[0], strict=True)) if data else {}

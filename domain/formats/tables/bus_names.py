@@ -1,6 +1,7 @@
 """Matching the ways in which tables spell one bus."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
@@ -10,11 +11,15 @@ from domain.formats.draft import Draft
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
 _EXPONENT_FORM = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?[eE][-+]?\d{1,3}", re.ASCII)
 _PREFIXED = re.compile(r"(?:bus|node)[ _-]?(\d+)")
+# A spreadsheet rounds only longer numbers.
+_LONGEST_SHOWN_WHOLE = 10**11
 _MOST_SEARCHED = 2_000_000
 
 
 def _key(text: str) -> str:
-    words = " ".join(text.casefold().split())
+    words = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if "+" in words and (shown := _as_number(words)) is not None and shown < _LONGEST_SHOWN_WHOLE:
+        words = f"{shown:f}"
     number = _WHOLE_NUMBER.fullmatch(words[:200])
     return number[1] if number else words
 

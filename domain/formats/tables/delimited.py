@@ -134,5 +134,5 @@ def _fit(sample: str, delimiter: str) -> tuple[float, float]:
     header = _first_header(rows)
     # Names hold spaces too, so a space is the delimiter only where no other is; and numbers hold commas.
     if delimiter == " ":
-        return bool(header), min(width, 1.5)
+        return bool(header) and width > 1, min(width, 1.5)
     return len(header.known) if header and width > 1 else 0, width - (delimiter == ",") / 4

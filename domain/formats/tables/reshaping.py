@@ -67,9 +67,9 @@ def reshape(block: Block) -> None:
     has_no_ends = "r_ohm" in block.header.known and not block.header.known & {"from_bus", "to_bus"}
     for position, (heading, meaning) in enumerate(list(columns) if has_no_ends else ()):
         quantity = meaning and meaning.quantity
-        if quantity in (None, "branch", "bus", "switch") and _split(
-            block, position, _ends, ("from_bus", "to_bus")
-        ):
+        # Further along, a cell such as 1,5 is rather a decimal.
+        may_be_ends = quantity in ("branch", "bus", "switch") or (quantity is None and position < 2)
+        if may_be_ends and _split(block, position, _ends, ("from_bus", "to_bus")):
             columns[position] = Column(heading, meaning if quantity == "branch" else IGNORED)
             return
     _name_the_ends(block)

@@ -1,5 +1,6 @@
 """What a table's rows are: told from its columns, and where those leave it open, from its name."""
 
+import re
 from typing import Literal
 
 from domain.formats.tables.headers import POWERS, RATINGS, STATES
@@ -12,6 +13,7 @@ Role = Literal[
 ]  # fmt: skip
 
 _NOUNS = {"bus", "branch", "load", "gen", "pv", "capacitor", "source", "switch", "transformer", "result"}
+_CREDIT = re.compile(r"\W*+source ?: ?\S", re.IGNORECASE)
 _OF_A_TRANSFORMER = {"uk_percent", "from_kv", "to_kv", "no_load_kw"}
 
 
@@ -34,7 +36,7 @@ def subject_of(block: Block) -> str | None:
         for one in block.header.columns
         if one.meaning and one.meaning.quantity in ("element", "branch", "switch")
     ]
-    caption = block.caption * (len(words_of(block.caption)) <= 4)
+    caption = block.caption * (len(words_of(block.caption)) <= 4 and not _CREDIT.match(block.caption))
     return next(filter(None, map(_subject, (caption, block.sheet.stem, *ids[:1]))), None)
 
 

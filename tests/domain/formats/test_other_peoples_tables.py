@@ -463,3 +463,27 @@ def test_a_dry_run_says_how_each_column_was_read():
     assert (preview.totals.load_kw, preview.summary.loss_kw) == pytest.approx((1600, 42.318), abs=1e-3)
     refused = preview_import(files_of(texts_in("matpower-columns-as-csv")), ImportOptions())
     assert (len(refused.tables), refused.totals, "`base_mva`" in refused.errors[0].message) == (2, None, True)
+
+
+@pytest.mark.parametrize("layout", ["PyPSA", "a table of loads"])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: f"# Exported: today\n# Source: the office\n{text}",
+        lambda text: re.sub(r"^.*", lambda first: first[0].replace("_", " ").title(), text),
+        lambda text: re.sub(r"(?m)^2,(?=[19])", "2.0,", text),
+    ],
+)
+def test_what_a_person_adds_or_retypes_changes_nothing(layout, edit):
+    texts = {name: edit(text) if name.endswith("csv") else text for name, text in LAYOUTS[layout][0].items()}
+    assert_is_the_feeder(imported(texts).network)
+
+
+def test_pypsas_default_does_not_stand_in_silence_for_a_renamed_load():
+    texts = LAYOUTS["PyPSA"][0]
+    network = imported(texts | {"loads.csv": texts["loads.csv"].replace("p_set", "p_mw")}).network
+    assert any("p_mw in loads.csv" in caveat for caveat in network.caveats)
+
+
+def test_a_bus_in_exponent_form_is_no_new_bus():
+    assert_is_the_feeder(imported({"a": LINES.replace("\n2,", "\n2E+00,"), "b": LOADS}, kv=11).network)

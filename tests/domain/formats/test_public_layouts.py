@@ -145,3 +145,9 @@ def test_each_gives_the_feeder_or_asks_for_its_columns(layout):
 def test_lines_in_parallel_and_a_derating_multiply_the_rating():
     network = imported(LAYOUTS["pandapower's columns under other file names"][0]).network
     assert [line.max_a for line in network.lines] == pytest.approx([2 * 200, 0.8 * 300])
+
+
+def test_decimal_commas_in_a_table_of_types_are_no_pairs_of_buses():
+    texts, options = LAYOUTS["IEEE's European LV feeder"]
+    types = {"LineCodes.csv": texts["LineCodes.csv"].replace(",", ";").replace(".", ",")}
+    assert_is_the_feeder(imported(texts | types, **options).network)

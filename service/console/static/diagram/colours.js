@@ -80,9 +80,10 @@ function byLoading({ snapshot, before }) {
   const full = rated
     ? snapshot.limits.max_loading_percent
     : Math.max(highest(values), highest(before?.branches.current_a ?? []), 1e-3);
+  const limitOf = (index) => (rated && snapshot.branches.max_loading_percent[index]) || full;
   return {
     bus: () => UNRATED,
-    branch: ({ index }) => (values[index] === null ? UNRATED : shade(STRAIN, values[index] / full)),
+    branch: ({ index }) => (values[index] === null ? UNRATED : shade(STRAIN, values[index] / limitOf(index))),
     scale: {
       from: "0",
       colours: rated ? [...STRAIN, TROUBLE] : STRAIN,
