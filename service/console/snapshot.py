@@ -59,7 +59,7 @@ class Snapshot(Model):
 def take_snapshot(state: SolvedState) -> Snapshot:
     grid, flows, live_buses = state.grid, state.branch_flows(), state.live_buses
     heads, bus_feeder, branch_feeder = find_feeders(grid, state.statuses, state.live_branches)
-    own_limits = grid.wiring.own_max_loading_percent
+    own_limits = grid.own_max_loading_percent
 
     def column(values: Floats, decimals: int) -> list[float | None]:
         return or_null(values.round(decimals)) if state.totals.is_solved else [None] * len(values)
