@@ -79,7 +79,7 @@ def test_standing_faults_are_added_to_the_requested_ones():
 def test_a_source_in_the_zone_is_off():
     result = restore(sketch(RING, LOADS), faulted_buses=["A"])
     assert switching(result.steps) == ["open Aa", "close dB"]
-    assert "source A" in result.warnings[0]
+    assert "source A" in result.warnings[-1]
     assert switching(result.return_steps) == ["close Aa", "open dB"]
 
 

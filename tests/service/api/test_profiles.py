@@ -162,7 +162,7 @@ def test_a_plan_for_one_instant_is_checked_against_the_set_stored_last(client, n
     after = [
         reference.solve(one, set(study["result"]["open_switches"])) for one in networks_over(NETWORK, night)
     ]
-    (warning,) = study["result"]["warnings"]
+    (warning,) = own_warnings(study["result"]["warnings"])
     assert f"{sum(one.loss_kw for one in after):,.1f} kWh against {sum(losses_kw(night)):,.1f}" in warning
     assert f"breaks limits for {sum(one.violation > 0 for one in after)} h, against 0 h" in warning
     assert ("'night'" in warning, study["plan"]["does_harm"]) == (True, True)
@@ -170,7 +170,7 @@ def test_a_plan_for_one_instant_is_checked_against_the_set_stored_last(client, n
     put(client, network, period_of({name: [1, 0.9] for name in DAY}), "like the instant")
     assert own_warnings(plan()["result"]["warnings"]) == []
     put(client, network, period_of({"pv": [1]}), "partial")
-    assert "no series homes, works" in plan()["result"]["warnings"][0]
+    assert "no series homes, works" in own_warnings(plan()["result"]["warnings"])[0]
 
 
 def test_a_schedule_takes_a_moving_window_of_the_latest_version(client, network):
