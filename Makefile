@@ -39,4 +39,7 @@ $(BIN)/pip:
 .venv/.dev-installed: .venv/.installed
 	@echo "Installing the test tools into .venv ..."
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	@# Apart, as it needs older versions of typer and httpx.
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --no-warn-conflicts --upgrade \
+		--target .venv/client-generator openapi-python-client==0.29.1
 	@touch $@

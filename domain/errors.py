@@ -1,6 +1,7 @@
 """The one tree of exceptions that the domain raises."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -40,9 +41,9 @@ class InvalidInputError(TiepointError):
     """A document, file or request that makes no sense."""
 
     def __init__(self, defects: Iterable[Defect]) -> None:
-        found = list(defects)
-        self.defects = found[:MAX_DEFECTS_LISTED]
-        others = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
+        found = self.defects = list(islice(defects, MAX_DEFECTS_LISTED))
+        count = f"{'at least ' * (len(found) == MAX_DEFECTS_LISTED)}{len(found) - 1}"
+        others = f" (and {count} more)" if len(found) > 1 else ""
         super().__init__(f"{found[0]}{others}")
 
 

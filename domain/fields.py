@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
 from domain.errors import Defect
+from domain.slicing import IN_SLICES, MOST_MEMBERS, with_few_unknown
 
 MAX_ID_LENGTH = 200
 _NO_CONTROL_CHARACTERS = r"^[^\x00-\x1f\x7f]*$"
@@ -16,6 +17,13 @@ class Model(BaseModel):
     """Immutable; refuses unknown fields, NaN and infinities; a field's docstring is its description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bound_the_errors(cls, given: Any) -> Any:
+        if type(given) is not dict or len(given) <= MOST_MEMBERS:
+            return given
+        return with_few_unknown(given, [field.alias or name for name, field in cls.model_fields.items()])
 
 
 def examples(*bodies: Any) -> ConfigDict:
@@ -41,6 +49,7 @@ Id = Annotated[
         mode="validation",
     ),
 ]
+Ids = Annotated[list[Id], IN_SLICES]
 Name = Annotated[str, Field(max_length=1000, pattern=_NO_NUL, coerce_numbers_to_str=True)]
 Flag = Annotated[bool, Field(strict=True)]
 

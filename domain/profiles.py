@@ -14,6 +14,7 @@ from pydantic import AfterValidator, ConfigDict, Field, PrivateAttr, model_valid
 
 from domain.errors import Defect, InvalidInputError, TooLargeError, invalid
 from domain.fields import Id, Model
+from domain.slicing import IN_SLICES
 
 MAX_VALUES, MAX_STEPS, MAX_SERIES, MAX_FACTOR = 100_000_000, 1_000_000, 100_000, 1e6
 FIRST_YEAR, LAST_YEAR, LONGEST_STEP_MINUTES = 1900, 2999, 44_640
@@ -29,7 +30,9 @@ def _in_range(time: datetime) -> datetime:
 Time = Annotated[datetime, AfterValidator(_in_range)]
 StepMinutes = Annotated[float, Field(ge=1 / 60, le=LONGEST_STEP_MINUTES)]
 Factor = Annotated[float, Field(strict=True, ge=-MAX_FACTOR, le=MAX_FACTOR)]
-Series = Annotated[dict[Id, Annotated[list[Factor], Field(min_length=1)]], Field(min_length=1)]
+Series = Annotated[
+    dict[Id, Annotated[list[Factor], Field(min_length=1, fail_fast=True)]], Field(min_length=1), IN_SLICES
+]
 
 
 @cache

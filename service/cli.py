@@ -3,6 +3,7 @@
 import gc
 import socket
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ from service.roles import Role
 from service.settings import read_settings
 from service.solve.command import SolveCommand, solve
 from service.storage import workers
+from service.storage.backup import back_up
 from service.storage.database import Database
 from service.storage.keys import KeyStore
 from service.storage.migrating import open_database
@@ -62,8 +64,17 @@ def worker(
     check: Annotated[
         bool, typer.Option("--check", help="Only test that a worker on this host has a recent heartbeat.")
     ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            "--metrics-port", "--port", min=0, max=65535, help="Serve /metrics and the probes here."
+        ),
+    ] = None,
+    host: Annotated[
+        str, typer.Option("--metrics-host", "--host", help="Any but a loopback address needs a key to exist.")
+    ] = "127.0.0.1",
 ) -> None:
-    """Solve queued studies and fire schedules, without serving HTTP."""
+    """Solve queued studies and fire schedules, without serving the API."""
     settings = read_settings()
     if check:
         if socket.gethostname() not in workers.living(open_database(settings.database_url)).values():
@@ -71,7 +82,7 @@ def worker(
         return
     from service import processes
 
-    processes.work(settings)
+    processes.work(settings, host, settings.metrics_port if port is None else port)
 
 
 @app.command()
@@ -85,6 +96,16 @@ def migrate() -> None:
     migrate_queue(database)
     database.close()
     print("The database is up to date.")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="A SQLite database, or a dump for pg_restore.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Copy the database as it is at one instant, while Tiepoint runs."""
+    back_up(read_settings().database_url, file, overwrite=overwrite)
+    print(f"The backup is in {file}.")
 
 
 @app.command("compile")

@@ -22,4 +22,5 @@ class Metrics:
         self.unfinished_studies = gauge(
             "tiepoint_studies", "Unfinished studies, over all processes.", ["status"]
         )
+        self.listeners = gauge("tiepoint_listeners", "Event streams and long polls that are open.")
         self.workers = gauge("tiepoint_workers", "Processes with a recent heartbeat.")

@@ -8,12 +8,14 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import uvicorn
+from fastapi import FastAPI
 
 from service.api.guard import is_loopback
-from service.app import create_app
+from service.api.protocol import LimitedProtocol
+from service.app import create_app, create_worker_app
 from service.errors import SetupError
 from service.example import store_example
 from service.logs import configure_logging
@@ -25,47 +27,65 @@ logger = logging.getLogger(__name__)
 
 _REQUEST_GRACE_S = 5
 _STOP_MARGIN_S = 10
+_OTHER_FILES = 4096
 
 
 def serve(settings: Settings, host: str, port: int, *, example: bool, take_queued_studies: bool) -> None:
     runtime = _open(settings)
-    # Asked on loopback too, so that the probes never need the database once there are keys.
-    has_keys = runtime.keys.are_required()
-    if not has_keys and not is_loopback(host):
-        raise SetupError(
-            f"Listening on {host} needs a key, or anyone who reaches it could change the networks. "
-            "Make one with `tiepoint keys create --role admin`."
-        )
-    listener = _bind(host, port)
-    config = uvicorn.Config(
-        create_app(runtime),
-        lifespan="off",
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        ws="none",
-        timeout_keep_alive=75,
-        timeout_graceful_shutdown=_REQUEST_GRACE_S,
-    )
+    listener, server = _bind(runtime, host, port), _Server(create_app(runtime), runtime)
+    _allow_open_files(settings.max_listeners + _OTHER_FILES)
     with _running(runtime, take_queued_studies=take_queued_studies) as told_to_stop:
         if example:
             print(store_example(runtime), flush=True)
-        listener.listen(config.backlog)
-        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        address = _listen(listener, server, host)
         print(f"Tiepoint is serving at {address} (API reference: {address}/docs)", flush=True)
         if not told_to_stop.is_set():
-            _Server(config, runtime).run([listener])
+            server.run([listener])
 
 
-def work(settings: Settings) -> None:
-    with _running(_open(settings), take_queued_studies=True) as told_to_stop:
+def work(settings: Settings, host: str = "127.0.0.1", port: int | None = None) -> None:
+    """With a `port`, it serves its probes and metrics."""
+    runtime = _open(settings)
+    listener = None if port is None else _bind(runtime, host, port)
+    with _running(runtime, take_queued_studies=True) as told_to_stop:
+        if listener:
+            server = _Server(create_worker_app(runtime), runtime)
+            print(f"Metrics are at {_listen(listener, server, host)}/metrics", flush=True)
         print("The worker is ready.", flush=True)
-        while not told_to_stop.wait(1):
+        if listener and not told_to_stop.is_set():
+            server.run([listener])
+        while not (listener or told_to_stop.wait(1)):
             pass
 
 
+def _listen(listener: socket.socket, server: uvicorn.Server, host: str) -> str:
+    listener.listen(server.config.backlog)
+    return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+
+
+def _allow_open_files(count: int) -> None:
+    """Each listener has a socket, and a process is often allowed only 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
+
+
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, runtime: Runtime) -> None:
+    def __init__(self, app: FastAPI, runtime: Runtime) -> None:
+        config = uvicorn.Config(
+            app,
+            http=LimitedProtocol,
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=_REQUEST_GRACE_S,
+        )
         super().__init__(config)
         self._runtime = runtime
 
@@ -79,8 +99,15 @@ def _open(settings: Settings) -> Runtime:
     return Runtime(settings, open_database(settings.database_url))
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def _bind(runtime: Runtime, host: str, port: int) -> socket.socket:
     """Before the slow part of the start, so that a port in use is reported at once."""
+    # Asked on loopback too, so that the probes never need the database once there are keys.
+    has_keys = runtime.keys.are_required()
+    if not has_keys and not is_loopback(host):
+        raise SetupError(
+            f"Listening on {host} needs a key, or anyone who reaches it could change the networks. "
+            "Make one with `tiepoint keys create --role admin`."
+        )
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:

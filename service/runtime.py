@@ -22,6 +22,7 @@ from service.storage.claims import Claims
 from service.storage.database import Database
 from service.storage.keys import KeyStore
 from service.storage.networks import NetworkStore
+from service.storage.probing import try_storing
 from service.storage.profiles import ProfileStore
 from service.storage.retention import tidy
 from service.storage.schedules import ScheduleStore
@@ -52,6 +53,9 @@ class Runtime:
         self.submissions = Submissions(
             database, self._queue, self.runner, self.profiles, self.worker_id, settings.max_queued_studies
         )
+        self.scheduler = Scheduler(
+            database, self.networks, self.profiles, self.schedules, self._queue, self.runner
+        )
         self.is_stopping = False
         self._duties: list[Repeating] = []
         self._suspect_others_from_s = 0.0
@@ -66,13 +70,24 @@ class Runtime:
         )
         concurrency = settings.concurrent_studies if take_queued_studies else None
         self._queue.start(self.worker_id, self.runner.run_queued, concurrency)
-        scheduler = Scheduler(self.database, self.networks, self.profiles, self.schedules, self._queue)
         self._duties += [
             Repeating("supervision", 0.25, self.runner.supervise),
             Repeating("recovery", 1, self._sweep),
-            Repeating("schedules", 0.2, scheduler.fire_due),
+            Repeating("schedules", 0.2, self.scheduler.fire_due),
             Repeating("retention", _TIDY_EVERY_S, self._tidy),
         ]
+
+    def check_readiness(self) -> None:
+        if self.is_stopping:
+            raise UnavailableError("This server is stopping.")
+        dead = [duty.name for duty in self._duties if not duty.is_alive] + ["queue"] * (
+            not self._queue.is_alive
+        )
+        if dead:
+            raise UnavailableError(
+                f"This process's worker has died ({', '.join(dead)}); restart the process."
+            )
+        try_storing(self.database)
 
     def _beat(self) -> None:
         workers.beat(self.database, self.worker_id, self.settings.worker_timeout_s)

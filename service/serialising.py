@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from domain.network.document import Network
+from domain.network.document import Indicated, Network
 from domain.network.elements import Limits
 from domain.network.reading import with_elements_read
 
@@ -72,4 +72,6 @@ def unpack_network(stored: bytes) -> Network:
     document = with_elements_read(load_json(unpack(stored)))
     for name in document.keys() & {"limits", "emergency_limits"}:
         document[name] = Limits.model_validate(document[name])
+    if "indicated" in document:
+        document["indicated"] = Indicated.model_validate(document["indicated"])
     return Network.model_construct(**document)

@@ -20,6 +20,8 @@ class Settings(BaseSettings):
     database_url: str = Field("sqlite:///tiepoint.db", repr=False)
     concurrent_studies: int = Field(2, ge=1, le=256)
     max_queued_studies: int = Field(200, ge=1, le=10_000)
+    max_listeners: int = Field(1000, ge=1, le=100_000)
+    metrics_port: int | None = Field(None, ge=0, le=65_535)
     study_deadline_s: float = Field(3600, gt=0)
     worker_timeout_s: float = Field(10, ge=1, le=3600)
     shutdown_grace_s: float = Field(3, ge=0, le=3600)

@@ -12,6 +12,7 @@ Process.quick_start = Fork
 _LONGEST = (
     "test_first_start.py",
     "test_recovery.py",
+    "test_hardship.py",
     "test_schemathesis.py",
     "test_warmup.py",
     "test_browser.py",

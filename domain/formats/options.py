@@ -7,10 +7,14 @@ from pydantic import Field, field_validator
 from domain.errors import InvalidInputError
 from domain.fields import Model, Name
 from domain.formats.plain_json import parse_json_text
+from domain.slicing import IN_SLICES
 
 IGNORE = "ignore"
 Heading = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
-Columns = dict[Heading, dict[Heading, Heading | None] | Literal["ignore"]]
+Columns = Annotated[
+    dict[Heading, Annotated[dict[Heading, Heading | None], Field(fail_fast=True)] | Literal["ignore"]],
+    IN_SLICES,
+]
 
 
 class ImportOptions(Model):

@@ -53,6 +53,11 @@ def _settings(document: Mapping[str, Any]) -> Iterator[list[Any]]:
     for holder in ("limits", "emergency_limits"):
         yield from ([f"{holder}.{name}", value] for name, value in (document[holder] or {}).items())
     yield from ([name, item] for name in _LISTS for item in document.get(name, ()))
+    yield from (
+        [f"fault_indicators.{id_}", is_lit] for id_, is_lit in document.get("fault_indicators", {}).items()
+    )
+    for name, ids in document.get("indicated", {}).items():
+        yield from ([f"indicated.{name}", id_] for id_ in ids)
 
 
 def write_workbook(network: Network) -> bytes:
@@ -65,7 +70,7 @@ def write_workbook(network: Network) -> bytes:
             one for one in _types_of(name) if network.is_unbalanced or one not in PHASE_FIELDS.get(name, ())
         ]
         if network.is_unbalanced or name != "regulators":
-            sheets[name] = headings, [[element[one] for one in headings] for element in document[name]]
+            sheets[name] = headings, [[element.get(one) for one in headings] for element in document[name]]
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
         for name, (headings, rows) in sheets.items():
@@ -191,7 +196,9 @@ def _read_settings(draft: Draft, sheet: Sheet) -> None:
                 fields.setdefault(name, []).append(_text(row[1]))
             elif name in ("id", "name"):
                 fields[name] = _text(row[1])
-            elif holder in ("limits", "emergency_limits") and member:
+            elif holder == "indicated" and member:
+                fields.setdefault(holder, {}).setdefault(member, []).append(_text(row[1]))
+            elif holder in ("limits", "emergency_limits", "fault_indicators") and member:
                 fields.setdefault(holder, {})[member] = value_of(row[1])
             else:
                 raise BadCellError(f"A network has no setting {name!r:.40}; correct it, or remove the row.")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from domain.fields import Id, Model, examples
+from domain.fields import Id, Ids, Model, examples
 from domain.network.elements import Tap
 from domain.requests import OverPeriod
+from domain.slicing import IN_SLICES
 
 
 class Violation(Model):
@@ -116,9 +117,9 @@ class LoadFlowRequest(OverPeriod):
 
     model_config = examples({}, {"load_scale": 1.2})
 
-    open_switches: list[Id] | None = None
+    open_switches: Ids | None = None
     """Solve as if exactly these switches were open."""
-    taps: dict[Id, Tap] | None = None
+    taps: Annotated[dict[Id, Tap], IN_SLICES] | None = None
     """By regulator id: hold it still at this position."""
 
     @property

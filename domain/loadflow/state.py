@@ -32,6 +32,14 @@ BRANCH_FLOW = record(
 )
 
 
+class PhaseFlow(NamedTuple):
+    """Powers are into the branch; a transformer's are both taken at its from end."""
+
+    from_kva: complex
+    to_kva: complex
+    current_a: float
+
+
 class ByPhase(NamedTuple):
     buses: list[dict[str, BusPhase]]
     branches: list[dict[str, BranchPhase]]
@@ -98,6 +106,10 @@ class SolvedState(Measured, Protocol):
 
     def by_phase(self) -> ByPhase | None:
         return None
+
+    def phase_flows(self, branches: list[int]) -> list[dict[str, PhaseFlow]]:
+        """By the phases at each one's from end."""
+        return [{} for _ in branches]
 
     def phase_voltages_pu(self) -> dict[str, Floats]:
         """Those that the limits are on, by phase and then by bus; NaN where it is absent or not fed."""

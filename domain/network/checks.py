@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from domain.errors import Defect
+from domain.errors import MAX_DEFECTS_LISTED, Defect
 
 if TYPE_CHECKING:
     from domain.network.document import Network
@@ -28,26 +29,28 @@ _MAX_WINDING_MISMATCH = 1.5
 
 
 def find_defects(network: Network, unreadable: Mapping[str, Collection[str]] | None = None) -> list[Defect]:
-    """Every inconsistency. `unreadable` names, by list, elements left out for defects of their own."""
+    """The inconsistencies. `unreadable` names, by list, elements left out for defects of their own."""
     unreadable = unreadable or {}
     kv_of_bus = {bus.id: bus.kv for bus in network.buses}
     bus_ids = {*kv_of_bus, *unreadable.get("buses", ())}
     branch_ids = {branch.id for branch in (*network.lines, *network.transformers)}
     branch_ids.update(unreadable.get("lines", ()), unreadable.get("transformers", ()))
-    return [
-        *_network_id_fits_a_url(network),
-        *_ids_are_unique(network),
-        *(() if "buses" in unreadable and not bus_ids else _buses_exist(network, bus_ids)),
-        *_branches_exist(network, branch_ids),
-        *(() if "sources" in unreadable else _sources_are_sound(network)),
-        *_branches_join_two_buses(network),
-        *_lines_keep_one_voltage(network, kv_of_bus),
-        *_transformers_are_sound(network, kv_of_bus),
-        *_load_shares_fit(network),
-        *_held_voltages_are_sound(network),
-        *_fault_data_is_sound(network),
-        *_voltage_limits_leave_room(network),
-    ]
+    checks = (
+        _network_id_fits_a_url(network),
+        _ids_are_unique(network),
+        (() if "buses" in unreadable and not bus_ids else _buses_exist(network, bus_ids)),
+        _branches_exist(network, branch_ids),
+        (() if "sources" in unreadable else _sources_are_sound(network)),
+        _indicators_exist(network),
+        _branches_join_two_buses(network),
+        _lines_keep_one_voltage(network, kv_of_bus),
+        _transformers_are_sound(network, kv_of_bus),
+        _load_shares_fit(network),
+        _held_voltages_are_sound(network),
+        _fault_data_is_sound(network),
+        _voltage_limits_leave_room(network),
+    )
+    return list(islice(chain(*checks), MAX_DEFECTS_LISTED))
 
 
 def _network_id_fits_a_url(network: Network) -> Iterator[Defect]:
@@ -94,6 +97,13 @@ def _branches_exist(network: Network, branch_ids: set[str]) -> Iterator[Defect]:
     for branch in network.faulted_branches:
         if branch not in branch_ids:
             yield Defect(id=branch, field="faulted_branches", message=_unknown("branch", branch))
+
+
+def _indicators_exist(network: Network) -> Iterator[Defect]:
+    switches = {switch.id for switch in network.switches} if network.fault_indicators else ()
+    for switch in network.fault_indicators:
+        if switch not in switches:
+            yield Defect(id=switch, field="fault_indicators", message=_unknown("switch", switch))
 
 
 def _sources_are_sound(network: Network) -> Iterator[Defect]:

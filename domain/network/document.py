@@ -1,12 +1,13 @@
 """The network document: what a client sends, and what is stored."""
 
 import operator
+from itertools import islice
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from domain.errors import InvalidInputError
-from domain.fields import Id, Model, Name
+from domain.errors import MAX_DEFECTS_LISTED, InvalidInputError
+from domain.fields import Flag, Id, Ids, Model, Name, left_out_if_null
 from domain.network.checks import find_defects
 from domain.network.elements import (
     Bus,
@@ -22,8 +23,17 @@ from domain.network.elements import (
 )
 from domain.network.phase_checks import find_phase_defects, has_phase_data
 from domain.network.phases import ABC
+from domain.slicing import IN_SLICES
 
 MAX_CAVEATS = 20
+
+
+class Indicated(Model):
+    switches: Ids = Field(default_factory=list)
+    """The indicators that it has lit."""
+    faulted_branches: Ids = Field(default_factory=list)
+    """Those standing faults that come from them alone."""
+    faulted_buses: Ids = Field(default_factory=list)
 
 
 class Network(Model):
@@ -35,19 +45,25 @@ class Network(Model):
     limits: Limits = Limits()
     emergency_limits: Limits | None = None
     """What restorations and contingencies use in place of `limits`."""
-    buses: Annotated[list[Bus], Field(min_length=1)]
-    sources: list[Source]
-    lines: list[Line] = Field(default_factory=list)
-    transformers: list[Transformer] = Field(default_factory=list)
-    switches: list[Switch] = Field(default_factory=list)
-    loads: list[Load] = Field(default_factory=list)
-    generators: list[Generator] = Field(default_factory=list)
-    capacitors: list[Capacitor] = Field(default_factory=list)
-    regulators: list[Regulator] = Field(default_factory=list)
-    faulted_branches: list[Id] = Field(default_factory=list)
+    buses: Annotated[list[Bus], Field(min_length=1), IN_SLICES]
+    sources: Annotated[list[Source], IN_SLICES]
+    lines: Annotated[list[Line], IN_SLICES] = Field(default_factory=list)
+    transformers: Annotated[list[Transformer], IN_SLICES] = Field(default_factory=list)
+    switches: Annotated[list[Switch], IN_SLICES] = Field(default_factory=list)
+    loads: Annotated[list[Load], IN_SLICES] = Field(default_factory=list)
+    generators: Annotated[list[Generator], IN_SLICES] = Field(default_factory=list)
+    capacitors: Annotated[list[Capacitor], IN_SLICES] = Field(default_factory=list)
+    regulators: Annotated[list[Regulator], IN_SLICES] = Field(default_factory=list)
+    faulted_branches: Ids = Field(default_factory=list)
     """Lines and transformers with a standing fault."""
-    faulted_buses: list[Id] = Field(default_factory=list)
+    faulted_buses: Ids = Field(default_factory=list)
     """Buses with a standing fault."""
+    fault_indicators: Annotated[dict[Id, Flag], IN_SLICES] = Field(
+        default_factory=dict, exclude_if=operator.not_
+    )
+    """By switch id: whether fault current passed it, as last reported."""
+    indicated: Indicated | None = left_out_if_null()
+    """Kept by state updates: the fault that further indicators may still move or narrow."""
     caveats: Annotated[list[Name], Field(max_length=MAX_CAVEATS)] = Field(
         default_factory=list, exclude_if=operator.not_
     )
@@ -59,7 +75,9 @@ class Network(Model):
             self.buses[:] = [
                 bus if bus.phases else bus.model_copy(update={"phases": [*ABC]}) for bus in self.buses
             ]
-        if defects := find_defects(self) or (self.is_unbalanced and list(find_phase_defects(self))):
+        if defects := find_defects(self) or (
+            self.is_unbalanced and list(islice(find_phase_defects(self), MAX_DEFECTS_LISTED))
+        ):
             raise InvalidInputError(defects)
         return self
 

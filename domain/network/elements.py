@@ -283,6 +283,10 @@ class Load(Shunt):
     """Real power consumed at 1 p.u., kW."""
     q_kvar: Number
     """Reactive power consumed at 1 p.u., kvar."""
+    unscaled_p_kw: Number | None = left_out_if_null()
+    """While measurements scale it: the `p_kw` that it was given, by which it shares in the next, kW."""
+    unscaled_q_kvar: Number | None = left_out_if_null()
+    """The same for `q_kvar`, kvar."""
     priority: Annotated[float, Field(strict=True, ge=0, le=1e9)] = 1
     """The weight of each kW in a restoration."""
     customers: Count | None = None

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
@@ -14,7 +13,6 @@ from domain.network.document import Network
 
 MAX_BUSES = 250_000
 MAX_ELEMENTS = 2_000_000
-_SLICE = 1000
 _LIST_TYPES: dict[str, TypeAdapter[list[Any]]] = {
     name: TypeAdapter(Network.__annotations__[name]) for name in ELEMENT_LISTS
 }
@@ -25,9 +23,6 @@ def read_network(data: object) -> Network:
     if not isinstance(data, dict):
         raise InvalidInputError([Defect(message="A network is a JSON object with `buses` and `sources`.")])
     _refuse_oversize(data)
-    with suppress(ValidationError):
-        return Network.model_validate(with_elements_read(data))
-    # Once more in one piece, which finds every defect and its place.
     try:
         return Network.model_validate(data)
     except ValidationError as failure:
@@ -43,8 +38,7 @@ def with_elements_read(data: dict[str, Any]) -> dict[str, Any]:
     read = dict(data)
     for name, list_type in _LIST_TYPES.items():
         if isinstance(elements := data.get(name), list):
-            slices = (elements[start : start + _SLICE] for start in range(0, len(elements), _SLICE))
-            read[name] = [element for part in slices for element in list_type.validate_python(part)]
+            read[name] = list_type.validate_python(elements)
     return read
 
 

@@ -1,13 +1,17 @@
 """What SCADA saw: changes to a network's switches, powers and faults that leave its model alone."""
 
 from collections.abc import Iterator
+from itertools import islice
+from typing import Annotated
 
 from pydantic import Field, ValidationError
 
 from domain.errors import MAX_DEFECTS_LISTED, Defect, InvalidInputError
-from domain.fields import Flag, Id, Model, Number, defect_from, describe, examples
-from domain.network.document import Network
+from domain.fields import Flag, Id, Ids, Model, Number, defect_from, describe, examples
+from domain.network.document import Indicated, Network
 from domain.network.elements import Reverse, Tap
+from domain.network.measurements import Measurement, Scaling
+from domain.slicing import IN_SLICES
 
 CHANGEABLE_LISTS = {
     "switches": "switch",
@@ -16,6 +20,7 @@ CHANGEABLE_LISTS = {
     "regulators": "regulator",
 }
 _FAULT_LISTS = {"faulted_branches": "branch", "faulted_buses": "bus"}
+_READINGS = {"measurements": "branch", "fault_indicators": "switch"}
 
 
 class SwitchChange(Model):
@@ -54,23 +59,38 @@ class StateChange(Model):
 
     model_config = examples({"switches": {"33": {"locked": True}}, "loads": {"2": {"p_kw": 120}}})
 
-    switches: dict[Id, SwitchChange] = Field(default_factory=dict)
+    switches: Annotated[dict[Id, SwitchChange], IN_SLICES] = Field(default_factory=dict)
     """By switch id."""
-    loads: dict[Id, PowerChange] = Field(default_factory=dict)
+    loads: Annotated[dict[Id, PowerChange], IN_SLICES] = Field(default_factory=dict)
     """By load id."""
-    generators: dict[Id, PowerChange] = Field(default_factory=dict)
+    generators: Annotated[dict[Id, PowerChange], IN_SLICES] = Field(default_factory=dict)
     """By generator id."""
-    regulators: dict[Id, RegulatorChange] = Field(default_factory=dict)
+    regulators: Annotated[dict[Id, RegulatorChange], IN_SLICES] = Field(default_factory=dict)
     """By regulator id."""
-    faulted_branches: list[Id] | None = None
+    faulted_branches: Ids | None = None
     """Replaces the standing faults on branches; `[]` clears them."""
-    faulted_buses: list[Id] | None = None
+    faulted_buses: Ids | None = None
     """Replaces the standing faults on buses; `[]` clears them."""
+    measurements: Annotated[dict[Id, Measurement], IN_SLICES] = Field(default_factory=dict)
+    """By branch id. The loads beyond each, up to the next, are scaled so that the load flow gives it."""
+    fault_indicators: Annotated[dict[Id, Flag | None], IN_SLICES] = Field(default_factory=dict)
+    """By switch id: whether fault current passed; null forgets it. Their zone becomes a standing fault."""
 
     @property
     def touches_switching(self) -> bool:
         sets_faults = self.faulted_branches is not None or self.faulted_buses is not None
         return bool(self.switches) or sets_faults or any(one.reverse for one in self.regulators.values())
+
+
+class RecordedChange(StateChange):
+    """A change as it is stored: with what its readings came to, so that no later solver alters history."""
+
+    scalings: list[Scaling] = Field(default_factory=list)
+    # By load id: the turn at which it was last reported. No scaling of that turn or an earlier one touches
+    # it.
+    load_turns: dict[str, int] = Field(default_factory=dict)
+    # With no switches, none is left.
+    indicated: Indicated | None = None
 
 
 def read_state_change(data: object) -> StateChange:
@@ -82,7 +102,7 @@ def read_state_change(data: object) -> StateChange:
     defects = []
     for error in errors:
         match [str(part) for part in error["loc"]]:
-            case [name, element_id, *path] if name in CHANGEABLE_LISTS:
+            case [name, element_id, *path] if name in CHANGEABLE_LISTS or name in _READINGS:
                 field = "id" if path == ["[key]"] else ".".join(path) or None
                 defects.append(Defect(element=name, id=element_id, field=field, message=describe(error)))
             case _:
@@ -112,13 +132,19 @@ class StateEditor:
             name: {element.id: position for position, element in enumerate(elements)}
             for name, elements in lists.items()
         }
+        self._positions["measurements"] = self._positions["faulted_branches"]
+        self._positions["fault_indicators"] = self._positions["switches"]
+
+    def position(self, list_name: str, element_id: str) -> int:
+        return self._positions[list_name][element_id]
 
     def is_closed(self, network: Network, switch: str) -> bool:
         return network.switches[self._positions["switches"][switch]].closed
 
     def apply(self, network: Network, change: StateChange) -> Network:
         """A new network that shares its unchanged elements with the old; all of the change or none."""
-        if defects := list(self._unknown_ids(change)) or list(self._taps_out_of_range(network, change)):
+        unknown = list(islice(self._unknown_ids(change), MAX_DEFECTS_LISTED))
+        if defects := unknown or list(self._taps_out_of_range(network, change)):
             raise InvalidInputError(defects)
         fields = {name: getattr(network, name) for name in Network.model_fields}
         for name in CHANGEABLE_LISTS:
@@ -130,10 +156,15 @@ class StateEditor:
                     if "closed" in values and elements[position].normally_closed is None:
                         # Until now, the position that it was stored with stood for the normal one.
                         values.setdefault("normally_closed", elements[position].closed)
+                    elif name == "loads" and values and elements[position].unscaled_p_kw is not None:
+                        values |= {"unscaled_p_kw": None, "unscaled_q_kvar": None}
                     elements[position] = elements[position].model_copy(update=values)
         for name in _FAULT_LISTS:
             if (faulted := getattr(change, name)) is not None:
                 fields[name] = sorted(set(faulted), key=self._positions[name].__getitem__)
+        if change.fault_indicators:
+            merged = network.fault_indicators | change.fault_indicators
+            fields["fault_indicators"] = {id_: is_lit for id_, is_lit in merged.items() if is_lit is not None}
         # No field that can change takes part in the consistency checks, fault ids and taps apart.
         return Network.model_construct(**fields)
 
@@ -145,11 +176,11 @@ class StateEditor:
                 yield Defect(element="regulators", id=given, field="tap", message=message)
 
     def _unknown_ids(self, change: StateChange) -> Iterator[Defect]:
-        for name, kind in (CHANGEABLE_LISTS | _FAULT_LISTS).items():
+        for name, kind in (CHANGEABLE_LISTS | _FAULT_LISTS | _READINGS).items():
             for given in getattr(change, name) or ():
                 if given not in self._positions[name]:
                     message = f"No {kind} has the id {given!r}; correct the id."
-                    if name in CHANGEABLE_LISTS:
+                    if name not in _FAULT_LISTS:
                         yield Defect(element=name, id=given, field="id", message=message)
                     else:
                         yield Defect(id=given, field=name, message=message)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from domain.fields import Id, Model, examples
+from domain.fields import Ids, Model, examples
 from domain.loadflow.models import Summary
 from domain.search.models import SwitchingRules
 from domain.switching.models import Plan
@@ -34,7 +34,7 @@ class DgPlacementRequest(SwitchingRules):
     """The units' real power divided by their apparent power."""
     reactive_power: Literal["produce", "absorb"] = "produce"
     """What the units do with reactive power when `power_factor` is below 1."""
-    candidate_buses: list[Id] | None = None
+    candidate_buses: Ids | None = None
     """The buses that may take a unit; by default every live bus without a source."""
     mode: Literal["fixed", "sequential", "joint"] = "joint"
     """`fixed` keeps today's switches; `sequential` reconfigures, then places; `joint` does both at once."""

@@ -4,9 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from domain.fields import Count, Flag, Id, Model, examples
+from domain.fields import Count, Flag, Id, Ids, Model, examples
 from domain.loadflow.models import PeriodComparison, Violation
 from domain.requests import KeepLoops, OverPeriod, SearchRequest
+from domain.slicing import IN_SLICES
 from domain.switching.models import Plan, Step
 
 Then = Literal["operations", "loss", "loss_and_voltage"]
@@ -39,10 +40,12 @@ class RestorationRequest(ResupplyRequest, OverPeriod):
 
     model_config = examples({"faulted_branches": ["5"]}, {"faulted_buses": ["14"], "then": "loss"})
 
-    faulted_branches: list[Id] = Field(default_factory=list)
+    faulted_branches: Ids = Field(default_factory=list)
     """Faulted lines and transformers, besides the network's standing faults."""
-    faulted_buses: list[Id] = Field(default_factory=list)
+    faulted_buses: Ids = Field(default_factory=list)
     """Faulted buses, besides the network's standing faults."""
+    fault_indicators: Annotated[dict[Id, Flag], IN_SLICES] = Field(default_factory=dict)
+    """By switch id: whether fault current passed. The fault lies beyond the last that saw it."""
     planned: Flag = False
     """Take those elements out for work: nothing trips, load moves first, and the zone is isolated last."""
     cold_load_factor: Annotated[float, Field(strict=True, ge=1, le=100)] = 1
@@ -119,7 +122,7 @@ class ContingencyRequest(ResupplyRequest):
 
     model_config = examples({}, {"branches": ["2", "5"]})
 
-    branches: list[Id] | None = None
+    branches: Ids | None = None
     """The branches to fault, one at a time; by default, every zone that switches can isolate."""
     include_buses: Flag = False
     """Also fault each bus that has a switch on every side, and so is a zone with no branch in it."""

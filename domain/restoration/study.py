@@ -2,20 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
-from domain.compiled import Indexes
 from domain.control import Control
-from domain.errors import InvalidInputError, invalid
+from domain.errors import invalid
 from domain.fields import Model
 from domain.loadflow.models import PeriodComparison
 from domain.loadflow.period_words import period_in_words
 from domain.loadflow.phase_words import not_for_unbalanced
 from domain.network.document import Network
-from domain.network.grid import Grid, look_up
 from domain.reconfiguration.methods import METHODS, ONLY_BALANCED
 from domain.requests import read_request
 from domain.restoration.baseline import Baseline
+from domain.restoration.faults import find_faults
 from domain.restoration.models import RestorationRequest, RestorationResult
 from domain.restoration.outage import Case, Outage
 from domain.restoration.period import RestorationPeriod
@@ -33,30 +30,13 @@ _SEQUENCING_SHARE = 0.45
 _EXPLAINING_SHARE = 0.4
 
 
-def _faults(grid: Grid, request: RestorationRequest) -> tuple[Indexes, Indexes]:
-    """The faulted branches and buses, the request's and the standing ones, in the network's order."""
-    found, defects = [], []
-    for field, index, kind in (
-        ("faulted_branches", grid.branch_index, "line or transformer"),
-        ("faulted_buses", grid.bus_index, "bus"),
-    ):
-        try:
-            ids = getattr(grid.network, field) + getattr(request, field)
-            found.append(np.unique(look_up(ids, index, field, kind)))
-        except InvalidInputError as error:
-            defects += error.defects
-    if defects:
-        raise InvalidInputError(defects)
-    return found[0], found[1]
-
-
 def check_restoration(network: Network, request: RestorationRequest) -> tuple[Outage, Model]:
     """The search problem and the method's options."""
     options = read_request(METHODS[request.method].options_model, request.options, "options")
     if network.is_unbalanced and request.method != "auto":
         raise not_for_unbalanced("method", ONLY_BALANCED)
     baseline = Baseline(network, request)
-    isolation = isolate(baseline.grid, baseline.zones, *_faults(baseline.grid, request))
+    isolation = isolate(baseline.grid, baseline.zones, *find_faults(baseline.grid, request)[:2])
     faulted = isolate(baseline.grid, baseline.zones) if request.planned else isolation
     outage = Outage(baseline, Case(isolation, faulted, tripped=faulted.branches))
     if request.max_operations is not None and request.max_operations < outage.least_operations:
@@ -116,7 +96,8 @@ def run_restoration(
     fields["warnings"] += [CUT_SHORT] * was_cut_short
     if request.method == "fireworks" and resupply.answer is None:
         fields["warnings"].append("fireworks found no state within the limits; this plan is not its answer.")
-    faulted_branches, faulted_buses = _faults(grid, request)
+    faulted_branches, faulted_buses, doubts = find_faults(grid, request)
+    fields["warnings"][:0] = doubts
     return RestorationResult(
         **_of_time(resupply, request, fields["warnings"]),
         **fields,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from domain.fields import Count, Flag, Id, Model, NonNegative
+from domain.fields import Count, Flag, Ids, Model, NonNegative
 from domain.requests import KeepLoops, SearchRequest
 
 Objective = Literal["loss", "loss_and_voltage", "load_balance", "fuzzy"]
@@ -43,7 +43,7 @@ class SwitchRules(SearchRequest):
     """Allow transfers that open before they close: across phase shifts, or where a loop would do harm."""
     keep_loops: KeepLoops = "high_voltage"
     """`high_voltage` leaves a meshed grid above 52 kV as it is; `all` also keeps every loop closed today."""
-    switches: list[Id] | None = None
+    switches: Ids | None = None
     """The only switches that may be operated; by default, all."""
     keep_lines_live: Flag = False
     """Leave no line that is live today open at both ends, where a switch at one end will do."""

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from domain.fields import Id, Model, examples
 from domain.loadflow.models import Summary
 from domain.requests import StudyRequest
+from domain.slicing import IN_SLICES
 from domain.switching.models import Plan
 
 MAX_STEPS = 10_000
@@ -24,6 +25,12 @@ def _from_words(given: Any) -> Any:
     return {"switch": switch.strip(), "action": action.lower()}
 
 
+def _few_enough(steps: list[OwnStep]) -> list[OwnStep]:
+    if len(steps) > MAX_STEPS:
+        raise ValueError(f"List should have at most {MAX_STEPS} items, not {len(steps)}")
+    return steps
+
+
 class SwitchingCheckRequest(StudyRequest):
     """Put an operator's own steps through the checks that a plan's steps pass."""
 
@@ -34,6 +41,8 @@ class SwitchingCheckRequest(StudyRequest):
     steps: Annotated[
         list[Annotated[OwnStep, BeforeValidator(_from_words, json_schema_input_type=OwnStep | str)]],
         Field(default_factory=list, max_length=MAX_STEPS),
+        IN_SLICES,
+        AfterValidator(_few_enough),
     ]
     """In order. A step may also be given in words, as `open 7`."""
 

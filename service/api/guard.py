@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from functools import partial
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
@@ -55,7 +56,8 @@ class Guard:
             # What is open to all must not depend on the database.
             if needed is not None or not (self._keys.known_to_be_required or _is_local(headers)):
                 key_name = await threads.keys.run(self._admit, headers, needed)
-                scope.setdefault("state", {})["key_name"] = key_name
+                admit_again = partial(self._admit, headers, needed)
+                scope.setdefault("state", {}).update(key_name=key_name, admit_again=admit_again)
         await self._app(scope, receive, send)
 
     def _admit(self, headers: Headers, needed: Role | None) -> str | None:

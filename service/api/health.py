@@ -38,12 +38,10 @@ async def get_health() -> Response:
 
 @router.operation("GET /readyz", "get_readiness", "Can it serve?", {200: answer("It can.", Health)}, [503])
 async def get_readiness(runtime: RuntimeDep) -> Response:
-    """The database answers. The server listens only once load flows and least-loss plans are compiled."""
-    if runtime.is_stopping:
-        raise UnavailableError("This server is stopping.")
+    """The database takes a write, and this process's worker is alive."""
     try:
         async with asyncio.timeout(_PATIENCE_S):
-            await threads.queries.run(workers.living, runtime.database)
+            await threads.readiness.run(runtime.check_readiness)
     except TimeoutError:
         raise UnavailableError(f"The database has not answered in {_PATIENCE_S} s.") from None
     return json_answer(_HEALTHY)

@@ -1,17 +1,20 @@
 """Networks: storing, reading, replacing and deleting them, and their live state."""
 
+import operator
 from collections.abc import Sequence
 from contextlib import nullcontext
 from datetime import datetime
 from typing import Literal
 
 from fastapi import Request, Response
+from pydantic import Field
 
 from domain.errors import invalid
 from domain.fields import Model
 from domain.formats.plain_json import parse_json
 from domain.loadflow.warnings import find_warnings
 from domain.network.document import Network
+from domain.network.measurements import Factors
 from domain.network.reading import read_network
 from domain.network.state import StateChange, read_state_change, with_normal_positions
 from domain.profiles import IMPORTED, Profiles
@@ -57,6 +60,8 @@ class NetworkRevision(Model):
 class NetworkReceipt(NetworkRevision):
     warnings: list[str]
     """What was stored, but looks wrong or was approximated."""
+    factors: dict[str, Factors] = Field(default_factory=dict, exclude_if=operator.not_)
+    """By branch id: how each of a state update's `measurements` has scaled its loads."""
 
 
 class StoredNetwork(NetworkRevision):
@@ -95,10 +100,12 @@ ONE_NETWORK = {200: answer("The network at one revision.", StoredNetwork, "ETag"
 
 
 def receipt(revised: Revised, status: int = 200) -> Response:
-    headers = {"ETag": entity_tag(revised.key, revised.revision)}
+    headers = {"ETag": entity_tag(revised.key, revised.revision, revised.made_at)}
     if status == 201:
         headers |= location("networks", revised.id)
-    body = NetworkReceipt(id=revised.id, revision=revised.revision, warnings=revised.warnings)
+    body = NetworkReceipt(
+        id=revised.id, revision=revised.revision, warnings=revised.warnings, factors=revised.factors
+    )
     return json_answer(body, status, headers)
 
 
@@ -114,10 +121,12 @@ def store_new(
         return runtime.networks.create(network, warnings, origin, publish)
 
 
-def network_answer(key: int, revision: int, network: Network) -> Response:
+def network_answer(runtime: Runtime, key: int, revision: int) -> Response:
+    version = runtime.networks.revisions.version(key, revision)
+    network = runtime.networks.revisions.at(version)
     envelope = NetworkRevision(id=str(network.id), revision=revision).model_dump_json().encode()
     body = with_members(envelope, {"network": dump_json(with_normal_positions(network))})
-    return json_answer(body, headers={"ETag": entity_tag(key, revision)})
+    return json_answer(body, headers={"ETag": entity_tag(key, revision, version.made_at)})
 
 
 @router.operation(
@@ -147,8 +156,7 @@ async def get_network(id: NetworkId, runtime: RuntimeDep, revision: Revision = N
 
     def read() -> Response:
         head = runtime.networks.head(id)
-        wanted = head.revision if revision is None else revision
-        return network_answer(head.key, wanted, runtime.networks.revisions.load(head.key, wanted))
+        return network_answer(runtime, head.key, head.revision if revision is None else revision)
 
     return await threads.documents.run(read)
 
@@ -184,7 +192,7 @@ async def replace_network(
 @router.operation(
     "PATCH /v1/networks/{id}/state",
     "update_state",
-    "Report switches, powers and faults",
+    "Report switches, powers, readings and faults",
     _REVISED,
     [404, 412],
     body=StateChange,
@@ -199,7 +207,11 @@ async def update_state(
     body = await read_upload(request)
 
     def update(origin: Origin) -> Revised:
-        edit = Edit(read_state_change(parse_json(body)), origin.remember, origin.author)
+        change = read_state_change(parse_json(body))
+        # The faults of a plan that this update completes are no news.
+        is_of_faults = change.faulted_branches or change.faulted_buses or change.fault_indicators
+        on_fault = runtime.scheduler.fire_on_fault if is_of_faults else None
+        edit = Edit(change, origin.remember, origin.author, on_fault=on_fault)
         return _revise(runtime, id, edit, tags)
 
     return receipt(await threads.updates.run(caller.once, [body], Revised, update))

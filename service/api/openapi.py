@@ -26,8 +26,11 @@ _PROBLEMS = {
     412: "The network has changed since the ETag in If-Match.",
     413: "The request is beyond a size limit.",
     422: "The request makes no sense; `errors` lists the faults. Nothing was stored.",
-    429: "Too many studies are waiting; try again after `Retry-After` seconds.",
-    503: "The database is away or the server is stopping; try again after `Retry-After` seconds.",
+    429: "Too many studies are waiting, or clients listening; try again after `Retry-After` seconds.",
+    503: (
+        "The database is away or cannot be written to, or the server is stopping; "
+        "try again after `Retry-After` seconds."
+    ),
 }
 _HEADERS = {"Location": "Where to read it.", "ETag": "Names this revision; send it as If-Match."}
 _named_models: dict[str, tuple[type[BaseModel], JsonSchemaMode]] = {}
@@ -39,11 +42,22 @@ def _placeholder(model: type[BaseModel], mode: JsonSchemaMode = "serialization")
     return {"$ref": name}
 
 
+def describe_too(*models: type[BaseModel]) -> None:
+    """Those that no route takes or gives as its whole body."""
+    for model in models:
+        _placeholder(model)
+
+
 def answer(description: str, content: type[BaseModel] | str | None = None, *headers: str) -> dict[str, Any]:
     """`content` is a JSON model or a media type."""
     described: dict[str, Any] = {"description": description}
     if isinstance(content, str):
         described["content"] = {content: {"schema": {"type": "string"}}}
+        if not content.startswith("text/"):
+            # Generators of clients know bytes by this type alone.
+            described["content"]["application/octet-stream"] = {
+                "schema": {"type": "string", "format": "binary"}
+            }
     elif content is not None:
         described["content"] = {"application/json": {"schema": _placeholder(content)}}
     if headers:
@@ -121,6 +135,10 @@ def describe_api(app: FastAPI) -> None:
         document["paths"] = _resolved(
             document["paths"], {name: references[key] for name, key in _named_models.items()}
         )
+        for name, schema in schemas["$defs"].items():
+            # Generators name a class by its title, which a model's input and output forms would share.
+            if "-" in name:
+                schema["title"] = name.replace("-", "")
         key_scheme = {"type": "http", "scheme": "bearer", "description": "From `tiepoint keys create`."}
         document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"key": key_scheme}}
         return document

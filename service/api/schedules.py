@@ -1,9 +1,9 @@
 """Schedules: studies that repeat."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Request, Response
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from domain.errors import Defect, InvalidInputError
 from domain.fields import Flag, Id, Model, NonNegative, examples
@@ -47,7 +47,7 @@ _EXAMPLE: dict[str, Any] = {
 
 
 class NewSchedule(Model):
-    model_config = examples(_EXAMPLE)
+    model_config = examples(_EXAMPLE, {"network": "baran33", "kind": "restoration", "on": "fault"})
 
     network: Id
     """The network's id."""
@@ -55,8 +55,10 @@ class NewSchedule(Model):
     """The kind of study."""
     request: dict[str, Any] = Field(default_factory=dict)
     """The body that the kind's own route takes."""
-    cron: Text
+    cron: Annotated[Text, BeforeValidator(lambda given: "" if given is None else given)] = ""
     """Minute, hour, day, month and weekday; or six fields, with the second first."""
+    on: Literal["fault"] | None = None
+    """In place of `cron`: run whenever a state update brings a new fault or lights an indicator."""
     timezone: Text = "UTC"
     """The IANA time zone in which `cron` is read."""
     min_saving_kw: NonNegative | None = None
@@ -95,13 +97,19 @@ def _checked_values(
 ) -> dict[str, Any]:
     kind, time = kind_named(wanted.kind), now()
     defects = find_timing_defects(wanted.cron, wanted.timezone, time)
-    values = wanted.model_dump(include={"kind", "min_saving_kw", *_TIMING})
+    if bool(wanted.cron) == bool(wanted.on):
+        defects.append(Defect(field="cron", message='Give either `cron`, or "on": "fault".'))
+    values = wanted.model_dump(include={"kind", "min_saving_kw", *_TIMING}) | {"runs_on": wanted.on}
+    # Nobody is there to say that a section which was dead already may be energised.
+    unattended = (
+        {"other_outages": "leave"} if wanted.on and "other_outages" in kind.request_model.model_fields else {}
+    )
     if wanted.min_saving_kw is not None and not issubclass(kind.result_model, Plan):
         message = f"A {kind.name} study makes no plan that could save anything; leave this out."
         defects.append(Defect(field="min_saving_kw", message=message))
     if check_request:
         try:
-            request = read_request(kind.request_model, wanted.request)
+            request = read_request(kind.request_model, unattended | wanted.request)
             kind.check(runtime.networks.load(head), runtime.profiles.pin(head.key, request, time)[0])
             values["request"] = request.model_dump_json()
         except InvalidInputError as refusal:
@@ -111,7 +119,8 @@ def _checked_values(
             ]
     if defects:
         raise InvalidInputError(defects)
-    return values | {"next_run_at": None if wanted.paused else next_tick(wanted.cron, wanted.timezone, time)}
+    is_timed = wanted.cron and not wanted.paused
+    return values | {"next_run_at": next_tick(wanted.cron, wanted.timezone, time) if is_timed else None}
 
 
 def _create(runtime: Runtime, wanted: NewSchedule, origin: Origin) -> Schedule:
@@ -150,7 +159,7 @@ def _change(runtime: Runtime, schedule_id: str, change: ScheduleChange) -> Sched
     body=NewSchedule,
 )
 async def create_schedule(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
-    """Each tick makes one study of the network's latest state, however many workers run."""
+    """Each tick, or new fault, makes one study of the network's latest state, however many workers run."""
     body = await read_body(request)
 
     def create(origin: Origin) -> Schedule:

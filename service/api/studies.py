@@ -35,6 +35,7 @@ from service.api.inputs import (
     parse_body,
     read_body,
 )
+from service.api.listening import STUDIES, listening
 from service.api.networks import ONE_NETWORK, network_answer
 from service.api.openapi import Router, answer
 from service.errors import ConflictError
@@ -154,8 +155,11 @@ for _kind in STUDY_KINDS.values():
     _add_route_for(_kind)
 
 
-@router.operation("GET /v1/studies", "list_studies", "List studies", {200: answer("A page.", StudyPage)})
+@router.operation(
+    "GET /v1/studies", "list_studies", "List studies", {200: answer("A page.", StudyPage)}, [429]
+)
 async def list_studies(
+    request: Request,
     runtime: RuntimeDep,
     network: NetworkFilter = None,
     kind: Annotated[
@@ -167,22 +171,35 @@ async def list_studies(
     cursor: Cursor = None,
     after: After = None,
     limit: Limit = DEFAULT_LIMIT,
+    wait: Wait = 0,
 ) -> Response:
-    """Newest first, or oldest first with `after`. Items carry a plan's main figures, but no `result`."""
+    """Newest first, or oldest first with `after`. Items carry a plan's main figures, but no `result`.
+
+    With `after` and `wait`, answers as soon as there is a study to list.
+    """
+    if wait and after is None:
+        raise invalid("wait", "It waits for a study after a cursor; give `after` too, such as 0.")
     if kind is not None:
         kind_named(kind)
     if cursor is not None and after is not None:
         raise invalid("after", "Give `cursor` or `after`, not both.")
     wanted = StudyFilter(network, kind, status, schedule)
 
-    def read() -> Response:
+    def read() -> StudyPage:
         store = runtime.studies
         items, next_cursor = (
             store.page(wanted, cursor, limit) if after is None else store.follow(wanted, after, limit)
         )
-        return json_answer(StudyPage(items=items, next=next_cursor))
+        return StudyPage(items=items, next=next_cursor)
 
-    return await threads.queries.run(read)
+    if not wait:
+        return json_answer(await threads.queries.run(read))
+    give_up_s = time.monotonic() + wait
+    async with listening(request, STUDIES) as listener:
+        while True:
+            page, left_s = await threads.listeners.run(read), give_up_s - time.monotonic()
+            if page.items or left_s <= 0 or not await listener.wait(left_s):
+                return json_answer(page)
 
 
 @router.operation(
@@ -196,12 +213,10 @@ async def get_study(id: StudyId, runtime: RuntimeDep, wait: Wait = 0) -> Respons
 @router.operation(
     "GET /v1/studies/{id}/network", "get_study_network", "Read a study's network", ONE_NETWORK, [404]
 )
-async def get_study_network(context: StudyInContextDep) -> Response:
+async def get_study_network(context: StudyInContextDep, runtime: RuntimeDep) -> Response:
     """The revision that the study ran on, even if the network has since been deleted."""
     study = context.study
-    return await threads.documents.run(
-        network_answer, study.network_key, study.overview.revision, context.network
-    )
+    return await threads.documents.run(network_answer, runtime, study.network_key, study.overview.revision)
 
 
 @router.operation(

@@ -19,6 +19,7 @@ from service.console.report.styling import report_policy
 from service.console.snapshot import Snapshot, take_snapshot
 from service.runtime import Runtime
 from service.serialising import dump_json
+from service.storage.revisions import Version
 
 router = Router(tags=["diagrams and reports"])
 
@@ -39,13 +40,13 @@ _SNAPSHOT = {200: answer("The solved state.", Snapshot)}
 
 
 @lru_cache(maxsize=16)
-def _model_diagram(runtime: Runtime, key: int, model_revision: int, layout: Layout) -> bytes:
-    return dump_json(lay_out(runtime.networks.revisions.model(key, model_revision).network, layout))
+def _model_diagram(runtime: Runtime, model: Version, layout: Layout) -> bytes:
+    return dump_json(lay_out(runtime.networks.revisions.model(model).network, layout))
 
 
 def _diagram(runtime: Runtime, key: int, revision: int, layout: Layout) -> bytes:
     """Laid out from the model as it was stored, so that the picture holds still while switches move."""
-    return _model_diagram(runtime, key, runtime.networks.revisions.model_revision(key, revision), layout)
+    return _model_diagram(runtime, runtime.networks.revisions.version(key, revision).of_model, layout)
 
 
 def _key_and_revision(runtime: Runtime, network_id: str, revision: int | None) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The durable queue, on DBOS. A job carries ids only; the study's row holds the rest."""
 
+import threading
 from collections.abc import Callable
 
 import sqlalchemy as sa
@@ -35,6 +36,7 @@ class JobQueue:
 
     def __init__(self, database: Database) -> None:
         self._url = _dbos_url(database)
+        self._manager: threading.Thread | None = None
         self._client = DBOSClient(
             system_database_url=self._url,
             serializer=DBOSPortableJSONSerializer(),
@@ -67,9 +69,15 @@ class JobQueue:
         if concurrency is None:
             DBOS.listen_queues([_EXPRESS_QUEUE])
         DBOS.launch()
+        # It starts the thread of each queue again if that dies, but nothing restarts this one.
+        self._manager = next(one for one in threading.enumerate() if one.name.endswith("(queue_thread)"))
         DBOS.register_queue(_EXPRESS_QUEUE, polling_interval_sec=0.25)
         if concurrency is not None:
             DBOS.register_queue(_STUDIES_QUEUE, worker_concurrency=concurrency, polling_interval_sec=0.1)
+
+    @property
+    def is_alive(self) -> bool:
+        return self._manager is not None and self._manager.is_alive()
 
     def stop(self, wait_s: int = 0) -> None:
         """Take no more jobs, and wait for those that were taken."""

@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 class Repeating:
     def __init__(self, name: str, every_s: float, duty: Callable[[], None]) -> None:
-        self._every_s, self._duty = every_s, duty
+        self.name, self._every_s, self._duty = name, every_s, duty
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._repeat, name=name, daemon=True)
         self._thread.start()
@@ -32,11 +32,15 @@ class Repeating:
             self._stop.wait(self._every_s)
 
     def _report(self, error: Exception) -> None:
-        fields = {"duty": self._thread.name}
+        fields = {"duty": self.name}
         if isinstance(error, UnavailableError | sa.exc.OperationalError):
             logger.warning("The database is away: %s", cause_of(error), extra={"fields": fields})
         else:
             logger.error("A background duty failed", exc_info=error, extra={"fields": fields})
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
 
     def stop(self) -> None:
         self._stop.set()

@@ -2,6 +2,9 @@
 
 import json
 import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -10,16 +13,18 @@ import sqlalchemy as sa
 from domain.errors import InvalidInputError
 from domain.requests import read_request
 from domain.studies import STUDY_KINDS
-from service.errors import NotFoundError
+from service.errors import NotFoundError, UnavailableError
 from service.jobs.cron import next_tick
 from service.jobs.queue import JobQueue
+from service.jobs.runner import Runner
 from service.jobs.solving import failure
 from service.jobs.submission import new_job, queued_row
-from service.storage.claims import PriorityClass
-from service.storage.database import Database
+from service.storage.claims import Job, PriorityClass
+from service.storage.database import Database, now
 from service.storage.networks import NetworkStore
 from service.storage.profiles import ProfileStore
-from service.storage.schedules import ScheduleStore, has_waiting_run, record_run, take_tick
+from service.storage.revising import Head
+from service.storage.schedules import ScheduleStore, has_waiting_run, record_run, running_on_fault, take_tick
 from service.storage.studies import add_study
 
 logger = logging.getLogger(__name__)
@@ -33,9 +38,10 @@ class Scheduler:
         profiles: ProfileStore,
         schedules: ScheduleStore,
         queue: JobQueue,
+        runner: Runner,
     ) -> None:
         self._database, self._networks, self._schedules, self._queue = database, networks, schedules, queue
-        self._profiles = profiles
+        self._profiles, self._runner = profiles, runner
 
     def fire_due(self) -> None:
         time, due = self._schedules.due()
@@ -49,15 +55,7 @@ class Scheduler:
             head = self._networks.head(schedule["network"])
         except NotFoundError:
             return
-        job = new_job()
-        priority: PriorityClass = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
-        row = queued_row(job, priority, schedule["kind"], head, schedule["request"]) | {
-            "schedule_id": schedule["id"],
-            "scheduled_for": schedule["next_run_at"],
-            "min_saving_kw": schedule["min_saving_kw"],
-            "created_by": schedule["created_by"],
-        }
-        row |= self._of_its_period(schedule, head.key, time)
+        job, row = self._new_run(schedule, head, schedule["next_run_at"], time)
         # Counted from now, so the ticks missed in downtime make one run between them.
         next_run_at = next_tick(schedule["cron"], schedule["timezone"], time)
         with self._database.write() as connection:
@@ -71,8 +69,47 @@ class Scheduler:
                 return
             add_study(self._database, connection, row)
             if row["status"] == "queued":
-                self._queue.enqueue(connection, job, priority)
-            record_run(connection, schedule, job.study_id)
+                self._queue.enqueue(connection, job, row["priority_class"])
+            record_run(connection, schedule, job.study_id, row["scheduled_for"])
+
+    def fire_on_fault(self, connection: sa.Connection, head: Head) -> Callable[[], None]:
+        """In the transaction of the revision that brings the fault, so each schedule has exactly one run.
+
+        An urgent run starts here after the commit. Should this process die first, the sweep finds it.
+        """
+        urgent = []
+        for schedule in running_on_fault(connection, head.key):
+            if schedule["kind"] in STUDY_KINDS:
+                job, row = self._new_run(schedule, head, time := now(), time)
+                add_study(self._database, connection, row)
+                record_run(connection, schedule, job.study_id, time)
+                if row["status"] == "queued" and row["priority_class"] == "urgent":
+                    urgent.append(job)
+                elif row["status"] == "queued":
+                    self._queue.enqueue(connection, job, "queue", first=True)
+
+        def start() -> None:
+            for job in urgent:
+                threading.Thread(target=self._run_here, args=(job,), daemon=True).start()
+
+        return start
+
+    def _run_here(self, job: Job) -> None:
+        with suppress(UnavailableError):
+            self._runner.run_queued(job)
+
+    def _new_run(
+        self, schedule: sa.RowMapping, head: Head, tick: datetime, time: datetime
+    ) -> tuple[Job, dict[str, Any]]:
+        job = new_job()
+        priority: PriorityClass = "urgent" if STUDY_KINDS[schedule["kind"]].urgent else "queue"
+        row = queued_row(job, priority, schedule["kind"], head, schedule["request"]) | {
+            "schedule_id": schedule["id"],
+            "scheduled_for": tick,
+            "min_saving_kw": schedule["min_saving_kw"],
+            "created_by": schedule["created_by"],
+        }
+        return job, row | self._of_its_period(schedule, head.key, time)
 
     def _of_its_period(self, schedule: sa.RowMapping, network_key: int, time: datetime) -> dict[str, Any]:
         """Each run takes the latest version of its set, and a window from its own time."""

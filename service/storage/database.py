@@ -1,6 +1,8 @@
 """Connections and transactions, and the few things that SQLite and PostgreSQL do differently."""
 
+import math
 import threading
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -15,6 +17,8 @@ from service.errors import SetupError, UnavailableError
 _POOL_TIMEOUT_S = 30
 # Without these, a database whose machine has vanished would hold requests for many minutes.
 _POSTGRES_TIMEOUTS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "15000"}
+_FULL = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE")
+_READ_ONLY = ("25006", "42501", "SQLITE_READONLY")
 _SQLITE_PRAGMAS = (
     "busy_timeout=30000",
     "journal_mode=WAL",
@@ -48,6 +52,7 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = read_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.was_full_at_s = -math.inf
         # Readers have their own pool, so they never wait behind writers.
         self._reader = self._engine(pool_size=5, isolation_level="AUTOCOMMIT")
         self._writer = self._engine(pool_size=1 if self.is_sqlite else 5)
@@ -82,10 +87,30 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """One transaction, on disk when the block ends."""
-        with self._write_turn, _outages_reported(), self._writer.begin() as connection:
+        with (
+            self._write_turn,
+            _outages_reported(),
+            self._refusals_noted(),
+            self._writer.begin() as connection,
+        ):
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    @contextmanager
+    def _refusals_noted(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as failure:
+            code = getattr(failure.orig, "sqlstate", None) or getattr(failure.orig, "sqlite_errorname", "")
+            if str(code).startswith(_FULL):
+                self.was_full_at_s = time.monotonic()
+                raise UnavailableError("The database has no room left; nothing was stored.") from failure
+            if str(code).startswith(_READ_ONLY):
+                # A connection may stay read-only after the database is writable again, or has failed over.
+                self._writer.dispose()
+                raise UnavailableError("The database is read-only just now; nothing was stored.") from failure
+            raise
 
     def take_turn(self, connection: sa.Connection, name: str) -> None:
         """Wait until no other transaction has taken this turn, and keep it until the commit."""
@@ -96,8 +121,8 @@ class Database:
         """The one clock that every machine agrees on."""
         if self.is_sqlite:
             return now()
-        time: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
-        return time.astimezone(UTC)
+        shared: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+        return shared.astimezone(UTC)
 
     def close(self) -> None:
         self._reader.dispose()

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Collection
+from datetime import datetime
 
 import sqlalchemy as sa
 
@@ -10,17 +11,20 @@ from service.errors import ConflictError, StaleRevisionError
 from service.storage.database import Database, now
 from service.storage.idempotency import Origin
 from service.storage.paging import newest_first
-from service.storage.revising import HEAD_BY_ID, Head, Revised, Reviser, model_values, read_head
-from service.storage.revisions import CachedModel, Revisions
+from service.storage.revising import Head, Revised, Reviser, hold_head, model_values, read_head
+from service.storage.revisions import CachedModel, Revisions, Version
 from service.storage.tables import networks, revisions, schedules
 
 
-def entity_tag(key: int, revision: int) -> str:
-    return f'"{key}-{revision}"'
+def entity_tag(key: int, revision: int, made_at: datetime | None) -> str:
+    """With its time, as a database that goes back in time gives out its numbers again."""
+    return f'"{key}-{revision}-{made_at:%y%j%H%M%S%f}"' if made_at else f'"{key}-{revision}"'
 
 
 def check_tag(head: Head, accepted_tags: Collection[str] | None) -> None:
-    if accepted_tags is not None and entity_tag(head.key, head.revision) not in accepted_tags:
+    # Clients may hold a tag with no time, from an earlier version.
+    own = (entity_tag(head.key, head.revision, time) for time in (head.made_at, None))
+    if accepted_tags is not None and not any(tag in accepted_tags for tag in own):
         raise StaleRevisionError(
             f"The network is now at revision {head.revision}; read it again, and send its ETag as If-Match."
         )
@@ -37,7 +41,7 @@ class NetworkStore:
             return read_head(connection, network_id)
 
     def load(self, head: Head) -> Network:
-        return self.revisions.load(head.key, head.revision, head.model_revision)
+        return self.revisions.at(head.version)
 
     def create(
         self,
@@ -62,15 +66,15 @@ class NetworkStore:
             connection.execute(revisions.insert(), {**revision_row, "network_key": key})
             if also:
                 also(connection, key)
-            revised = Revised(key=key, id=network_id, revision=1, warnings=warnings)
+            revised = Revised(key=key, id=network_id, revision=1, made_at=time, warnings=warnings)
             origin.remember(connection, revised)
-        self.revisions.keep_model(key, 1, CachedModel(network))
+        self.revisions.keep_model(Version(key, 1, time, 1, time), CachedModel(network))
         return revised
 
     def delete(self, network_id: str, accepted_tags: Collection[str] | None) -> None:
         """Its schedules go with it. Its studies stay, and so do the revisions that they used."""
         with self._database.write() as connection:
-            head = read_head(connection, network_id, HEAD_BY_ID.with_for_update())
+            head = hold_head(connection, network_id)
             check_tag(head, accepted_tags)
             row = networks.update().where(networks.c.key == head.key)
             connection.execute(row.values(live_id=None, updated_at=now()))

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from service.errors import NotFoundError
 from service.storage.database import Database, now
+from service.storage.events import EventLog
 from service.storage.profile_blocks import drop_set
 from service.storage.revisions import changes_up_to, checkpoint_of
 from service.storage.tables import (
@@ -24,6 +25,7 @@ _BATCH = 2000
 _IDEMPOTENCY_RECORDS_KEPT = timedelta(hours=24)
 # A request that saw the network just before its deletion may still be storing a study of it.
 _DELETED_NETWORKS_KEPT = timedelta(minutes=10)
+_EVENTS_KEPT = timedelta(days=7)
 _LONGEST_UPLOAD = timedelta(hours=1)
 
 
@@ -35,6 +37,7 @@ def tidy(database: Database, retention: timedelta | None, time: datetime | None 
         idempotency_records.c.created_at < time - _IDEMPOTENCY_RECORDS_KEPT,
     )
     _delete(database, workers.c.id, workers.c.alive_until < time - timedelta(days=1))
+    EventLog(database).drop_before(time - min(_EVENTS_KEPT, retention or _EVENTS_KEPT))
     if retention is not None:
         _delete(database, studies.c.sequence, studies.c.finished_at < time - retention)
     _drop_profiles(database, retention, time)

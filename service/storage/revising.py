@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -16,12 +17,14 @@ from pydantic import BaseModel
 
 from domain.errors import TiepointError
 from domain.network.document import Network
+from domain.network.measurements import Factors
 from domain.network.state import StateChange
+from domain.scada.updating import take_update
 from service.errors import NotFoundError, UnavailableError
 from service.serialising import pack_network
 from service.storage.basis import LiveState, plan_basis
 from service.storage.database import Database, now
-from service.storage.revisions import CachedModel, Revisions, changes_up_to, checkpoint_of
+from service.storage.revisions import CachedModel, Revisions, Version, changes_up_to, checkpoint_of, made_at
 from service.storage.tables import networks, revisions
 
 # A checkpoint is written after this many times its own size in changes. Storage then grows with the
@@ -40,6 +43,12 @@ class Head(NamedTuple):
     model_revision: int
     plan_basis: str
     bytes_to_checkpoint: int
+    made_at: datetime
+    model_made_at: datetime
+
+    @property
+    def version(self) -> Version:
+        return Version(self.key, self.revision, self.made_at, self.model_revision, self.model_made_at)
 
 
 class Revised(BaseModel):
@@ -48,7 +57,9 @@ class Revised(BaseModel):
     key: int
     id: str
     revision: int
+    made_at: datetime | None = None
     warnings: list[str] = []
+    factors: dict[str, Factors] = {}
 
 
 @dataclass(frozen=True)
@@ -61,21 +72,38 @@ class Edit:
     author: str | None
     warnings: Collection[str] = ()
     study_id: str | None = None
+    # For a change that brings a new fault: more work in its transaction, which gives what to do after that.
+    on_fault: Callable[[sa.Connection, Head], Callable[[], None]] | None = None
 
 
-HEAD_BY_ID = sa.select(*networks.c[Head._fields]).where(networks.c.live_id == sa.bindparam("id"))
+_ADVANCING = ("revision", "model_revision", "plan_basis", "bytes_to_checkpoint")
+_HEAD = sa.select(
+    *networks.c[("key", "id", *_ADVANCING)],
+    networks.c.updated_at,
+    made_at(networks.c.key, networks.c.model_revision),
+).where(networks.c.live_id == sa.bindparam("id"))
+_TURN = (
+    sa.select(networks.c.key).where(networks.c.live_id == sa.bindparam("id")).with_for_update(key_share=True)
+)
 _ADVANCE = networks.update().where(
     networks.c.key == sa.bindparam("seen_key"),
     networks.c.revision == sa.bindparam("seen_revision"),
+    networks.c.updated_at == sa.bindparam("seen_at"),
     networks.c.live_id.is_not(None),
 )
 
 
-def read_head(connection: sa.Connection, network_id: str, query: sa.Executable = HEAD_BY_ID) -> Head:
-    row = connection.execute(query, {"id": network_id}).first()
+def read_head(connection: sa.Connection, network_id: str) -> Head:
+    row = connection.execute(_HEAD, {"id": network_id}).first()
     if row is None:
         raise NotFoundError(f"No network has the id {network_id!r}.")
-    return Head(*row)
+    return Head._make(row)
+
+
+def hold_head(connection: sa.Connection, network_id: str) -> Head:
+    """Nobody else revises the network until the transaction ends. Those who wait are served in turn."""
+    connection.execute(_TURN, {"id": network_id})
+    return read_head(connection, network_id)
 
 
 def model_values(network: Network, revision: int) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -97,17 +125,16 @@ class Draft:
     def __init__(self, database: Database, stored: Revisions, head: Head) -> None:
         self._database, self._stored = database, stored
         self._base = self.head = head
+        self._time = now()
         self._latest: tuple[CachedModel, Network] | None = None
         self._changes: list[str] = []
         self._network_values: dict[str, Any] = {}
         self._taken: list[tuple[Edit, Revised, dict[str, Any]]] = []
+        self._faults: list[Callable[[sa.Connection], Callable[[], None]]] = []
+        self._afterwards: list[Callable[[], None]] = []
 
     def _load(self) -> tuple[CachedModel, Network]:
-        key, _, revision, model_revision, *_ = self._base
-        return self._latest or (
-            self._stored.model(key, model_revision),
-            self._stored.load(key, revision, model_revision),
-        )
+        return self._latest or (self._stored.model(self._base.version), self._stored.at(self._base.version))
 
     @property
     def network(self) -> Network:
@@ -120,21 +147,32 @@ class Draft:
 
     def take(self, edit: Edit) -> Revised:
         """An edit that is refused leaves the draft as it was."""
-        revision = self.head.revision + 1
+        revised = Revised(
+            key=self.head.key,
+            id=self.head.id,
+            revision=self.head.revision + 1,
+            made_at=self._time,
+            warnings=list(edit.warnings),
+        )
         if isinstance(edit.content, Network):
-            network = edit.content.model_copy(update={"id": self.head.id})
-            network_values, row = model_values(network, revision)
+            network, on_fault = edit.content.model_copy(update={"id": self.head.id}), None
+            network_values, row = model_values(network, revised.revision)
             self._latest, self._changes = (CachedModel(network), network), []
+            self.head = self.head._replace(model_made_at=self._time)
         else:
             model, network = self._load()
-            network = model.editor.apply(network, edit.content)
-            network_values, row = self._change_values(edit.content, network)
-            self._latest = model, network
+            update = take_update(model.editor, network, edit.content)
+            network_values, row = self._change_values(update.recorded, update.network)
+            self._latest, on_fault = (model, update.network), edit.on_fault if update.has_new_fault else None
             self._changes.append(row["change"])
+            revised.warnings, revised.factors = revised.warnings + update.warnings, update.factors
         self._network_values |= network_values
-        self.head = self.head._replace(**{name: network_values[name] for name in Head._fields[2:]})
-        revised = Revised(key=self.head.key, id=self.head.id, revision=revision, warnings=list(edit.warnings))
+        head = self.head = self.head._replace(
+            made_at=self._time, **{name: network_values[name] for name in _ADVANCING}
+        )
         self._taken.append((edit, revised, row | {"created_by": edit.author, "study_id": edit.study_id}))
+        if on_fault:
+            self._faults.append(lambda connection: on_fault(connection, head))
         return revised
 
     def _change_values(self, change: StateChange, changed: Network) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -153,23 +191,32 @@ class Draft:
             of_both | {"change": text, "checkpoint": checkpoint, "document": None},
         )
 
-    def commit(self) -> bool:
+    @property
+    def is_empty(self) -> bool:
+        return self._latest is None
+
+    def write(self, connection: sa.Connection) -> bool:
         """False if another process has revised the network meanwhile."""
-        if self._latest is None:
+        if self.is_empty:
             return True
-        key, time = self.head.key, now()
-        advance = {"seen_key": key, "seen_revision": self._base.revision, "updated_at": time}
-        rows = [row | {"network_key": key, "created_at": time} for _, _, row in self._taken]
-        with self._database.write() as connection:
-            if not connection.execute(_ADVANCE, self._network_values | advance).rowcount:
-                return False
-            connection.execute(revisions.insert(), rows)
-            for edit, revised, _ in self._taken:
-                edit.also(connection, revised)
-        model, network = self._latest
-        self._stored.keep_model(key, self.head.model_revision, model)
-        self._stored.keep_state(model, self.head.revision, network)
+        base, time = self._base, self._time
+        seen = {"seen_key": base.key, "seen_revision": base.revision, "seen_at": base.made_at}
+        if not connection.execute(_ADVANCE, self._network_values | seen | {"updated_at": time}).rowcount:
+            return False
+        rows = [row | {"network_key": base.key, "created_at": time} for _, _, row in self._taken]
+        connection.execute(revisions.insert(), rows)
+        for edit, revised, _ in self._taken:
+            edit.also(connection, revised)
+        self._afterwards = [on_fault(connection) for on_fault in self._faults]
         return True
+
+    def note_commit(self) -> None:
+        if self._latest is not None:
+            model, network = self._latest
+            self._stored.keep_model(self.head.version, model)
+            self._stored.keep_state(model, self.head.version, network)
+        for work in self._afterwards:
+            work()
 
 
 @dataclass
@@ -218,14 +265,25 @@ class Reviser:
                 request.outcome.set_result(outcome)
 
     def _commit(self, network_id: str, batch: list[_Request]) -> list[Revised | Exception]:
-        while True:
-            with self._database.read() as connection:
-                draft = Draft(self._database, self._stored, read_head(connection, network_id))
-            outcomes: list[Revised | Exception] = []
-            for request in batch:
-                try:
-                    outcomes.append(draft.take(request.edit_for(draft)))
-                except TiepointError as refusal:
-                    outcomes.append(refusal)
-            if draft.commit():
-                return outcomes
+        """A first try holds nothing while it works. Having lost one race, a writer might lose them all."""
+        with self._database.read() as connection:
+            head = read_head(connection, network_id)
+        draft, outcomes = self._draft(head, batch)
+        if draft.is_empty:
+            return outcomes
+        with self._database.write() as connection:
+            if not draft.write(connection):
+                draft, outcomes = self._draft(hold_head(connection, network_id), batch)
+                if not draft.write(connection):
+                    raise UnavailableError("The network was changed while it was held; try again.")
+        draft.note_commit()
+        return outcomes
+
+    def _draft(self, head: Head, batch: list[_Request]) -> tuple[Draft, list[Revised | Exception]]:
+        draft, outcomes = Draft(self._database, self._stored, head), list[Revised | Exception]()
+        for request in batch:
+            try:
+                outcomes.append(draft.take(request.edit_for(draft)))
+            except TiepointError as refusal:
+                outcomes.append(refusal)
+        return draft, outcomes

@@ -5,14 +5,16 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from domain.network.checks import ELEMENT_LISTS
 from domain.network.document import Network
-from domain.network.state import CHANGEABLE_LISTS, StateChange, StateEditor
+from domain.network.state import RecordedChange, StateEditor
+from domain.scada.updating import merge, replay
 from service.errors import NotFoundError
 from service.serialising import unpack_network
 from service.storage.database import Database
@@ -20,6 +22,31 @@ from service.storage.tables import revisions
 
 _STATES_KEPT_PER_MODEL = 3
 _LEAST_WEIGHT = 500
+_MOST_CHANGES_TO_CATCH_UP = 1000
+
+
+class Version(NamedTuple):
+    """A revision. A database that goes back in time gives out its numbers again, but not their times."""
+
+    key: int
+    revision: int
+    made_at: datetime
+    model_revision: int
+    model_made_at: datetime
+
+    @property
+    def of_model(self) -> "Version":
+        return self._replace(revision=self.model_revision, made_at=self.model_made_at)
+
+
+def made_at(key: sa.ColumnElement[int], revision: sa.ColumnElement[int]) -> sa.ScalarSelect[datetime]:
+    other = revisions.alias()
+    return (
+        sa.select(other.c.created_at)
+        .where(other.c.network_key == key, other.c.revision == revision)
+        .scalar_subquery()
+    )
+
 
 _OF_NETWORK = revisions.c.network_key == sa.bindparam("key")
 _AT_REVISION = (_OF_NETWORK, revisions.c.revision == sa.bindparam("wanted"))
@@ -38,27 +65,26 @@ _CHAIN = (
     .where(*_UP_TO_REVISION, revisions.c.revision >= _LAST_CHECKPOINT)
     .order_by(revisions.c.revision)
 )
+_VERSION = sa.select(
+    *revisions.c["network_key", "revision", "created_at", "model_revision"],
+    made_at(revisions.c.network_key, revisions.c.model_revision),
+).where(*_AT_REVISION)
+_DOCUMENT = sa.select(revisions.c.document).where(
+    *_AT_REVISION, revisions.c.created_at == sa.bindparam("made_at")
+)
+_SINCE = (
+    sa.select(revisions.c.created_at, revisions.c.change)
+    .where(*_UP_TO_REVISION, revisions.c.revision >= sa.bindparam("first"))
+    .order_by(revisions.c.revision)
+)
 
 
 def _not_kept(revision: int) -> NotFoundError:
     return NotFoundError(f"The network has no revision {revision}; list its revisions to see those kept.")
 
 
-def _merged(changes: Iterable[str]) -> dict[str, Any]:
-    """One change that does what these do in turn."""
-    merged: dict[str, Any] = {}
-    for change in changes:
-        for name, value in json.loads(change).items():
-            if name in CHANGEABLE_LISTS:
-                for element_id, fields in value.items():
-                    merged.setdefault(name, {}).setdefault(element_id, {}).update(fields)
-            else:
-                merged[name] = value
-    return merged
-
-
 def checkpoint_of(changes: Iterable[str]) -> str:
-    return json.dumps(_merged(changes), separators=(",", ":"))
+    return json.dumps(merge(changes), separators=(",", ":"))
 
 
 def changes_up_to(database: Database, key: int, revision: int) -> list[str]:
@@ -75,7 +101,7 @@ class CachedModel:
     """A parsed model and its most recently used states, which share nearly all their elements with it."""
 
     network: Network
-    states: OrderedDict[int, Network] = field(default_factory=OrderedDict)
+    states: OrderedDict[Version, Network] = field(default_factory=OrderedDict)
 
     @cached_property
     def editor(self) -> StateEditor:
@@ -87,33 +113,54 @@ class CachedModel:
 
 
 class Revisions:
-    """Only committed revisions enter the cache, and they never change, so it needs no invalidation."""
+    """Only committed revisions enter the cache, under their versions, so it needs no invalidation."""
 
     def __init__(self, database: Database, cached_elements: int) -> None:
         self._database = database
         self._cached_elements = cached_elements
-        self._models: OrderedDict[tuple[int, int], CachedModel] = OrderedDict()
+        self._models: OrderedDict[Version, CachedModel] = OrderedDict()
         self._lock = threading.Lock()
-        self._parsing: dict[tuple[int, int], threading.Lock] = {}
+        self._parsing: dict[Version, threading.Lock] = {}
 
-    def load(self, key: int, revision: int, model_revision: int | None = None) -> Network:
-        if model_revision is None:
-            model_revision = self.model_revision(key, revision)
-        model = self.model(key, model_revision)
-        if revision == model_revision:
+    def version(self, key: int, revision: int) -> Version:
+        with self._database.read() as connection:
+            row = connection.execute(_VERSION, {"key": key, "wanted": revision}).first()
+        if row is None:
+            raise _not_kept(revision)
+        return Version._make(row)
+
+    def load(self, key: int, revision: int) -> Network:
+        return self.at(self.version(key, revision))
+
+    def at(self, version: Version) -> Network:
+        model = self.model(version)
+        if version.revision == version.model_revision:
             return model.network
-        if (network := model.states.get(revision)) is None:
-            change = StateChange.model_validate(_merged(changes_up_to(self._database, key, revision)))
-            network = model.editor.apply(model.network, change)
-        self.keep_state(model, revision, network)
+        if (network := model.states.get(version)) is None:
+            start, changes = self._since_a_cached_state(model, version) or (
+                model.network,
+                changes_up_to(self._database, version.key, version.revision),
+            )
+            network = replay(model.editor, start, RecordedChange.model_validate(merge(changes)))
+        self.keep_state(model, version, network)
         return network
 
-    def model_revision(self, key: int, revision: int) -> int:
-        """The revision that stored the model on which this one is built."""
-        return int(self._column(revisions.c.model_revision, key, revision))
+    def _since_a_cached_state(self, model: CachedModel, version: Version) -> tuple[Network, list[str]] | None:
+        """The revisions that another server has just made are far fewer than all since a checkpoint."""
+        with self._lock:
+            states = dict(model.states)
+        near = [one for one in states if 0 < version.revision - one.revision <= _MOST_CHANGES_TO_CATCH_UP]
+        if not near:
+            return None
+        wanted = {"key": version.key, "wanted": version.revision, "first": (first := max(near)).revision}
+        with self._database.read() as connection:
+            rows = connection.execute(_SINCE, wanted).all()
+        is_whole = len(rows) == version.revision - first.revision + 1 and rows[0].created_at == first.made_at
+        return (states[first], [row.change for row in rows[1:]]) if is_whole else None
 
-    def model(self, key: int, model_revision: int) -> CachedModel:
-        place = (key, model_revision)
+    def model(self, version: Version) -> CachedModel:
+        """That on which the revision is built."""
+        place = version.of_model
         with self._lock:
             if place in self._models:
                 self._models.move_to_end(place)
@@ -123,41 +170,39 @@ class Revisions:
         try:
             with turn:
                 if (model := self._models.get(place)) is None:
-                    model = CachedModel(unpack_network(self._column(revisions.c.document, *place)))
-                    self.keep_model(*place, model)
+                    self.keep_model(place, model := CachedModel(unpack_network(self._document(place))))
                 return model
         finally:
             with self._lock:
                 self._parsing.pop(place, None)
 
-    def keep_model(self, key: int, model_revision: int, model: CachedModel) -> None:
+    def keep_model(self, version: Version, model: CachedModel) -> None:
         with self._lock:
-            if self._models.get((key, model_revision)) is model:
+            if self._models.get(version.of_model) is model:
                 return
-            self._models[key, model_revision] = model
+            self._models[version.of_model] = model
             weights = [cached.weight for cached in self._models.values()]
             # A network beyond the bound and a small one must not keep pushing each other out.
             weight, bound = sum(weights), max(self._cached_elements, 1.25 * max(weights))
             while weight > bound and len(self._models) > 1:
                 weight -= self._models.popitem(last=False)[1].weight
 
-    def keep_state(self, model: CachedModel, revision: int, network: Network) -> None:
+    def keep_state(self, model: CachedModel, version: Version, network: Network) -> None:
         with self._lock:
-            model.states[revision] = network
-            model.states.move_to_end(revision)
+            model.states[version] = network
+            model.states.move_to_end(version)
             if len(model.states) > _STATES_KEPT_PER_MODEL:
                 model.states.popitem(last=False)
 
     def forget(self, key: int) -> None:
         with self._lock:
-            for place in [place for place in self._models if place[0] == key]:
+            for place in [place for place in self._models if place.key == key]:
                 del self._models[place]
 
-    def _column(self, column: sa.Column[Any], key: int, revision: int) -> Any:
+    def _document(self, version: Version) -> bytes:
+        wanted = {"key": version.key, "wanted": version.revision, "made_at": version.made_at}
         with self._database.read() as connection:
-            value = connection.scalar(
-                sa.select(column).where(*_AT_REVISION), {"key": key, "wanted": revision}
-            )
-        if value is None:
-            raise _not_kept(revision)
-        return value
+            document: bytes | None = connection.scalar(_DOCUMENT, wanted)
+        if document is None:
+            raise _not_kept(version.revision)
+        return document

@@ -3,7 +3,7 @@
 import json
 import uuid
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
@@ -25,12 +25,14 @@ class Schedule(Model):
     request: dict[str, Any]
     """The request of each run, with its defaults filled in."""
     cron: str
+    """Empty for one that runs `on` a fault."""
+    on: Literal["fault"] | None = None
     timezone: str
     min_saving_kw: float | None
     """The least fall in loss that makes a run `worth_switching`, kW."""
     paused: bool
     next_run_at: datetime | None
-    """Null while paused."""
+    """Null while paused, and for one that runs on a fault."""
     last_run_at: datetime | None
     """The tick of the latest run."""
     last_study: str | None
@@ -40,7 +42,12 @@ class Schedule(Model):
 
 
 _SCHEDULES = (
-    sa.select(schedules, networks.c.id.label("network"), schedules.c.last_study_id.label("last_study"))
+    sa.select(
+        schedules,
+        networks.c.id.label("network"),
+        schedules.c.last_study_id.label("last_study"),
+        schedules.c.runs_on.label("on"),
+    )
     .join_from(schedules, networks)
     .where(networks.c.live_id.is_not(None))
 )
@@ -105,6 +112,15 @@ class ScheduleStore:
             return time, list(connection.execute(query).mappings())
 
 
+_ON_FAULT = _SCHEDULES.where(
+    schedules.c.network_key == sa.bindparam("key"), schedules.c.runs_on == "fault", ~schedules.c.paused
+).order_by(schedules.c.sequence)
+
+
+def running_on_fault(connection: sa.Connection, network_key: int) -> list[sa.RowMapping]:
+    return list(connection.execute(_ON_FAULT, {"key": network_key}).mappings())
+
+
 def take_tick(connection: sa.Connection, seen: sa.RowMapping, next_run_at: datetime | None) -> bool:
     """Move a schedule on to its next tick. Of all the processes that saw it due, one succeeds."""
     return connection.execute(_if_unchanged(seen).values(next_run_at=next_run_at)).rowcount > 0
@@ -115,6 +131,6 @@ def has_waiting_run(connection: sa.Connection, seen: sa.RowMapping) -> bool:
     return bool(status == "queued")
 
 
-def record_run(connection: sa.Connection, seen: sa.RowMapping, study_id: str) -> None:
+def record_run(connection: sa.Connection, seen: sa.RowMapping, study_id: str, tick: datetime) -> None:
     schedule = schedules.update().where(schedules.c.id == seen["id"])
-    connection.execute(schedule.values(last_run_at=seen["next_run_at"], last_study_id=study_id))
+    connection.execute(schedule.values(last_run_at=tick, last_study_id=study_id))

@@ -17,7 +17,7 @@ from service.storage.basis import LiveState, Standing, standing_of
 from service.storage.database import Database, now
 from service.storage.paging import newest_first
 from service.storage.revising import Head
-from service.storage.revisions import Revisions
+from service.storage.revisions import Revisions, Version, made_at
 from service.storage.tables import networks, studies
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -127,7 +127,10 @@ _OVERVIEW = sa.select(
     networks.c.live_id,
     networks.c.revision.label("live_revision"),
     networks.c.model_revision,
+    networks.c.updated_at,
+    made_at(networks.c.key, networks.c.model_revision).label("model_made_at"),
 ).join_from(studies, networks, studies.c.network_key == networks.c.key)
+_LIVE_VERSION = ("network_key", "live_revision", "updated_at", "model_revision", "model_made_at")
 _WHOLE = _OVERVIEW.add_columns(studies.c.result).where(studies.c.id == sa.bindparam("id"))
 
 
@@ -148,9 +151,8 @@ def _standing(row: sa.RowMapping, plan: PlanHeadline, revisions: Revisions) -> S
         return Standing(0, True)
     course, done, is_current = Course.model_validate_json(row["course"]), 0, False
     if row["live_id"] is not None and row["model_revision"] <= row["revision"]:
-        key, model_revision = row["network_key"], row["model_revision"]
-        network = revisions.load(key, row["live_revision"], model_revision)
-        live = LiveState(network, revisions.model(key, model_revision).editor, model_revision)
+        version = Version(*(row[name] for name in _LIVE_VERSION))
+        live = LiveState(revisions.at(version), revisions.model(version).editor, version.model_revision)
         done, is_current = standing_of(course, row["plan_basis"], live)
     if is_applied:
         return Standing(len(course.steps), is_current and course.positions(done) == course.positions())

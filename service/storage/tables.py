@@ -149,7 +149,25 @@ schedules = sa.Table(
     sa.Column("last_study_id", sa.Text),
     sa.Column("created_by", sa.Text),
     sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("runs_on", sa.Text),  # "fault", in place of a cron
     sqlite_autoincrement=True,
+)
+
+# Triggers add a row for each revision, and for each study that ends. The newest row is never deleted.
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("key", Serial, primary_key=True),
+    sa.Column("position", sa.BigInteger),  # on PostgreSQL, whose keys are not in the order of commit
+    sa.Column("type", sa.Text, nullable=False),
+    sa.Column("network", sa.Text, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("study_id", sa.Text),
+    sa.Column("cause", sa.Text),
+    sa.Column("kind", sa.Text),
+    sa.Column("status", sa.Text),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Index("ix_events_position", "position", sqlite_where=sa.text("position IS NOT NULL")),
 )
 
 api_keys = sa.Table(

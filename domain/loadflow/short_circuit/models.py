@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from domain.fields import Id, Model, Positive, examples
+from domain.fields import Ids, Model, Positive, examples
 from domain.requests import StudyRequest
 
 
@@ -11,7 +11,7 @@ class ShortCircuitRequest(StudyRequest):
 
     model_config = examples({"short_circuit_mva": 250})
 
-    open_switches: list[Id] | None = None
+    open_switches: Ids | None = None
     """Solve as if exactly these switches were open."""
     short_circuit_mva: Positive | None = None
     """The fault level of the sources that have none of their own, MVA."""

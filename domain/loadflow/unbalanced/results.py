@@ -1,9 +1,13 @@
 """A solved flow by phase, as a result has it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from domain.compiled import Floats
 from domain.loadflow.models import BranchPhase, BusPhase, RegulatorResult
+from domain.loadflow.state import PhaseFlow
+from domain.loadflow.unbalanced.admittances import BASE_KVA
 from domain.loadflow.unbalanced.circuit import Circuit, base_a
 from domain.loadflow.unbalanced.measuring import fill_currents
 from domain.loadflow.unbalanced.solving import Flow
@@ -40,29 +44,38 @@ def of_gauges(circuit: Circuit, flow: Flow) -> dict[str, Floats]:
     return dict(zip(names.tolist(), table, strict=True))
 
 
-def of_branches(grid: Grid, circuit: Circuit, flow: Flow) -> list[dict[str, BranchPhase]]:
-    """By the phases at the from end. A line's current is the larger of those at a conductor's two ends."""
+def phase_flows(
+    grid: Grid, circuit: Circuit, flow: Flow, branches: Iterable[int]
+) -> list[dict[str, PhaseFlow]]:
+    """A line's current is the larger of those at a conductor's two ends."""
     layout, found = circuit.layout, []
     fill_currents(
         layout, flow.factors.values, flow.voltages, currents := np.empty(len(layout.terminals), complex)
     )
-    sizes, nodes, sides = (
-        np.abs(currents).tolist(),
-        *(layout.terminals[name].tolist() for name in ("node", "side")),
-    )
-    for index, amperes in enumerate(base_a(grid.kv[grid.from_bus]).tolist()):
+    nodes, sides, bases_a = layout.terminals["node"], layout.terminals["side"], base_a(grid.kv[grid.from_bus])
+    sizes, kva = np.abs(currents), flow.voltages[nodes] * currents.conj() * BASE_KVA
+    for index in branches:
         first, count, *_ = layout.devices.item(index)
         to_far_end = count // 2 * (index < len(grid.network.lines))
         found.append(
             {
-                circuit.conductors.phase_of[nodes[place]]: BranchPhase(
-                    current_a=amperes * max(sizes[place], sizes[place + to_far_end])
+                circuit.conductors.phase_of[nodes.item(place)]: PhaseFlow(
+                    kva.item(place),
+                    kva.item(place + to_far_end) if to_far_end else -kva.item(place),
+                    bases_a.item(index) * max(sizes.item(place), sizes.item(place + to_far_end)),
                 )
                 for place in range(first, first + count)
-                if sides[place] == OPEN_AT_FROM
+                if sides.item(place) == OPEN_AT_FROM
             }
         )
     return found
+
+
+def of_branches(grid: Grid, circuit: Circuit, flow: Flow) -> list[dict[str, BranchPhase]]:
+    return [
+        {phase: BranchPhase(current_a=one.current_a) for phase, one in flows.items()}
+        for flows in phase_flows(grid, circuit, flow, range(len(grid.from_bus)))
+    ]
 
 
 def of_regulators(grid: Grid, flow: Flow, is_solved: bool) -> list[RegulatorResult]:

@@ -13,7 +13,14 @@ from domain.compiled import Complexes, Flags, Floats, Indexes, Records, copied, 
 from domain.control import core_count
 from domain.loadflow.models import RegulatorResult
 from domain.loadflow.period import PeriodFlow, joined
-from domain.loadflow.state import BRANCH_FLOW, MAX_PHASE_MISMATCH_DEG, ByPhase, SolvedState, move_switch
+from domain.loadflow.state import (
+    BRANCH_FLOW,
+    MAX_PHASE_MISMATCH_DEG,
+    ByPhase,
+    PhaseFlow,
+    SolvedState,
+    move_switch,
+)
 from domain.loadflow.totals import Totals
 from domain.loadflow.unbalanced import results
 from domain.loadflow.unbalanced.admittances import BASE_KVA, open_ended
@@ -272,6 +279,9 @@ class UnbalancedState(SolvedState):
         buses = results.of_buses(self.circuit, self.flow)
         branches = results.of_branches(self.grid, self.circuit, self.flow)
         return ByPhase(buses, branches, self.readings()[-count:])
+
+    def phase_flows(self, branches: list[int]) -> list[dict[str, PhaseFlow]]:
+        return results.phase_flows(self.grid, self.circuit, self.flow, branches)
 
     def phase_voltages_pu(self) -> dict[str, Floats]:
         return results.of_gauges(self.circuit, self.flow)

@@ -68,8 +68,8 @@ def test_an_hourly_schedule_fires_whenever_the_wall_clock_matches(zone, day, cro
 @pytest.mark.parametrize(
     "cron",
     [
-        "",
-        "@daily",
+        " ",
+        "@reboot",
         "* * * *",
         "* * * * * * *",
         "60 * * * *",
@@ -81,3 +81,35 @@ def test_an_hourly_schedule_fires_whenever_the_wall_clock_matches(zone, day, cro
 )
 def test_an_unusable_expression_is_refused(cron):
     assert [defect.field for defect in find_timing_defects(cron, "UTC", utc("2027-01-01"))] == ["cron"]
+
+
+@pytest.mark.parametrize(
+    ("cron", "fits"),
+    [
+        ("2-2 3-3 * * *", lambda t: (t.minute, t.hour) == (2, 3)),
+        ("0 0 2-2 * *", lambda t: (t.minute, t.hour, t.day) == (0, 0, 2)),
+        ("0 0 * feb-feb MON-mon", lambda t: (t.minute, t.hour, t.month, t.weekday()) == (0, 0, 2, 0)),
+        ("0 0 * * 7-7", lambda t: (t.minute, t.hour, t.weekday()) == (0, 0, 6)),
+        ("0 0 * * 0-7", lambda t: (t.minute, t.hour) == (0, 0)),
+        ("0 0 * * 5-7", lambda t: (t.minute, t.hour) == (0, 0) and t.weekday() >= 4),
+        ("0 0 * * fri-mon", lambda t: (t.minute, t.hour) == (0, 0) and t.weekday() in (4, 5, 6, 0)),
+        ("0 0 * * */2", lambda t: (t.minute, t.hour) == (0, 0) and t.weekday() in (6, 1, 3, 5)),
+        ("5-5/7 1-9/4,23 * * *", lambda t: t.minute == 5 and t.hour in (1, 5, 9, 23)),
+        ("*/35 */23 * * *", lambda t: t.minute in (0, 35) and t.hour in (0, 23)),
+        ("59/5 22-1 * * *", lambda t: t.minute == 59 and t.hour in (22, 23, 0, 1)),
+        ("30 4 1,15 * 5", lambda t: (t.minute, t.hour) == (30, 4) and (t.day in (1, 15) or t.weekday() == 4)),
+        ("0 0 1-31 * 5", lambda t: (t.minute, t.hour) == (0, 0)),
+        ("0 0 */2 * sun", lambda t: (t.minute, t.hour, t.day % 2, t.weekday()) == (0, 0, 1, 6)),
+        ("0 0 31 2 mon", lambda t: (t.minute, t.hour, t.month, t.weekday()) == (0, 0, 2, 0)),
+        (
+            "0 0 L,3 * *",
+            lambda t: (t.minute, t.hour) == (0, 0) and (t.day == 3 or (t + timedelta(1)).day == 1),
+        ),
+        ("0 0 ? * mon#2", lambda t: (t.minute, t.hour, t.weekday(), (t.day - 1) // 7) == (0, 0, 0, 1)),
+        ("@weekly", lambda t: (t.minute, t.hour, t.weekday()) == (0, 0, 6)),
+    ],
+)
+def test_the_grammar_is_that_of_crontab(cron, fits):
+    start = utc("2027-01-20")
+    times = [start + timedelta(minutes=minute) for minute in range(1, 45 * 1440)]
+    assert ticks(cron, "UTC", start, times[-1]) == list(filter(fits, times)) != []
