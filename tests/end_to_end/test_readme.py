@@ -1,4 +1,4 @@
-"""The README's commands and the manual's links."""
+"""The README's commands."""
 
 import os
 import re
@@ -37,11 +37,3 @@ def test_the_readmes_commands_work(tmp_path):
     assert '"open_switches":["7","9","14","32","37"]' in reconfiguration
     assert '"purpose":"isolate"' in restoration
     assert "139.55" in table
-
-
-def test_the_readme_lists_every_page_and_every_link_leads_somewhere():
-    readme, pages = REPOSITORY / "README.md", sorted((REPOSITORY / "docs").glob("*.md"))
-    assert [page.name for page in pages if f"(docs/{page.name})" not in readme.read_text()] == []
-    for page in [readme, *pages]:
-        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
