@@ -8,7 +8,15 @@ import sys
 from benchmarks.common import make_parser
 
 _ON_CASES = ("load_flow", "auto", "objectives", "exact", "restoration", "over_time", "unbalanced")
-_ON_THEIR_OWN_NETWORKS = ("real_networks", "short_circuit", "time_limits", "growth", "service", "first_start")
+_ON_THEIR_OWN_NETWORKS = (
+    "real_networks",
+    "short_circuit",
+    "time_limits",
+    "growth",
+    "service",
+    "scada",
+    "first_start",
+)
 
 
 def main() -> None:

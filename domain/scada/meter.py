@@ -46,7 +46,7 @@ class Meter:
         self._is_q, self._is_current = (
             np.array([channel.quantity == one for channel in figures]) for one in ("q_kvar", "current_a")
         )
-        self._has_loads = self._shares.any(axis=0)[[channel.phase for channel in figures]]
+        self._has_loads = np.array([self._shares[:, channel.phase].any() for channel in figures])
         self._kva = loads.unscaled_kva[self.loads]
         total = self._total_kva = complex(self._kva.sum())
         self._is_q_of_p = bool(self._is_q.any()) and abs(total.imag) < _LEAST_Q_SHARE * abs(total.real)
@@ -130,7 +130,9 @@ class Meter:
             self._last_miss = math.inf if self._targets.any() else miss
             change = is_astray * direction * (now + self._targets) / self._sizes
         else:
-            change = np.linalg.lstsq(slopes, lacking, rcond=1e-4)[0]
+            # Two delta loads cannot set three currents apart; what is nearly singular is taken as being so.
+            norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-12)
+            change = np.linalg.lstsq(slopes / norms, lacking, rcond=_PROBE)[0] / norms
         factors = self.factors + self._damping * change
         if (
             self.exports

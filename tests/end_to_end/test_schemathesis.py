@@ -16,6 +16,14 @@ CHECKS = (
 # Generated ids name nothing, so most requests are pointed at what exists.
 CONFIG = """
 [[operations]]
+include-operation-id = "follow_events"
+enabled = false  # its answer has no end
+
+[[operations]]
+include-operation-id = "list_studies"
+parameters = {{ "query.wait" = 0 }}
+
+[[operations]]
 include-path-regex = '^/v1/networks/.id./[a-z-]+$'
 parameters = {{ "path.id" = "baran33", "query.wait" = 1 }}
 

@@ -36,7 +36,9 @@ def walk_every_route(server, keys):
                     name = operation["operationId"]
                     may = {"admin": True, "operator": name not in ADMIN_ONLY, "viewer": method == "get"}
                     expected = None if name in OPEN_TO_ALL or may.get(role) else 403 if role in keys else 401
-                    response = client.request(method, re.sub(r"\{.*?\}", "absent", path))
+                    with client.stream(method, re.sub(r"\{.*?\}", "absent", path)) as response:
+                        if not (name == "follow_events" and response.is_success):  # which has no end
+                            response.read()
                     if expected is None:
                         assert response.status_code in (200, 404, 422), (role, name)
                     else:
