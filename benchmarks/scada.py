@@ -1,5 +1,6 @@
 """From a fault to the event with its plan, and a lock beside a busy writer: `python -m benchmarks.scada`."""
 
+import argparse
 import json
 import multiprocessing
 import random
@@ -8,6 +9,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import pandapower.networks
 
@@ -52,7 +54,7 @@ def updates_arriving(server, paths, change_for, per_s):
         sender.join()
 
 
-def fault_to_event(url):
+def fault_to_event(url, updates_per_s):
     network, path = imported(pandapower.networks.mv_oberrhein()), "/v1/networks/oberrhein/state"
     with Server(url) as server:
         client, seconds, statuses = Client(server), [], Counter()
@@ -61,7 +63,7 @@ def fault_to_event(url):
         others, unit_s = [upload(server.client) for _ in range(OTHER_NETWORKS)], unit_ms() / 1000
         with (
             updates_arriving(
-                server, others, lambda count: {"loads": {"2": {"p_kw": count}}}, UPDATES_PER_S
+                server, others, lambda count: {"loads": {"2": {"p_kw": count}}}, updates_per_s
             ) as rate,
             events_of(server.client, network="oberrhein") as events,
         ):
@@ -73,8 +75,8 @@ def fault_to_event(url):
                 client.call("PATCH", path, {"faulted_branches": []})
                 time.sleep(0.1)
     assert statuses == {"succeeded": FAULTS}, statuses
-    units = statistics.median(seconds) / unit_s
-    return f"{units:.2f} units of {unit_s * 1000:.1f} ms; {spread(seconds)}; beside {rate.value:.0f} updates a second"
+    ratio = f"{statistics.median(seconds) / unit_s:.2f} units of {unit_s * 1000:.1f} ms"
+    return f"{ratio}; {spread(seconds)}; beside {rate.value:.0f} updates a second"
 
 
 def lock_beside_a_writer(url):
@@ -98,10 +100,13 @@ def lock_beside_a_writer(url):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--updates", type=float, default=UPDATES_PER_S, help="a second, for other networks")
+    updates_per_s = parser.parse_args().updates
     for database in DATABASES:
         print(database)
         for label, measure in (
-            ("fault to event", fault_to_event),
+            ("fault to event", partial(fault_to_event, updates_per_s=updates_per_s)),
             ("lock on another server", lock_beside_a_writer),
         ):
             with throwaway_database(database) as url:

@@ -1,4 +1,4 @@
-"""Rebuild the papers' tables, as the page docs/published-results.md."""
+"""Rebuild the papers' tables, as Markdown."""
 
 import os
 import platform
@@ -9,14 +9,13 @@ from benchmarks.papers import errors, placement, reconfiguration
 _HEAD = """# The papers' tables, rebuilt
 
 ```sh
-python -m benchmarks.papers [--cases FOLDER] > docs/published-results.md
+python -m benchmarks.papers [--cases FOLDER]
 ```
 
-That command writes this page. It ran on {cores} {machine} cores with Python {python}, where a
+It ran on {cores} {machine} cores with Python {python}, where a
 pandapower load flow of the 33-bus network took {unit_ms:.1f} ms. Times are medians for a whole study, its
 checked steps included. Seeds count from 0, and every method has its default options.
-[Published methods](published-methods.md) and [DG placement](dg-placement.md) describe the methods and
-cite the papers.
+docs/published-methods.md and docs/dg-placement.md describe the methods and cite the papers.
 
 The networks are those of Baran and Wu (`baran33`; `baran69`, with Huang's ties and ratings), of Zhang et al.
 (`zhang118b`, with tie 122 from bus 62 to bus 54, which gives the Fireworks paper's losses) and, where

@@ -26,7 +26,8 @@ def parse_json_text(text: str) -> object:
         raise InvalidInputError([Defect(message="This is empty; send a JSON object.")])
     if len(text) > MAX_JSON_VALUES and sum(map(text.count, ",[]{}")) > MAX_JSON_VALUES:
         raise TooLargeError(f"The JSON holds more than the limit of {MAX_JSON_VALUES:,} values and brackets.")
-    if _nesting(text) > MAX_NESTING:
+    # Most state updates have too few brackets to be worth measuring.
+    if text.count("{") + text.count("[") > MAX_NESTING and _nesting(text) > MAX_NESTING:
         message = f"The JSON is nested deeper than the limit of {MAX_NESTING} levels."
         raise InvalidInputError([Defect(message=message)])
     try:

@@ -38,7 +38,7 @@ class Scheduler:
         profiles: ProfileStore,
         schedules: ScheduleStore,
         queue: JobQueue,
-        runner: Runner,
+        runner: Runner | None = None,
     ) -> None:
         self._database, self._networks, self._schedules, self._queue = database, networks, schedules, queue
         self._profiles, self._runner = profiles, runner
@@ -83,10 +83,10 @@ class Scheduler:
                 job, row = self._new_run(schedule, head, time := now(), time)
                 add_study(self._database, connection, row)
                 record_run(connection, schedule, job.study_id, time)
-                if row["status"] == "queued" and row["priority_class"] == "urgent":
+                if row["status"] == "queued" and row["priority_class"] == "urgent" and self._runner:
                     urgent.append(job)
                 elif row["status"] == "queued":
-                    self._queue.enqueue(connection, job, "queue", first=True)
+                    self._queue.enqueue(connection, job, row["priority_class"], first=True)
 
         def start() -> None:
             for job in urgent:
@@ -96,7 +96,8 @@ class Scheduler:
 
     def _run_here(self, job: Job) -> None:
         with suppress(UnavailableError):
-            self._runner.run_queued(job)
+            if self._runner:
+                self._runner.run_queued(job)
 
     def _new_run(
         self, schedule: sa.RowMapping, head: Head, tick: datetime, time: datetime

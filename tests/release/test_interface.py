@@ -27,7 +27,9 @@ def test_no_public_name_argument_flag_or_setting_has_gone(release):
 def test_no_route_or_field_has_gone(release):
     with throwaway_database("sqlite") as url, Server(url) as server:
         schema = server.client.get("/openapi.json").json()
-    assert list(broken_promises(read(release / "openapi.json.gz"), schema)) == []
+    # A request may need less than it did: a schedule that runs on a fault has no cron.
+    relaxed = {"/components/schemas/NewSchedule/required has lost cron"}
+    assert set(broken_promises(read(release / "openapi.json.gz"), schema)) <= relaxed
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,17 @@ def test_old_networks_get_the_normal_state_that_their_applied_plans_left(databas
             changes.append(re.sub(r',"normally_closed":\w+', "", change))
             values = {"change": changes[-1], "checkpoint": checkpoint_of(changes) if number == 3 else None}
             connection.execute(revisions.update().where(revisions.c.revision == number).values(values))
+        for trigger, table in (
+            ("revision_made", "revisions"),
+            ("study_made_ended", "studies"),
+            ("study_ended", "studies"),
+        ):
+            connection.exec_driver_sql(f"DROP TRIGGER {trigger}" + f" ON {table}" * (not database.is_sqlite))
+            if not database.is_sqlite:
+                connection.exec_driver_sql(f"DROP FUNCTION tiepoint_{trigger}")
+        connection.exec_driver_sql("ALTER TABLE schedules DROP COLUMN runs_on")
         for added in (
+            "TABLE events",
             "INDEX ix_studies_final_switches",
             "INDEX ix_studies_profile_set",
             "TABLE profile_blocks",
