@@ -207,11 +207,11 @@ class Period(Model):
     @property
     def data(self) -> Profiles:
         if self._loaded is None:
-            named = self._set or as_set("", self._inline())
+            named = self._set or as_set("", self.inline())
             self._loaded = named.read(self.steps_of(named.clock))
         return self._loaded
 
-    def _inline(self) -> Profiles:
+    def inline(self) -> Profiles:
         if not (self.series and self.start and self.step_minutes):
             raise invalid("period.profiles", f"No set of profiles is called {self.profiles!r}.")
         return make_profiles(self.start, self.step_minutes, self.series, "period.series")

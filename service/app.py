@@ -21,7 +21,7 @@ from service.api.listening import Hub
 from service.api.observing import Observing
 from service.api.openapi import describe_api
 from service.api.problems import answer_errors_as_problems
-from service.console import pages
+from service.console import overview, pages, previews
 from service.console import routes as pictures
 from service.runtime import Runtime
 
@@ -47,7 +47,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     describe_api(app)
     # Level 1 leaves a fifth of JSON, and costs less time than sending the rest.
     app.add_middleware(GZipMiddleware, minimum_size=_LEAST_BYTES_COMPRESSED, compresslevel=1)
-    return _wired(app, runtime, *(module.router for module in (*api, pictures, pages)))
+    return _wired(app, runtime, *(module.router for module in (*api, overview, pictures, previews, pages)))
 
 
 def create_worker_app(runtime: Runtime) -> FastAPI:

@@ -18,16 +18,16 @@ class PlanHeadline(Model):
     operations: int
     """How many switches end in another position."""
     loss_before_kw: float | None
-    """Null where the present state has no solution. With a period, the losses are means over it."""
+    """Null where the state before has no solution. With a period, the losses are means over it."""
     loss_after_kw: float
     saving_kw: float | None
     """The loss before less the loss after, kW."""
     restored_kw: float
-    """The load served after less the load served before, kW; negative where load is cut off."""
+    """A restoration's own `restored_kw`; for other plans, the load served after less that before, kW."""
     unserved_kw: float
     """The load left without supply, kW."""
     cures_violations: bool
-    """Whether the present state breaks a limit, or has no solution, and the final one keeps them all."""
+    """Whether the state before breaks a limit, or has no solution, and the final one keeps them all."""
     does_harm: bool = False
     """Whether it loses more energy, or breaks limits for longer, over the network's stored profiles."""
 
@@ -55,14 +55,15 @@ def headline_of(plan: Plan) -> PlanHeadline:
             period.after.loss_kwh / period.after.hours,
             period.before.hours_outside_limits > 0,
         )
+    # Rounded, as the two sums add the same loads in different orders.
+    gained_kw = round(after.served_kw - before.served_kw, 6) if before else 0
     return PlanHeadline(
         feasible=plan.feasible,
         operations=plan.operations,
         loss_before_kw=before_kw,
         loss_after_kw=after_kw,
         saving_kw=None if before_kw is None else before_kw - after_kw,
-        # Rounded, as the two sums add the same loads in different orders.
-        restored_kw=round(after.served_kw - before.served_kw, 6) if before else 0,
+        restored_kw=getattr(plan, "restored_kw", gained_kw),
         unserved_kw=after.unserved_kw,
         cures_violations=plan.feasible and was_broken,
         does_harm=does_harm(plan.warnings),

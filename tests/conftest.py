@@ -16,6 +16,7 @@ _LONGEST = (
     "test_schemathesis.py",
     "test_warmup.py",
     "test_browser.py",
+    "test_shift.py",
 )
 
 

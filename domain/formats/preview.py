@@ -14,6 +14,7 @@ from domain.formats.readings import TableRead
 from domain.loadflow.caveats import caveats_of
 from domain.loadflow.models import Summary
 from domain.loadflow.solvers import solve_grid
+from domain.loadflow.state import SolvedState
 from domain.loadflow.warnings import find_warnings
 from domain.network.checks import ELEMENT_LISTS
 from domain.network.document import Network
@@ -67,15 +68,23 @@ def preview_import(
     network_id: str | None = None,
     name: str | None = None,
 ) -> ImportPreview:
+    return try_import(files, options, network_id, name)[0]
+
+
+def try_import(
+    files: Sequence[UploadedFile], options: ImportOptions, network_id: str | None, name: str | None
+) -> tuple[ImportPreview, SolvedState | None]:
+    """The preview, and the network as it stands, unless there are errors."""
     draft = Draft("")
     try:
         network, warnings = read_upload(draft, files, options, network_id, name)
     except InvalidInputError as refusal:
-        return ImportPreview(tables=draft.tables, warnings=draft.warnings, errors=refusal.defects)
+        return ImportPreview(tables=draft.tables, warnings=draft.warnings, errors=refusal.defects), None
     state = solve_grid(make_grid(network))
-    return ImportPreview(
+    preview = ImportPreview(
         tables=draft.tables,
         totals=totals_of(network),
         summary=state.summary_or_none(_VIOLATIONS_LISTED),
         warnings=list(dict.fromkeys([*warnings, *find_warnings(network), *caveats_of(state.grid)])),
     )
+    return preview, state

@@ -246,7 +246,7 @@ class Regulator(Element):
 
 
 class Switch(Element):
-    """Parts a branch from the bus at one end, or at both."""
+    """Isolates a branch from the bus at one end, or at both."""
 
     branch: Id
     closed: Flag

@@ -97,7 +97,7 @@ def search_by_the_rules(
     second = method.run(replace(problem, known=known), options, control.stage(0.7, 1))
     note = first.proof_note
     if first.proven_infeasible and second.proven_optimal:
-        note = f"{note} No allowed state within the limits as moved is better."
+        note = f"{note} No allowed state within the relaxed limits is better."
     answer = Answer(
         problem.better_of(second.statuses, known),
         first.load_flows + second.load_flows,

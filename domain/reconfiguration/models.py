@@ -76,7 +76,7 @@ class ReconfigurationResult(Plan):
     parts: ObjectiveParts
     """The objective's parts in the final state."""
     parts_before: ObjectiveParts | None
-    """The same for the present state; null where it has no solution."""
+    """The same for the state before the first step; null where it has no solution."""
     proven_optimal: bool
     """Whether it is proved that no allowed state is better."""
     proven_infeasible: bool

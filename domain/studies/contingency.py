@@ -43,7 +43,7 @@ def _summarise(outcome: Outcome) -> StudySummary:
         )
 
     words, details = ["Fault", "Opens", "Closes"], ["Opens", "Closes", "Cut off, kW", "Lowest, p.u."]
-    figures = ["Cut off, kW", "Restored, kW", "Unserved, kW", "Lowest, p.u.", "Moves"]
+    figures = ["Cut off, kW", "Restored, kW", "Unserved, kW", "Lowest, p.u.", "Operations"]
     is_sound = restored == len(cases) + skipped and all(case["feasible"] for case in cases)
     return StudySummary(
         title="Contingency analysis",

@@ -1,6 +1,7 @@
 """A solved study as plain data, which an older version may have stored, and the states on its plan's way."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from itertools import count
 from typing import Any
 
@@ -14,6 +15,7 @@ from domain.network.document import Network
 from domain.network.elements import Generator
 from domain.network.grid import Grid, make_grid
 from domain.network.series import at_step
+from domain.profiles import Profiles
 from domain.requests import StudyRequest, read_request
 from domain.restoration.models import ResupplyRequest
 from domain.switching.models import Plan
@@ -69,6 +71,18 @@ class Outcome:
         for done in steps[: len(self.steps) if step is None else step]:
             closed[grid.switch_index[done["switch"]]] = done["action"] == "close"
         return solve_grid(grid, closed)
+
+    def at(self, moment: Profiles) -> "Outcome":
+        """As if its period began with this one step of it."""
+        time, period = moment.clock.start, self.result["period"]
+        start = period.get("after", period)["start"]
+        result = self.result | {"period": period | {"first_step": moment.at(0)}}
+        if "changes" in result:
+            made = [change for change in result["changes"] if datetime.fromisoformat(change["at"]) <= time]
+            result["changes"] = [change | {"at": start} for change in made[-1:]]
+        if time >= datetime.fromisoformat(start) + timedelta(hours=1):
+            result["cold_loads"] = []
+        return replace(self, result=result)
 
     def _open_at_start(self, step: int | None) -> list[str] | None:
         changes = self.result.get("changes") if step is None else None

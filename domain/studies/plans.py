@@ -138,19 +138,15 @@ def steps_table(
     if any(step["max_loading_percent"] is not None for step in steps):
         checks["Loading, %"] = ("max_loading_percent", 1)
     headings, described = describe_switches(network, [step["switch"] for step in steps])
-    rows, tripped = [], set[str]()
+    rows, tripped, follows_a_loop = [], set[str](), False
     for number, (step, words) in enumerate(zip(steps, described, strict=True), first_number):
         figures = [figure(step[name], decimals) for name, decimals in checks.values()]
         purpose = "reclose" if step["switch"] in tripped else step["purpose"]
         purpose = "work" if purpose == "isolate" and is_planned_work else purpose
         tripped = tripped | {step["switch"]} if purpose == "trip" else tripped - {step["switch"]}
-        rows.append(
-            Row(
-                [str(number), step["action"].upper(), *words, *figures],
-                _notes(step, purpose),
-                _warnings(step),
-            )
-        )
+        notes = _notes(step, purpose) or _plain_effect(step, follows_a_loop)
+        follows_a_loop = bool(step["loop"]) and step["purpose"] == "transfer"
+        rows.append(Row([str(number), step["action"].upper(), *words, *figures], notes, _warnings(step)))
     return [Table(title, ["Step", "Action", *headings], list(checks), rows, role="order")]
 
 
@@ -195,6 +191,17 @@ def _notes(step: Data, purpose: str) -> list[str]:
     if step["restored_kw"] or step["restored_customers"]:
         notes.append(f"Restores {figure(step['restored_kw'])} kW{_customers(step['restored_customers'])}.")
     return notes
+
+
+def _plain_effect(step: Data, follows_a_loop: bool) -> list[str]:
+    """For a step that has no other note. What it cuts off is among its warnings."""
+    if step["action"] == "close":
+        return ["Picks up no load."]
+    if step["interrupted_loads"]:
+        return []
+    # An operator's own step may open a switch that is not on the loop.
+    is_transfer = follows_a_loop and not step["warnings"]
+    return ["Moves the open point here; no load is cut off." if is_transfer else "Cuts off no load."]
 
 
 def _warnings(step: Data) -> list[str]:

@@ -15,7 +15,11 @@ from domain.network.document import Network
 from domain.network.grid import Faults, make_grid
 from domain.studies.outcome import Data, Outcome
 from domain.switching.course import find_progress
-from domain.switching.dead_equipment import ENERGISES_A_SECTION, with_dead_equipment_named
+from domain.switching.dead_equipment import (
+    ENERGISES_A_SECTION,
+    energising_in_words,
+    with_dead_equipment_named,
+)
 from domain.switching.models import Purpose, Step
 from domain.switching.plans import gear_in_words, hazards_in_words, steps_with_warnings
 from domain.switching.replay import GivenStep, left_behind, replay
@@ -94,8 +98,23 @@ def _with_surprises_named(
     grid, expected = present.grid, outcome.state(len(taken))
     is_expected = grid.branches_with(_among(grid.switch_index, (step["switch"] for step in taken)))
     is_expected |= _among(grid.branch_ids, outcome.result.get("isolated_branches", ()))
+    is_expected |= _among(grid.branch_ids, _tripped_lines(outcome, expected))
     should_be_live = _among(grid.bus_index, expected.grid.ids("buses", expected.live_buses))
     return with_dead_equipment_named(present, steps, is_expected, should_be_live & ~present.live_buses)
+
+
+def _tripped_lines(outcome: Outcome, expected: SolvedState) -> list[str]:
+    """Those that a restoration found dead and left open, and energises with no warning: its fault's own."""
+    if not any(outcome.result.get(name) for name in ("faulted_branches", "faulted_buses")):
+        return []
+    grid, warned = expected.grid, {warning for step in outcome.steps for warning in step["warnings"]}
+    is_closed_again = _among(grid.switch_index, (step["switch"] for step in outcome.steps))
+    found = grid.branches_with(grid.gear.is_left_open & is_closed_again) & ~expected.live_branches
+    return [
+        grid.branch_ids[branch]
+        for branch in np.flatnonzero(found).tolist()
+        if energising_in_words(grid, branch) not in warned
+    ]
 
 
 def _faults(outcome: Outcome, live: Network, is_return: bool) -> Faults:

@@ -50,7 +50,7 @@ def _alternatives(outcome: Outcome) -> list[Table]:
             follow_up=None if is_plan else FollowUp("Plan", "reconfiguration", request),
         )
 
-    figures = ["Moves", "Mean loss, kW" if period else "Loss, kW", "Of the saving, %"]
+    figures = ["Operations", "Mean loss, kW" if period else "Loss, kW", "Of the saving, %"]
     return listing("Shorter plans", ["Opens", "Closes"], figures, plan.get("alternatives") or [], row)
 
 

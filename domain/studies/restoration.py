@@ -13,7 +13,11 @@ RESUPPLY = (
     Input("then", "Serve the most load, then minimise"),
     *SEARCH,
     Input("other_outages", "Other dead sections", {"leave": "Leave dead"}, is_folded=True),
-    Input("strict_limits", "Cure old violations where it switches", is_folded=True),
+    Input("strict_limits", "Correct pre-existing violations where it switches", is_folded=True),
+)
+_NO_FAULT = (
+    "No fault is located, so this plan isolates none. If protection has tripped, it may close onto the "
+    "fault: locate that, record it, and plan again."
 )
 _ZONE = {
     "isolated_branches": "Dead branches",
@@ -65,7 +69,9 @@ def _summarise(outcome: Outcome) -> StudySummary:
         ),
     ]
     headline = f"{figure(plan['restored_kw'], 0)} kW {verb}"
-    return plan_summary(
+    if plan["unserved_loads"]:
+        headline += f", {figure(plan['after']['unserved_kw'], 0)} kW left off"
+    summary = plan_summary(
         outcome,
         f"Switching order: {'planned work' if is_planned else 'restoration'}",
         headline,
@@ -76,6 +82,10 @@ def _summarise(outcome: Outcome) -> StudySummary:
         last=last,
         is_allowed=plan.get("worsens_limits") is False,
     )
+    if faults or not outcome.steps:
+        return summary
+    tone = "warning" if summary.tone == "good" else summary.tone
+    return summary.model_copy(update={"tone": tone, "warnings": [_NO_FAULT, *summary.warnings]})
 
 
 KIND = StudyKind(

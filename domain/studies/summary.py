@@ -32,6 +32,8 @@ class Row:
     marks: dict[str, list[str]] | None = None
     """The faults and switches that a diagram marks for it, named as in a contingency's case."""
     follow_up: FollowUp | None = None
+    at: str | None = None
+    """The time in the study's period that it is about."""
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,10 @@ def _changes_table(outcome: Outcome) -> list[Table]:
         opens = [one for one in opened[place + 1] if one not in before]
         closes = [one for one in opened[place] if one not in after]
         change = changes[place]
-        return Row([when(change["at"]), some_ids(opens), some_ids(closes), str(change["operations"])])
+        cells = [when(change["at"]), some_ids(opens), some_ids(closes), str(change["operations"])]
+        return Row(cells, at=str(change["at"]))
 
-    return listing("Changes", ["When", "Opens", "Closes"], ["Moves"], range(len(changes)), row)
+    return listing("Changes", ["When", "Opens", "Closes"], ["Operations"], range(len(changes)), row)
 
 
 def _orders(outcome: Outcome, changes: list[Data]) -> list[Table]:

@@ -48,6 +48,10 @@ def _named(grid: Grid, branch: int) -> str:
     return f"{'line' if branch < len(grid.network.lines) else 'transformer'} {grid.branch_ids[branch]}"
 
 
+def energising_in_words(grid: Grid, branch: int) -> str:
+    return f"{ENERGISES} {_named(grid, branch)}, which was dead and open at both ends. {_CAUTION}"
+
+
 def _energised(
     start: SolvedState, switches: list[int], steps: list[Step], branches: Flags, buses: Flags | None
 ) -> list[list[str]]:
@@ -61,9 +65,7 @@ def _energised(
             continue
         live = live_buses(grid, statuses := grid.statuses(closed))
         for branch in places(branches & (is_live := grid.live_branches(statuses, live))).tolist():
-            warnings.append(
-                f"{ENERGISES} {_named(grid, branch)}, which was dead and open at both ends. {_CAUTION}"
-            )
+            warnings.append(energising_in_words(grid, branch))
         if buses is not None and (fed := grid.ids("buses", buses & live)):
             warnings.append(
                 f"{ENERGISES_A_SECTION} that was dead for another reason: buses {some_ids(fed)}. {_CAUTION}"

@@ -52,7 +52,7 @@ class Plan(Model):
     feasible: bool
     """Whether the final state keeps every limit; if not, a warning names what stays broken."""
     before: Summary | None
-    """The present state; null where it has no solution."""
+    """The state before the first step; null where it has no solution."""
     after: Summary
     steps: list[Step]
     operations: int

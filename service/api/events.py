@@ -26,7 +26,7 @@ _HEADERS = {
 }
 _HEARTBEAT_S, _PATIENCE_S = 5, 60
 _IDS_AT_ONCE = 1000
-_RESET = '{"detail": "Events were lost, being too old or undone by a restore; read the present state again."}'
+_RESET = '{"detail": "Events were lost, being too old or undone by a restore; read the live state again."}'
 
 
 class _Stream(Response):

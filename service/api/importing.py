@@ -27,7 +27,7 @@ from service.storage.revising import Revised
 router = Router(tags=["networks"])
 
 _A_WORKBOOK = {200: answer("An Excel workbook.", MEDIA_TYPE)}
-_EXAMPLE = {
+IMPORT_EXAMPLE = {
     "files": [
         "bus,kv,p_kw,q_kvar,source\n1,11,0,0,1\n2,11,400,120,0\n",
         "branch,from_bus,to_bus,r_ohm,x_ohm,closed\nL1,1,2,0.4,0.3,1\n",
@@ -68,7 +68,7 @@ class ImportForm(ImportOptions):
     [400, 409],
     body=ImportForm,
     media_type=MULTIPART,
-    example=_EXAMPLE,
+    example=IMPORT_EXAMPLE,
 )
 async def import_files(request: Request, runtime: RuntimeDep, caller: CallerDep) -> Response:
     """The format is told from the content. Faults are listed by file, row and column."""

@@ -1,6 +1,7 @@
 """The kinds of study, described so that a client can offer them."""
 
 from functools import cache
+from typing import Any
 
 from fastapi import Response
 
@@ -28,6 +29,8 @@ class KindOverview(Model):
     """Whether it uses the network's `emergency_limits`."""
     form: list[FormField]
     """The request's fields that most users need."""
+    defaults: dict[str, Any]
+    """Each field of the request, as a study has it when it is left out."""
 
 
 class KindList(Model):
@@ -38,7 +41,8 @@ class KindList(Model):
 @cache
 def _kinds() -> KindList:
     items = [
-        {name: getattr(kind, name) for name in KindOverview.model_fields}
+        {name: getattr(kind, name) for name in KindOverview.model_fields if name != "defaults"}
+        | {"defaults": kind.request_model.model_construct().model_dump(mode="json")}
         | {"form": [describe_input(kind.request_model, given) for given in kind.form]}
         for kind in sorted(STUDY_KINDS.values(), key=lambda kind: kind.name != USUAL_KIND)
     ]

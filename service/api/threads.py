@@ -26,6 +26,8 @@ updates = Pool("updates", 32)
 submissions = Pool("submissions", 4)
 urgent = Pool("urgent", 16)
 documents = Pool("documents", 4)
+# An alarm must not wait behind reports and diagrams.
+overviews = Pool("overviews", 2)
 queries = Pool("queries", 8)
 keys = Pool("keys", 4)
 listeners = Pool("listeners", 2)

@@ -1,12 +1,16 @@
 """The public routes that pictures are made from, and the report."""
 
+from datetime import datetime
 from functools import lru_cache
 from typing import Annotated
 
 from fastapi import Query, Response
 
+from domain.errors import invalid
 from domain.loadflow.solvers import solve_grid
 from domain.network.grid import make_grid
+from domain.profiles import Period, Profiles, Time, as_set, in_words
+from domain.requests import read_request
 from domain.studies import STUDY_KINDS
 from domain.studies.summary import StudySummary
 from service.api import threads
@@ -17,6 +21,7 @@ from service.api.studies import StudyInContext, StudyInContextDep
 from service.console.diagram import Diagram, Layout, lay_out
 from service.console.report.styling import report_policy
 from service.console.snapshot import Snapshot, take_snapshot
+from service.errors import NotFoundError
 from service.runtime import Runtime
 from service.serialising import dump_json
 from service.storage.revisions import Version
@@ -33,6 +38,10 @@ StepNumber = Annotated[
         "`steps`. 0 is the state that the study found. The final state when absent.",
         ge=0,
     ),
+]
+Moment = Annotated[
+    Time | None,
+    Query(description="For a study with a period: the powers, and a timetable's switches, at this time."),
 ]
 _DIAGRAM = {200: answer("Where each bus, branch and switch goes.", Diagram)}
 _SUMMARY = {200: answer("In words and tables.", StudySummary)}
@@ -96,9 +105,32 @@ async def get_study_diagram(
     _SNAPSHOT,
     [404, 409],
 )
-async def get_study_snapshot(context: StudyInContextDep, step: StepNumber = None) -> Response:
+async def get_study_snapshot(
+    context: StudyInContextDep, runtime: RuntimeDep, step: StepNumber = None, at: Moment = None
+) -> Response:
     """Under the study's load scale and limits. New DG units run in every state but 0."""
-    return await threads.documents.run(lambda: json_answer(take_snapshot(context.outcome.state(step))))
+
+    def solve() -> Response:
+        outcome = context.outcome if at is None else context.outcome.at(_moment(runtime, context, at))
+        return json_answer(take_snapshot(outcome.state(step)))
+
+    return await threads.documents.run(solve)
+
+
+def _moment(runtime: Runtime, context: StudyInContext, time: datetime) -> Profiles:
+    """The one step of a study's period that holds this time."""
+    study = context.study
+    if not (asked := study.overview.request.get("period")):
+        raise invalid("at", "The study has no period; leave this out.")
+    period = read_request(Period, asked)
+    named = runtime.profiles.by_key(study.profile_set) if study.profile_set else as_set("", period.inline())
+    if named is None:
+        raise NotFoundError("The study's profiles are no longer stored.")
+    clock, steps = named.clock, period.steps_of(named.clock)
+    if (step := (clock.aware(time) - clock.start) // clock.step) not in steps:
+        first, end = (in_words(clock.time_of(one)) for one in (steps.start, steps.stop))
+        raise invalid("at", f"The study's period runs from {first} to {end}; give a time within it.")
+    return named.read(range(step, step + 1))
 
 
 @router.operation(

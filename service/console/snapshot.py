@@ -9,6 +9,7 @@ from domain.loadflow.models import RegulatorResult, Summary
 from domain.loadflow.state import SolvedState
 from domain.loadflow.study import or_null
 from domain.network.elements import Limits
+from domain.topology.distances import distances_from_sources
 from domain.topology.substations import find_feeders
 
 _VIOLATIONS_LISTED = 100
@@ -27,6 +28,10 @@ class BusColumns(Columns):
     """Voltage, per unit; null where dead or unsolved. With phases, that of the one furthest from 1."""
     phases: dict[str, list[float | None]] = Field(default_factory=dict)
     """On an unbalanced network, `v_pu` by phase; two letters for a voltage from line to line."""
+    distance_ohm: list[float | None] = Field(default_factory=list)
+    """The impedance of the lines up to 52 kV between it and its source, ohms; null where dead."""
+    fed_from: list[int | None] = Field(default_factory=list)
+    """The place of the bus before it on that way; null at a source, or where dead."""
 
 
 class BranchColumns(Columns):
@@ -59,6 +64,7 @@ class Snapshot(Model):
 def take_snapshot(state: SolvedState) -> Snapshot:
     grid, flows, live_buses = state.grid, state.branch_flows(), state.live_buses
     heads, bus_feeder, branch_feeder = find_feeders(grid, state.statuses, state.live_branches)
+    distances_ohm, fed_from = distances_from_sources(grid, state.statuses)
     own_limits = grid.own_max_loading_percent
 
     def column(values: Floats, decimals: int) -> list[float | None]:
@@ -76,6 +82,8 @@ def take_snapshot(state: SolvedState) -> Snapshot:
             feeder=[None if place < 0 else place for place in bus_feeder.tolist()],
             v_pu=column(np.where(live_buses, np.abs(state.voltages_pu()), np.nan), 6),
             phases={phase: column(v_pu, 6) for phase, v_pu in state.phase_voltages_pu().items()},
+            distance_ohm=or_null(distances_ohm.round(4)),
+            fed_from=[None if place < 0 else place for place in fed_from.tolist()],
         ),
         regulators=state.regulators(),
         branches=BranchColumns(

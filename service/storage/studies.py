@@ -19,9 +19,11 @@ from service.storage.paging import newest_first
 from service.storage.revising import Head
 from service.storage.revisions import Revisions, Version, made_at
 from service.storage.tables import networks, studies
+from service.storage.tables import revisions as revision_rows
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
+_PLANS_SEEN, _REVISIONS_SEEN = 30, 10_000
 
 
 class Applied(Model):
@@ -71,7 +73,7 @@ class StudyOverview(Model):
     """The id of the schedule that made the study."""
     scheduled_for: datetime | None
     worth_switching: bool | None
-    """With a schedule's `min_saving_kw`: whether the plan saves that, cures violations or restores load."""
+    """With a schedule's `min_saving_kw`: whether it saves that, corrects violations or restores load."""
     version: str
     """The version of Tiepoint that solved it."""
     attempts: int
@@ -230,6 +232,37 @@ class StudyStore:
         with self._database.read() as connection:
             rows = connection.execute(query.limit(limit)).mappings().all()
         return [_overview(row, self._revisions) for row in rows], str(rows[-1]["sequence"]) if rows else after
+
+    def recent_plans(self, head: Head) -> list[tuple[StudyOverview, Course, bool]]:
+        """For this model, newest first, each with whether some of its steps were recorded through it.
+
+        Those are looked for apart, so that a flood of newer studies hides none.
+        """
+        plans = _OVERVIEW.where(
+            studies.c.network_key == head.key,
+            studies.c.revision >= head.model_revision,
+            studies.c.course.is_not(None),
+            studies.c.returned.is_(None),
+        ).order_by(studies.c.sequence.desc())
+        recorded = sa.select(revision_rows.c.study_id).where(
+            revision_rows.c.network_key == head.key,
+            revision_rows.c.revision > head.revision - _REVISIONS_SEEN,
+        )
+        kinds = (
+            studies.c.applied.is_(None),
+            studies.c.applied.is_(None) & studies.c.id.in_(recorded),
+            studies.c.applied.is_not(None) & (studies.c.kind == "restoration"),
+        )
+        with self._database.read() as connection:
+            rows = {
+                row["sequence"]: (row, place > 0)
+                for place, kind in enumerate(kinds)
+                for row in connection.execute(plans.where(kind).limit(_PLANS_SEEN)).mappings()
+            }
+        return [
+            (_overview(row, self._revisions), Course.model_validate_json(row["course"]), is_recorded)
+            for _, (row, is_recorded) in sorted(rows.items(), reverse=True)
+        ]
 
     def ending_at(self, head: Head, final_switches: str) -> list[OpenPlan]:
         """The newest plans for this model that are not applied, and end with the switches so."""

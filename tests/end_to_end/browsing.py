@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-_PATIENCE_MS = 60_000
+_PATIENCE_MS = 15_000
 
 # The diagram is a canvas, so the labels and bus dots of its latest frame are noted as they are painted.
 _WATCH_CANVAS = """
@@ -46,7 +46,7 @@ class Console:
 
     def __init__(self, browser, server):
         self.server = server
-        self.expected_statuses = []
+        self.expected_statuses, self.expected_errors = [], []
         self._errors, self._urls = [], []
         self._context = browser.new_context(viewport={"width": 1440, "height": 900})
         self._context.set_default_timeout(_PATIENCE_MS)
@@ -63,6 +63,7 @@ class Console:
         self._context.close()
         # Chromium logs every refused request, also one that the page handles.
         refusals = [f"responded with a status of {status} " for status in self.expected_statuses]
+        refusals += self.expected_errors
         errors = [error for error in self._errors if not any(refusal in error for refusal in refusals)]
         assert not errors, errors
         own = (f"{self.server.url}/", f"blob:{self.server.url}/", "data:")
@@ -76,10 +77,21 @@ class Console:
         self.page.get_by_role("button", name=name, exact=True).click()
 
     def tab(self, name):
-        self.page.get_by_role("tab", name=name).click()
+        self.page.get_by_role("tab", name=name, exact=True).click()
 
     def sees(self, selector, words):
         expect(self.page.locator(selector)).to_contain_text(words)
+
+    def confirm(self, name, answer="Record it"):
+        self.press(name)
+        self.press(answer)
+
+    def live(self, network_id):
+        return self.server.client.get(f"/v1/networks/{network_id}").json()["network"]
+
+    def report(self, network_id, **change):
+        """As SCADA does."""
+        self.server.client.patch(f"/v1/networks/{network_id}/state", json=change).raise_for_status()
 
     def drop(self, files):
         dragged = self.page.evaluate_handle(

@@ -8,47 +8,19 @@ from playwright.sync_api import expect
 from service.roles import Role
 from service.storage.keys import KeyStore
 from service.storage.migrating import open_database
-from tests.end_to_end.browsing import Console, chromium
+from tests.end_to_end.browsing import Console
 from tests.support.opendss import Judge
 from tests.support.scripts import random_feeder
 from tests.support.served import (
     LEAST_LOSS_OPEN,
     example_document,
     example_tables,
-    id_of,
     listed_studies,
     open_switches,
     started,
     upload,
 )
 from tests.support.server import Server, throwaway_database
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
-def server(browser):
-    with throwaway_database("sqlite") as url, Server(url, "--example") as running:
-        yield running
-
-
-@pytest.fixture
-def console(browser, server):
-    with Console(browser, server) as session:
-        yield session
-
-
-@pytest.fixture
-def network(console):
-    """The id of a fresh 33-bus network, which the console shows."""
-    network_id = id_of(upload(console.server.client))
-    console.open(f"#network={network_id}")
-    console.sees("#state-figures", "202.68 kW")
-    return network_id
 
 
 def assert_no_overlap(labels):
@@ -69,13 +41,14 @@ def test_upload_optimise_step_print_and_carry_out(console):
             for name, text in example_tables().items()
         ]
     )
+    console.press("Store network")
     expect(page.get_by_label("Network", exact=True)).to_have_value("north")
     labels = console.painted()["labels"]
     assert {str(number) for number in range(1, 38)} <= {label["text"] for label in labels}
     assert_no_overlap(labels)
 
     console.run("Optimise")
-    console.sees(".headline", "202.7 → 139.6 kW")
+    console.sees("#result .headline", "202.7 → 139.6 kW")
     (listed,) = listed_studies(client, network="north")
     steps = client.get(f"/v1/studies/{listed['id']}").json()["result"]["steps"]
     page.get_by_label("Step", exact=True).fill("0")
@@ -102,7 +75,7 @@ def test_upload_optimise_step_print_and_carry_out(console):
     console.press("Record it")
     console.sees("#result", "it made revision 2")
     assert open_switches(client.get("/v1/networks/north").json()["network"]) == LEAST_LOSS_OPEN
-    console.press("Show the live state")
+    console.sees("#showing", "Live state")
     console.sees("#network-facts", "revision 2")
     console.tab("History")
     console.sees("#history", "carried out")
@@ -113,7 +86,7 @@ def test_click_a_line_to_fault_it_and_later_repair_it(console, network):
     console.click_line(network, "17")
     console.sees("#inspector", "17 to 18")
     console.press("Fault and restore")
-    console.sees(".headline", "90 kW restored")
+    console.sees("#result .headline", "90 kW restored")
     console.sees("#legend", "Fault")
     page.locator(".steps button").first.click()
     console.sees("#state-figures", "90 kW unserved")
@@ -123,11 +96,9 @@ def test_click_a_line_to_fault_it_and_later_repair_it(console, network):
     console.press("Mark as carried out")
     console.press("Record it")
     console.sees("#result", "Carried out")
-    console.press("Show the live state")
-    console.sees("#network-facts", "revision 2")
+    console.sees("#showing", "Live state")
     console.find("line 17")
-    page.once("dialog", lambda question: question.accept())
-    console.press("Mark as repaired")
+    console.confirm("Mark as repaired…")
     console.sees("#network-facts", "revision 3")
     assert console.server.client.get(f"/v1/networks/{network}").json()["network"]["faulted_branches"] == []
 
@@ -135,18 +106,18 @@ def test_click_a_line_to_fault_it_and_later_repair_it(console, network):
 def test_the_other_kinds_of_study(console, network):
     page = console.page
     page.get_by_role("radio", name="Place DG").check()
-    page.get_by_label("Switching").select_option("fixed")
+    page.locator("#study").get_by_label("Switching").select_option("fixed")
     console.press("Run study")
-    console.sees(".headline", "202.7 → 71.5 kW")
+    console.sees("#result .headline", "202.7 → 71.5 kW")
     console.sees("#legend", "New DG")
 
     console.run("Load flow")
-    console.sees(".headline", "202.7 kW loss")
+    console.sees("#result .headline", "202.7 kW loss")
 
     console.run("Contingencies")
-    console.sees(".headline", "The worst, on branch 1, leaves 3,715.0 kW unserved")
+    console.sees("#result .headline", "The worst, on branch 1, leaves 3,715.0 kW unserved")
     page.get_by_role("row").filter(has_text="branch 17").get_by_role("button", name="Plan").click()
-    console.sees(".headline", "Fault on branch 17")
+    console.sees("#result .headline", "Fault on branch 17")
 
     console.tab("New study")
     page.get_by_role("radio", name="Optimise").check()
@@ -154,10 +125,10 @@ def test_the_other_kinds_of_study(console, network):
     page.get_by_text("Load and limits").click()
     page.get_by_label("Lowest voltage").fill("0.95")
     console.press("Run study")
-    console.sees(".headline", "No feasible plan")
+    console.sees("#result .headline", "No feasible plan")
     console.sees("#charts", "Convergence")
     page.reload()
-    console.sees(".headline", "No feasible plan")
+    console.sees("#result .headline", "No feasible plan")
 
 
 def test_own_steps_and_fault_levels(console, network):
@@ -170,6 +141,9 @@ def test_own_steps_and_fault_levels(console, network):
     console.page.get_by_label("Fault level of sources").fill("100")
     console.press("Run study")
     console.sees("#result", "The highest three-phase fault current is 4.56 kA, at bus 1.")
+    console.sees("#legend", "4.56 kA, three-phase")
+    console.find("bus 1")
+    console.sees("#inspector", "4.56 kA, three-phase maximum")
 
 
 def test_the_console_keeps_lines_live_and_records_the_way_back(console, network):
@@ -185,8 +159,7 @@ def test_the_console_keeps_lines_live_and_records_the_way_back(console, network)
     console.page.locator("#history .card").first.click()
     console.sees("#result", "Isolates the place of work.")
     expect(console.page.locator("#result .steps .badge.good")).to_have_count(len(work["result"]["steps"]))
-    console.page.once("dialog", lambda question: question.accept())
-    console.press("Mark as back to normal")
+    console.confirm("Mark as back to normal")
     console.sees("#result", "Back to normal on")
     assert client.get(f"/v1/networks/{network}").json()["network"]["faulted_branches"] == []
 
@@ -201,28 +174,107 @@ def test_a_long_study_shows_progress_and_can_be_cancelled(console, network):
     console.sees("#result", "The study was cancelled.")
 
 
-def test_schedules(console, network):
-    console.page.get_by_label("Most operations").fill("4")
+def test_schedules_are_set_up_without_cron(console, network):
+    page = console.page
+    page.get_by_label("Most operations").fill("4")
     console.tab("Schedules")
+    console.sees("#schedule-settings", "Most operations: 4")
+    page.get_by_label("Repeat").select_option(label="Every week")
+    page.locator("[name=weekday]").select_option(label="Friday")
+    page.locator("[name=time]").fill("02:30")
+    page.locator("#new-schedule [name=timezone]").fill("Europe/Berlin")
     console.press("Add schedule")
+    console.sees("#schedule-list", "Every Friday at 02:30, Europe/Berlin")
     console.press("Pause")
     console.sees("#schedule-list", "paused")
     (schedule,) = console.server.client.get("/v1/schedules", params={"network": network}).json()["items"]
-    assert (schedule["paused"], schedule["request"]["max_operations"]) == (True, 4)
-    console.page.once("dialog", lambda question: question.accept())
-    console.press("Delete")
+    assert (schedule["cron"], schedule["paused"], schedule["request"]["max_operations"]) == (
+        "30 2 * * 5",
+        True,
+        4,
+    )
+    console.confirm("Delete", "Delete it")
     console.sees("#schedule-list", "no schedules")
 
 
+def test_a_plan_is_picked_from_the_chart_of_savings(console, network):
+    console.run("Optimise")
+    console.press("Compare shorter plans")
+    console.page.get_by_role("button", name="2 operations save 49.2 kW").press("Enter")  # 202.677 - 153.493
+    console.sees("#result .headline", "202.7 → 153.5 kW")
+    console.sees("#result .settings", "Most operations: 2")
+
+
+def test_profiles_are_uploaded_and_a_period_is_moved_through(console):
+    page, document = console.page, example_document(id="day")
+    for load in document["loads"]:
+        load["profile"] = "homes"
+    console.server.client.post("/v1/networks", json=document).raise_for_status()
+    console.open("#network=day")
+    console.tab("Profiles")
+    table = b"time,homes\n2026-06-01 00:00,0\n2026-06-01 01:00,1\n2026-06-01 02:00,0\n"
+    page.get_by_label("CSV, workbook").set_input_files(
+        {"name": "day.csv", "mimeType": "text/csv", "buffer": table}
+    )
+    page.get_by_label("Time zone of its times").fill("UTC")
+    console.press("Upload")
+    console.press("Timetable…")
+    console.sees("#form-settings", "forecast")
+    console.press("Run study")
+    console.sees("#result .headline", "202.7 → 139.6 kWh")
+    console.sees("#charts", "Voltage range")
+    console.sees("#state-figures", "Loss 0.00 kW")
+    page.get_by_label("Time", exact=True).press("ArrowRight")
+    console.sees("#time-caption", "2026-06-01 01:00 UTC")
+    console.sees("#state-figures", "139.55 kW")
+    page.get_by_label("Without the timetable").check()
+    console.sees("#state-figures", "202.68 kW")
+
+
 def test_a_dropped_file_shows_its_errors_by_row(console, network):
-    console.expected_statuses.append(422)
     files = example_tables()
     console.drop(files | {"branches.csv": files["branches.csv"].replace("0.493", "<b>much</b>")})
     cells = console.page.locator("#import-errors td")
-    expect(cells).to_contain_text(["branches.csv", "3", "r_ohm", "<b>much</b>"])
-    console.page.get_by_label("Network id").fill("mended")
+    expect(cells).to_contain_text(["branches.csv, row 3, r_ohm", "<b>much</b>"])
+    expect(console.page.get_by_role("button", name="Store network")).to_be_disabled()
+    console.page.get_by_label("Network id").fill("corrected")
     console.drop(files)
-    expect(console.page.get_by_label("Network", exact=True)).to_have_value("mended")
+    console.press("Store network")
+    expect(console.page.get_by_label("Network", exact=True)).to_have_value("corrected")
+
+
+def test_columns_are_corrected_in_the_preview_before_anything_is_stored(console, network):
+    console.drop(
+        {
+            "spur.csv": "Alpha,Beta,R (ohm),X (ohm),P (kW),Q (kvar)\n1,2,0.5,0.3,0.4,0\n2,3,0.5,0.3,0.2,0\n",
+            "loads.csv": "bus,p_kw,q_kvar\n3,50,0\n",
+        }
+    )
+    console.page.locator("[id='leave loads.csv']").check()
+    console.sees("#import-errors", "say so in the column's menu")
+    for heading, meaning in (("Alpha", "From bus"), ("Beta", "To bus"), ("P (kW)", "Load P, MW")):
+        console.page.get_by_label(f"Meaning of {heading} in spur.csv").select_option(label=meaning)
+        console.sees("#import-status", "Nothing is stored yet")
+    console.page.get_by_label("Voltage, kV, if").fill("11")
+    console.page.keyboard.press("Tab")
+    console.sees("#import-totals", "600.0 kW")
+    expect(console.page.locator("#import-picture")).to_be_visible()
+    assert console.server.client.get("/v1/networks/spur").status_code == 404
+    console.press("Store network")
+    console.sees("#network-facts", "3 buses")
+    assert [load["p_kw"] for load in console.live("spur")["loads"]] == [400, 200]
+
+    console.tab("Live")
+    for label in ("a workbook", "JSON"):
+        with console.page.expect_download() as download:
+            console.press(label)
+        files = {"files": (download.value.suggested_filename, download.value.path().read_bytes())}
+        preview = console.server.client.post("/v1/import-previews", files=files).json()
+        assert preview["totals"]["load_kw"] == 600
+    console.press("Overview")
+    with console.page.expect_download() as download:
+        console.press("template workbook")
+    assert download.value.suggested_filename == "template.xlsx"
 
 
 def test_names_that_contain_html_stay_text(console):
@@ -236,15 +288,22 @@ def test_names_that_contain_html_stay_text(console):
     console.open()
     console.sees("#network-facts", "buses")
     console.drop({"names.json": json.dumps(document)})
+    console.press("Store network")
     console.sees("#network-facts", f"</title></style>{markup}")
     console.find(f"bus 14{markup}")
     console.sees("#inspector h3", f"14{markup}")
     console.press("Fault and restore")
-    console.sees(".headline", f"Fault on bus 14{markup}")
+    console.sees("#result .headline", f"Fault on bus 14{markup}")
     console.sees("#step-caption", markup)
     console.page.locator(".plot svg").first.hover()
     console.page.get_by_role("searchbox").fill("img")
+    console.press("Record step 1 as done")
+    console.tab("Live")
+    console.sees("#live", f"Fault on bus 14{markup}")
+    console.tab("Result")
     report = console.open_report()
+    console.press("Overview")
+    console.sees("#statuses", f"</title></style>{markup}")
     expect(report.locator("table.order").first).to_contain_text(f"13{markup}")
     expect(report.locator("header")).to_contain_text(f"</title></style>{markup}")
     for page in (console.page, report):
@@ -314,7 +373,7 @@ def test_the_console_asks_for_a_key_and_keeps_to_its_role(browser):
             console.sees("#welcome", "Drop a network here")
             expect(console.page.locator("#welcome")).to_be_visible()
             upload(server.client)
-            console.page.reload()
+            console.page.locator("#statuses .name").click()
             console.run("Optimise")
             console.sees("#notices", "needs a key with the role operator")
             console.press("Change key")
@@ -330,6 +389,7 @@ def test_a_dropped_opendss_model_shows_its_phases_and_taps(console):
     script = random_feeder(1, is_regulated=True)
     console.open()
     console.drop({"town.dss": "Redirect parts.dss", "parts.dss": script})
+    console.press("Store network")
     judge = Judge.of(script)
     lowest_node = judge.circuit.AllNodeNames[judge.circuit.AllBusVmag.argmin()]
     console.sees("#state-figures", f", phase {'abc'[int(lowest_node[-1]) - 1]}")
@@ -337,3 +397,6 @@ def test_a_dropped_opendss_model_shows_its_phases_and_taps(console):
     expect(console.page.locator(".trace.phase-b")).to_have_count(1)
     console.find("transformer.reg1")
     console.sees("#inspector", f"tap {judge.taps['reg1']:+d}")
+    console.page.get_by_role("radio", name="Phases").check()
+    console.sees("#legend", "Three phases")
+    console.sees("#legend", "Regulator")

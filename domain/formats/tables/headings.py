@@ -87,6 +87,8 @@ _WEAK |= {
     "winding",
 }
 _MOST_WORDS = 5
+# Without its spaces and signs, this would spell "bus".
+_B_IN_MICROSIEMENS = re.compile(r" *+b[\W_]++[uµμ]s\W*+", re.IGNORECASE)
 # The first of MATPOWER's three ratings, which is not in amperes.
 _RATE_A = re.compile(r"\s*+rate[ _]?a\s*+", re.IGNORECASE)
 
@@ -127,6 +129,8 @@ def _spellings(heading: str) -> Iterator[str]:
 def meaning_of(heading: str, kind: Kind) -> Meaning | None:
     if _RATE_A.fullmatch(heading):
         return None
+    if _B_IN_MICROSIEMENS.fullmatch(heading):
+        heading = "susceptance_us"
     if heading.strip() == "#":
         heading = "no"
     if legend := legend_in(heading):

@@ -1,8 +1,10 @@
 // The public API, with the key that the user gave. Paths are relative, so a proxy may add a prefix.
 
-import { ask, byId } from "./dom.js";
+import { ask, byId, el } from "./dom.js";
 
 const KEY_ITEM = "tiepoint.key";
+// The server writes at least every 5 s.
+const SILENCE_MS = 12_000;
 
 export class Problem extends Error {
   constructor(status, { detail, errors = [] }) {
@@ -34,9 +36,14 @@ export function askForKey(reason) {
 
 export const hasKey = () => sessionStorage.getItem(KEY_ITEM) !== null;
 
+function authorisation() {
+  const key = sessionStorage.getItem(KEY_ITEM);
+  return key ? { Authorization: `Bearer ${key}` } : {};
+}
+
 async function request(method, route, content) {
   const key = sessionStorage.getItem(KEY_ITEM);
-  const headers = key ? { Authorization: `Bearer ${key}` } : {};
+  const headers = authorisation();
   const isJson = content !== undefined && !(content instanceof FormData);
   if (isJson) headers["Content-Type"] = "application/json";
   const response = await fetch(`v1/${route}`, {
@@ -79,3 +86,32 @@ export async function getAll(route) {
 
 /** A URL that a tab or a download can use; a plain link could not carry the key. */
 export const getAsUrl = async (route) => URL.createObjectURL(await (await request("GET", route)).blob());
+
+export async function download(route, file) {
+  const href = await getAsUrl(route);
+  el("a", { href, download: file }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** The event stream, in batches, until it breaks or falls silent. EventSource could not carry the key. */
+export async function* events() {
+  const stop = new AbortController();
+  const giveUpLater = () => setTimeout(() => stop.abort(), SILENCE_MS);
+  let watchdog = giveUpLater();
+  try {
+    const response = await fetch("v1/events", { headers: authorisation(), signal: stop.signal });
+    if (!response.ok) throw new Problem(response.status, await response.json());
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", read = await reader.read(); !read.done; read = await reader.read()) {
+      clearTimeout(watchdog);
+      watchdog = giveUpLater();
+      const blocks = (rest + read.value).split("\n\n");
+      rest = blocks.pop();
+      const found = blocks.map((block) => block.match(/^event: (\w+)\ndata: ([^\n]*)/m)).filter(Boolean);
+      yield found.map(([, type, data]) => ({ type, ...JSON.parse(data) }));
+    }
+  } finally {
+    clearTimeout(watchdog);
+    stop.abort();
+  }
+}

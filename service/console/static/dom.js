@@ -24,6 +24,43 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** As `fill`, but what is still the same stays in place, so that live data takes no focus or click away. */
+export function update(element, ...children) {
+  const wanted = [...fill(document.createDocumentFragment(), children).childNodes];
+  const kept = [...element.childNodes];
+  for (const [place, node] of wanted.entries()) {
+    const old = kept[place];
+    if (!old) element.append(node);
+    else if (isSameThing(old, node)) takeOver(old, node);
+    else old.replaceWith(node);
+  }
+  for (const old of kept.slice(wanted.length)) old.remove();
+  return element;
+}
+
+/** A button whose words change is another button: a click must never land on a new action. */
+const isSameThing = (old, node) =>
+  old.nodeName === node.nodeName &&
+  old.dataset?.key === node.dataset?.key &&
+  (old.nodeName !== "BUTTON" || old.dataset.key !== undefined || old.textContent === node.textContent);
+
+function takeOver(old, node) {
+  if (old.nodeType === Node.TEXT_NODE) return old.data === node.data || (old.data = node.data);
+  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of node.attributes)
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  Object.assign(old, { onclick: node.onclick, onkeydown: node.onkeydown });
+  update(old, [...node.childNodes]);
+}
+
+/** Names what an element stands for, so that `update` keeps it for that alone. */
+export function keyed(key, element) {
+  element.dataset.key = key;
+  return element;
+}
+
+export const badge = (words, tone) => el(tone ? `span.badge.${tone}` : "span.badge", words);
+
 export const button = (label, onclick, classes = "") =>
   el(`button${classes}`, { type: "button", onclick }, label);
 
@@ -42,4 +79,13 @@ export function ask(dialog) {
   return new Promise((resolve) =>
     dialog.addEventListener("close", () => resolve(dialog.returnValue), { once: true }),
   );
+}
+
+/** The browser's own question would halt the page, and its alarms with it. */
+export async function confirmed(question, consequence, action) {
+  const dialog = byId("confirm");
+  dialog.querySelector("h2").textContent = question;
+  dialog.querySelector("p").textContent = consequence;
+  dialog.querySelector("[value=yes]").textContent = action;
+  return (await ask(dialog)) === "yes";
 }

@@ -1,92 +1,132 @@
 // Starts the console's parts, and keeps the header, the tabs and the address in step with the state.
 
-import { askForKey, hasKey } from "./api.js";
-import { startCharts } from "./charts.js";
+import { startAlarms } from "./alarms.js";
+import { askForKey, download, get, hasKey } from "./api.js";
+import { startCharts } from "./charts/panel.js";
 import { startDiagram } from "./diagram/stage.js";
-import { byId, el, fill } from "./dom.js";
-import { startImporting } from "./importing.js";
+import { byId, el, update } from "./dom.js";
+import { startImporting } from "./importing/dialog.js";
+import { followEvents, readOverview } from "./live.js";
 import { clearNotice, notifyOfProblem, reporting } from "./notices.js";
+import { startOverview } from "./overview.js";
 import { startHistory } from "./panels/history.js";
+import { startLiveState } from "./panels/live-state.js";
+import { startProfiles } from "./panels/profiles.js";
 import { startResult } from "./panels/result.js";
 import { startSchedules } from "./panels/schedules.js";
 import { startStudyForm } from "./panels/study-form.js";
 import { startPlayer } from "./player.js";
 import { change, state, watch } from "./state.js";
-import { counted } from "./words.js";
-import { listNetworks, openNetwork, openStudy, refresh } from "./workspace.js";
+import { clockTime, counted } from "./words.js";
+import { openNetwork, openStudy, showOverview } from "./workspace.js";
 
-const REFRESH_MS = 10_000;
+const CONNECTION = { connecting: "○ Connecting", live: "● Connected", lost: "✕ Not connected" };
+let isFollowing = false;
 
-function drawHeader({ networks, scene }) {
-  const choices = (networks ?? []).map((network) => el("option", { value: network.id }, network.id));
-  Object.assign(fill(byId("networks"), choices), { value: scene?.id, hidden: choices.length === 0 });
-  byId("welcome").hidden = scene !== null || networks?.length !== 0;
-  byId("workspace").hidden = scene === null;
-  if (!scene) return;
-  const facts = [
-    scene.network.name,
-    `revision ${scene.revision}`,
-    counted(scene.buses.length, "bus", "buses"),
+function drawHeader({ networks, view, networkId, scene, live }) {
+  const isOpen = view === "network";
+  const ids = [...new Set([...(networks ?? []).map(({ id }) => id), ...(isOpen ? [networkId] : [])])];
+  const choices = [
+    el("option", { value: "", hidden: true }, "Open a network…"),
+    ids.map((id) => el("option", { value: id }, id)),
   ];
+  Object.assign(update(byId("networks"), choices), { hidden: ids.length === 0 });
+  if (byId("networks").value !== (isOpen ? networkId : "")) byId("networks").value = isOpen ? networkId : "";
+  byId("show-overview").ariaCurrent = isOpen ? null : "page";
+  byId("workspace").hidden = !isOpen;
+  const facts = isOpen
+    ? [
+        scene.network.name,
+        live && `revision ${live.scene.revision}`,
+        counted(scene.buses.length, "bus", "buses"),
+      ]
+    : [];
   byId("network-facts").textContent = facts.filter(Boolean).join(" · ");
-  document.title = `${scene.id} · Tiepoint`;
+}
+
+function drawConnection({ connection, heardAt }) {
+  document.body.dataset.connection = connection;
+  byId("connection").textContent = CONNECTION[connection];
+  const since = heardAt ? ` since ${clockTime(heardAt)}` : "";
+  const warning = `✕ No connection to the server${since}. What you see may be out of date, and no alarm can reach you. Trying again…`;
+  update(byId("offline"), connection === "lost" && el("p", warning));
 }
 
 function drawTabs({ tab }) {
   for (const button of byId("tabs").children) {
-    button.ariaSelected = button.dataset.tab === tab;
-    byId(button.dataset.tab).hidden = button.dataset.tab !== tab;
+    const isChosen = button.dataset.tab === tab;
+    Object.assign(button, { ariaSelected: isChosen, tabIndex: isChosen ? 0 : -1 });
+    byId(button.dataset.tab).hidden = !isChosen;
   }
 }
 
-function writeAddress({ scene, study }) {
-  history.replaceState(
-    null,
-    "",
-    `#${new URLSearchParams({ network: scene.id, ...(study && { study: study.id }) })}`,
-  );
+function moveAlongTabs({ key, target }) {
+  const [tabs, move] = [[...byId("tabs").children], { ArrowRight: 1, ArrowLeft: -1 }[key]];
+  if (!move) return;
+  const next = tabs.at((tabs.indexOf(target) + move) % tabs.length);
+  next.focus();
+  next.click();
+}
+
+function writeAddress({ view, networkId, study }) {
+  const place = new URLSearchParams({ network: networkId, ...(study && { study: study.id }) });
+  const hash = view === "network" ? `#${place}` : "#overview";
+  if (location.hash !== hash) history.replaceState(null, "", hash);
 }
 
 async function openAddress() {
   const wanted = new URLSearchParams(location.hash.slice(1));
-  await listNetworks();
-  if (wanted.has("study")) await openStudy(wanted.get("study")).catch(notifyOfProblem);
-  else if (wanted.has("network")) await openNetwork(wanted.get("network")).catch(notifyOfProblem);
-  if (!state.scene && state.networks.length) await openNetwork(state.networks[0].id);
+  change({ kinds: state.kinds ?? (await get("study-kinds")).items });
+  if (!state.networks) await readOverview();
+  if (!isFollowing) followEvents();
+  isFollowing = true;
+  const only = !wanted.has("overview") && state.networks.length === 1 && state.networks[0].id;
+  const network = wanted.get("network") ?? only;
+  const opening = wanted.has("study")
+    ? openStudy(wanted.get("study"))
+    : network
+      ? openNetwork(network)
+      : showOverview();
+  await opening?.catch(notifyOfProblem);
+  if (!state.view) showOverview();
 }
 
-async function keepFresh() {
-  if (!document.hidden && !document.querySelector("dialog[open], body.busy")) await reporting(refresh)();
-  setTimeout(keepFresh, REFRESH_MS);
-}
-
-watch(["networks", "scene"], drawHeader);
+watch(["networks", "view", "scene", "live"], drawHeader);
+watch(["connection"], drawConnection);
 watch(["tab"], drawTabs);
-watch(["scene", "study"], writeAddress);
+watch(["view", "networkId", "study"], writeAddress);
 for (const start of [
+  startAlarms,
+  startOverview,
   startPlayer,
   startCharts,
   startDiagram,
   startImporting,
+  startLiveState,
   startStudyForm,
   startResult,
   startHistory,
+  startProfiles,
   startSchedules,
 ])
   start();
 
 byId("tabs").onclick = ({ target }) => target.dataset.tab && change({ tab: target.dataset.tab });
+byId("tabs").onkeydown = moveAlongTabs;
+byId("show-overview").onclick = showOverview;
 byId("networks").onchange = reporting(({ target }) => {
   clearNotice();
   return openNetwork(target.value).finally(() => drawHeader(state));
 });
+for (const button of document.querySelectorAll(".template"))
+  button.onclick = reporting(() => download("template.xlsx", "template.xlsx"));
 byId("change-key").hidden = !hasKey();
 byId("change-key").onclick = reporting(async () => {
   if (!(await askForKey("The key's role decides what you may do."))) return;
   clearNotice();
-  if (!state.scene) await openAddress();
+  if (!state.view) await openAddress();
 });
 window.onhashchange = reporting(openAddress);
 drawTabs(state);
+drawConnection(state);
 await reporting(openAddress)();
-setTimeout(keepFresh, REFRESH_MS);

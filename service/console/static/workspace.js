@@ -1,16 +1,19 @@
 // Loading networks, studies and their states. Of two loads that overlap, the later one wins.
 
-import { get, getAll, path, send } from "./api.js";
+import { get, path, Problem, send } from "./api.js";
 import { makeScene } from "./diagram/scene.js";
 import { clearNotice } from "./notices.js";
-import { change, isUnfinished, kindNamed, state } from "./state.js";
+import { change, isReturning, isUnfinished, kindNamed, periodsOf, state, statusOf } from "./state.js";
 
-const NO_STUDY = { study: null, summary: null, step: null, before: null, contingency: null };
+const NO_STEP = { step: null, at: null, contingency: null };
+const NO_STUDY = { ...NO_STEP, study: null, studyScene: null, summary: null, check: null, before: null };
 const FIRST_WAIT_S = 0.4;
 const POLL_S = 0.5;
 
 let latestLoad = 0;
 let latestStep = 0;
+let latestStanding = 0;
+let latestLive = 0;
 let loadsUnderWay = 0;
 
 /** Starts a load, and returns the test of whether it is still wanted. */
@@ -20,7 +23,7 @@ function beginLoad() {
   return () => load === latestLoad;
 }
 
-async function whileBusy(work) {
+export async function whileBusy(work) {
   document.body.classList.toggle("busy", ++loadsUnderWay > 0);
   try {
     return await work;
@@ -29,149 +32,168 @@ async function whileBusy(work) {
   }
 }
 
-/** The scene on show if it is of the same revision, as its layout may have been changed meanwhile. */
-const freshest = (scene) => (state.scene?.stored === scene.stored ? state.scene : scene);
-
-function sceneChanges(scene, snapshot) {
-  if (scene === state.scene) return {};
-  if (scene.id !== state.scene?.id) {
+/** The changes that put a state in the picture. What is chosen on one network never passes to another. */
+function picture({ scene, snapshot }, isLive) {
+  const shown = { scene, snapshot, isLive, networkId: scene.id };
+  if (scene.id !== state.networkId)
     return {
-      scene,
+      ...shown,
       selected: null,
       faults: [],
       colourBy: snapshot.feeders.length > 1 ? "feeder" : "voltage",
     };
-  }
+  if (scene === state.scene) return shown;
   scene.feederColours = state.scene.feederColours;
   const again = (element) => element && scene.find(element.type, element.id);
-  return { scene, selected: again(state.selected) ?? null, faults: state.faults.map(again).filter(Boolean) };
+  return {
+    ...shown,
+    selected: again(state.selected) ?? null,
+    faults: state.faults.map(again).filter(Boolean),
+  };
 }
 
-export async function listNetworks() {
-  change({ kinds: state.kinds ?? (await get("study-kinds")).items, networks: await getAll("networks") });
+async function loadLive(id) {
+  const stored = await get(path`networks/${id}`);
+  const [diagram, snapshot] = await Promise.all([
+    get(path`networks/${id}/diagram?revision=${stored.revision}&layout=${state.layout}`),
+    get(path`networks/${id}/snapshot?revision=${stored.revision}`),
+  ]);
+  return { scene: makeScene(stored, diagram), snapshot };
+}
+
+function nullIfGone(problem) {
+  if (problem.status === 404 || problem.status === 409) return null;
+  throw problem;
+}
+
+async function loadStudyScene({ id }) {
+  const parts = [path`studies/${id}/network`, path`studies/${id}/diagram?layout=${state.layout}`];
+  return makeScene(...(await Promise.all(parts.map(get))));
+}
+
+export function showOverview() {
+  beginLoad();
+  change({ view: "overview" });
 }
 
 export async function openNetwork(id) {
   const isWanted = beginLoad();
-  const stored = await whileBusy(get(path`networks/${id}`));
-  const [diagram, snapshot] = await whileBusy(
-    Promise.all([
-      get(path`networks/${id}/diagram?revision=${stored.revision}&layout=${state.layout}`),
-      get(path`networks/${id}/snapshot?revision=${stored.revision}`),
-    ]),
-  );
+  const live = await whileBusy(loadLive(id));
   if (!isWanted()) return;
-  const tab = state.tab === "result" ? "study" : state.tab;
-  change({ ...sceneChanges(makeScene(stored, diagram), snapshot), snapshot, tab, ...NO_STUDY });
+  const status = statusOf(id);
+  const isAbnormal =
+    status && (status.unserved_load_count || status.plans.length || status.off_normal_switches.length);
+  change({ ...NO_STUDY, ...picture(live, true), live, view: "network", tab: isAbnormal ? "live" : "study" });
+}
+
+/** The study stays open beside it. */
+export function showLive() {
+  latestStep += 1;
+  if (state.live) change({ ...NO_STEP, ...picture(state.live, true) });
+}
+
+export async function refreshLive() {
+  const [{ networkId }, turn] = [state, ++latestLive];
+  if (state.view !== "network") return;
+  const live = await loadLive(networkId).catch(nullIfGone);
+  // A slower read may still be the newer one.
+  const isOvertaken = turn !== latestLive && live?.scene.revision < state.live?.scene.revision;
+  if (state.networkId !== networkId || isOvertaken) return;
+  change({ live, ...(live && state.isLive && picture(live, true)) });
+  await refreshStanding();
+}
+
+/** How far the plan on show has come, and the check of what is left of it. */
+async function refreshStanding() {
+  const [{ study: known }, turn] = [state, ++latestStanding];
+  if (!known?.plan || known.returned) return;
+  const study = { ...(await get(path`studies/${known.id}`)), result: known.result };
+  const isReturn = isReturning(study);
+  const isOpen = isReturn || (!study.applied && study.result.steps.length > 0);
+  const refused = (problem) => nullIfGone(problem) ?? { refusal: problem.message, steps_done: 0, steps: [] };
+  const check = isOpen ? await get(path`studies/${study.id}/check?return=${isReturn}`).catch(refused) : null;
+  if (turn === latestStanding && state.study?.id === study.id)
+    change({ study, check: check && { ...check, isReturn } });
 }
 
 export async function setLayout(layout) {
-  const { scene, study } = state;
+  const { study } = state;
   change({ layout });
-  const route = study?.result
-    ? path`studies/${study.id}/diagram?`
-    : path`networks/${scene.id}/diagram?revision=${scene.revision}&`;
-  const diagram = await whileBusy(get(`${route}layout=${layout}`));
-  if (state.scene.stored === scene.stored && state.layout === layout)
-    change(sceneChanges(makeScene(scene.stored, diagram), state.snapshot));
+  const [studyScene] = await whileBusy(Promise.all([study?.result && loadStudyScene(study), refreshLive()]));
+  if (studyScene && state.study?.id === study.id && state.layout === layout)
+    change({
+      studyScene,
+      ...(!state.isLive && picture({ scene: studyScene, snapshot: state.snapshot }, false)),
+    });
 }
 
-export async function startStudy(kind, request) {
+export async function startStudy(kind, request, networkId = state.networkId, onAccepted = () => {}) {
   clearNotice();
-  const { scene } = state;
-  const route = path`networks/${scene.id}/${kindNamed(kind).route}?wait=${FIRST_WAIT_S}`;
+  const isWanted = beginLoad();
+  const route = path`networks/${networkId}/${kindNamed(kind).route}?wait=${FIRST_WAIT_S}`;
   const study = await whileBusy(send("POST", route, request));
-  if (state.scene.id === scene.id)
-    await follow(study, beginLoad(), study.revision === scene.revision ? scene : null);
+  onAccepted();
+  await follow(study, isWanted, true);
 }
 
 export async function openStudy(id) {
   const isWanted = beginLoad();
-  await follow(await whileBusy(get(path`studies/${id}`)), isWanted, null);
+  await follow(await whileBusy(get(path`studies/${id}`)), isWanted, false);
 }
 
-/** Shows a study's progress until it ends, and then its result. */
-async function follow(study, isWanted, scene) {
+/** Shows a study's progress beside the live state until it ends, and then its result. */
+async function follow(study, isWanted, isNew) {
+  const isOpen = () => state.view === "network" && study.network === state.networkId;
+  const loaded = isOpen() ? null : await whileBusy(loadLive(study.network).catch(nullIfGone));
+  const live = () => (isOpen() ? state.live : loaded);
+  while (study.status !== "succeeded" && isWanted()) {
+    if (!live())
+      throw new Problem(404, { detail: "The study has no result, and its network has been deleted." });
+    const place = isOpen() && state.study?.id === study.id ? {} : { view: "network", tab: "result" };
+    change({ ...NO_STUDY, ...picture(live(), true), ...place, live: live(), study });
+    if (!isUnfinished(study)) return;
+    study = await get(path`studies/${study.id}?wait=${POLL_S}`);
+  }
   if (!isWanted()) return;
-  if (!scene) {
-    const parts = [
-      path`studies/${study.id}/network`,
-      path`studies/${study.id}/diagram?layout=${state.layout}`,
-    ];
-    scene = makeScene(...(await whileBusy(Promise.all(parts.map(get)))));
-  }
-  if (study.status !== "succeeded") {
-    const snapshot = await get(path`networks/${scene.id}/snapshot?revision=${scene.revision}`);
-    while (isWanted()) {
-      change({
-        ...sceneChanges(freshest(scene), snapshot),
-        ...NO_STUDY,
-        snapshot,
-        study,
-        tab: state.study?.id === study.id ? state.tab : "result",
-      });
-      if (!isUnfinished(study)) return;
-      study = await get(path`studies/${study.id}?wait=${POLL_S}`);
-      if (study.status === "succeeded") break;
-    }
-    if (!isWanted()) return;
-  }
   const step = study.result.steps?.length ?? null;
-  const [summary, snapshot, before] = await whileBusy(
+  const at = periodsOf(study).at(-1)?.start ?? null;
+  const [scene, summary, snapshot, before] = await whileBusy(
     Promise.all([
+      isNew && live()?.scene.revision === study.revision ? live().scene : loadStudyScene(study),
       get(path`studies/${study.id}/summary`),
-      get(path`studies/${study.id}/snapshot`),
-      step === null ? null : get(path`studies/${study.id}/snapshot?step=0`),
+      ...loadStates(study, step, at),
     ]),
   );
   if (!isWanted()) return;
   change({
-    ...sceneChanges(freshest(scene), snapshot),
     ...NO_STUDY,
-    snapshot,
-    before,
-    study,
-    summary,
-    step,
-    selected: null,
-    tab: "result",
+    ...picture({ scene, snapshot }, false),
+    ...{ live: live(), study, studyScene: scene, summary, before, step, at },
+    ...{ selected: null, view: "network", tab: "result" },
+    ...(study.kind === "short_circuit" && { colourBy: "fault" }),
   });
+  await refreshStanding();
+}
+
+/** The state after a step, and the one that the study found, both at a time in its period. */
+function loadStates({ id, result }, step, at) {
+  const load = (number) => {
+    const wanted = Object.entries({ step: number, at }).filter(([, value]) => value !== null);
+    return get(`${path`studies/${id}/snapshot`}?${new URLSearchParams(wanted)}`);
+  };
+  const isKnown = state.study?.id === id && state.before && at === null;
+  return [load(step), isKnown ? state.before : result.steps || result.changes ? load(0) : null];
 }
 
 /** The step and its state change together, so that no caption ever stands over another state. */
-export async function showStep(step) {
+export async function showStudy({ step, at } = {}) {
   const turn = ++latestStep;
   const { study } = state;
-  const snapshot = await get(path`studies/${study.id}/snapshot?step=${step}`);
-  if (turn === latestStep && state.study?.id === study.id) change({ step, snapshot });
+  if (step === undefined) step = state.isLive ? (study.result.steps?.length ?? null) : state.step;
+  at ??= state.at ?? periodsOf(study).at(-1)?.start ?? null;
+  const [snapshot, before] = await Promise.all(loadStates(study, step, at));
+  if (turn === latestStep && state.study?.id === study.id)
+    change({ ...picture({ scene: state.studyScene, snapshot }, false), before, step, at });
 }
 
 export const cancelStudy = () => send("POST", path`studies/${state.study.id}/cancel`);
-
-export async function recordAsCarriedOut(by) {
-  await send("POST", path`studies/${state.study.id}/apply`, by ? { by } : {});
-  await refresh();
-}
-
-export async function recordReturn() {
-  const { study } = state;
-  await send("POST", path`studies/${study.id}/apply`, { return: true });
-  await catchUpWith(study);
-}
-
-async function catchUpWith(study) {
-  const { applied, returned, out_of_date, steps_done } = await get(path`studies/${study.id}`);
-  const standing = { applied, returned, out_of_date, steps_done };
-  const isNews = Object.keys(standing).some((name) => JSON.stringify(standing[name]) !== JSON.stringify(study[name]));
-  if (state.study === study && isNews) change({ study: { ...study, ...standing } });
-}
-
-/** Catches up with a newer revision: the picture if it shows the live state, else the plan's standing. */
-export async function refresh() {
-  const { scene, study } = state;
-  if (!scene || (study && !study.plan) || study?.applied) return;
-  const load = latestLoad;
-  const [latest] = (await get(path`networks/${scene.id}/revisions?limit=1`)).items;
-  if (load !== latestLoad || latest.revision === scene.revision) return;
-  await (study ? catchUpWith(study) : openNetwork(scene.id));
-}

@@ -22,7 +22,7 @@ OPERATION_IDS = {
     *("create_contingency", "create_dg_placement", "list_studies", "get_study", "get_study_network"),
     *("cancel_study", "apply_study", "export_buses", "export_branches", "export_steps", "create_schedule"),
     *("list_schedules", "get_schedule", "update_schedule", "delete_schedule"),
-    *("get_health", "get_readiness", "get_metrics", "follow_events"),
+    *("get_health", "get_readiness", "get_metrics", "follow_events", "get_overview", "preview_import"),
 }
 UNIT_WORDS = {
     "kw": "kW",

@@ -3,8 +3,18 @@ from typing import get_args
 
 import pytest
 
+from domain.formats.tables.headings import meaning_of
+from domain.formats.tables.menu import MENU
 from domain.studies import STUDY_KINDS
-from tests.support.served import LEAST_LOSS_OPEN, answered, id_of, listed_studies, solved, started
+from tests.support.served import (
+    LEAST_LOSS_OPEN,
+    answered,
+    example_document,
+    id_of,
+    listed_studies,
+    solved,
+    started,
+)
 
 
 def test_the_picture_holds_still_while_switches_move(client, network):
@@ -88,3 +98,48 @@ def test_the_form_offers_every_choice_and_its_default(client, kind, field):
         set(get_args(declared.annotation)),
         declared.default,
     )
+
+
+def test_a_study_is_solved_at_any_time_of_its_period(client):
+    document = example_document()
+    for load in document["loads"]:
+        load["profile"] = "homes"
+    network = f"/v1/networks/{answered(client.post('/v1/networks', json=document | {'id': None}), 201)['id']}"
+    day = {"start": "2026-06-01T00:00:00Z", "step_minutes": 60, "series": {"homes": [0.2, 0, 1, 0]}}
+    answered(client.put(f"{network}/profiles/day", json=day), 201)
+
+    def loss_kw(study, time, status=200, **more):
+        answer = client.get(
+            f"/v1/studies/{study['id']}/snapshot", params={"at": f"2026-06-01T{time}Z", **more}
+        )
+        return answered(answer, status).get("summary", {}).get("loss_kw")
+
+    for period in (day, {"profiles": "day", "from": "2026-06-01T01:00:00Z"}):
+        flow, plan = (
+            solved(client, f"{network}/{route}", period=period) for route in ("load-flows", "timetables")
+        )
+        losses = [
+            loss_kw(flow, "01:59"),
+            loss_kw(flow, "02:00"),
+            loss_kw(plan, "02:30"),
+            loss_kw(plan, "02:30", step=0),
+        ]
+        assert losses == pytest.approx([0, 202.677, 139.551, 202.677], abs=1e-3)
+        loss_kw(flow, "04:00", 422)
+    loss_kw(flow, "00:30", 422)
+    loss_kw(solved(client, f"{network}/load-flows"), "00:00", 422)
+    client.delete(network)
+
+
+def test_each_meaning_on_the_menu_is_read_as_a_quantity_and_unit_of_its_own():
+    meanings = {
+        (group, name): meaning_of(
+            name, "branches" if group in ("Branches", "Switches", "Transformers") else "buses"
+        )
+        for group, members in MENU.items()
+        for name in members.keys() - {"ignore"}
+    }
+    assert len({(one.quantity, one.unit) for one in meanings.values()}) == len(meanings)
+    for (_, name), meaning in meanings.items():
+        stem = {"voltage_v": "kv", "conductor_type": "line"}.get(name, name.split("_")[0])
+        assert meaning.quantity.split("_")[0] == stem, name

@@ -91,3 +91,17 @@ def test_a_load_flow_shows_the_switches_that_it_asked_for():
     assert outcome_of("load_flow", open_switches=[]).state().summary().loss_kw == pytest.approx(
         123.291, abs=1e-3
     )
+
+
+def test_distances_add_up_the_lines_from_the_source():
+    network = example_network()
+    snapshot = take_snapshot(
+        solve_grid(
+            *check_load_flow(network, LoadFlowRequest(open_switches=["2", "33", "34", "35", "36", "37"]))[:2]
+        )
+    )
+    ohms = {line.id: abs(complex(line.r_ohm, line.x_ohm)) for line in network.lines}
+    # Bus 20 is fed over lines 1, 18 and 19, and bus 3 is dead.
+    assert snapshot.buses.distance_ohm[19] == pytest.approx(ohms["1"] + ohms["18"] + ohms["19"], abs=1e-4)
+    assert [snapshot.buses.distance_ohm[place] for place in (0, 2)] == [0, None]
+    assert [snapshot.buses.fed_from[place] for place in (0, 2, 18, 19)] == [None, None, 1, 18]

@@ -1,5 +1,6 @@
 // What colour an element gets in each mode, and the scale that explains it. Red is kept for trouble.
 
+import { studyInPicture } from "../state.js";
 import { figure } from "../words.js";
 
 export const INK = "#17202b";
@@ -19,6 +20,8 @@ const FEEDERS = [
   "#4b49b6",
   "#4aa3f0",
 ];
+const PHASES = { a: "#1668c1", b: "#d97706", c: "#15905a" };
+const TWO_PHASES = "#8b46c9";
 const STRAIN = ["#0f8a7a", "#2f9c62", "#6da63a", "#b0a416", "#dd950b", "#e8720f"];
 const RISE = ["#0f8a7a", "#1683a8", "#2273c9", "#4560d0", "#6a4fc9", "#8b46c9"];
 
@@ -28,11 +31,16 @@ const highest = (values) => values.reduce((most, value) => Math.max(most, value 
 
 export const isRated = (snapshot) => snapshot.branches.loading_percent.some((value) => value !== null);
 
-function byFeeder({ scene, snapshot }) {
+/** For each of the snapshot's feeders. */
+export function feederColours({ scene, snapshot }) {
   const known = scene.feederColours;
   for (const feeder of snapshot.feeders)
     if (!known.has(feeder)) known.set(feeder, FEEDERS[known.size % FEEDERS.length]);
-  const colours = snapshot.feeders.map((feeder) => known.get(feeder));
+  return snapshot.feeders.map((feeder) => known.get(feeder));
+}
+
+function byFeeder({ scene, snapshot }) {
+  const colours = feederColours({ scene, snapshot });
   return {
     bus: ({ index }) => colours[snapshot.buses.feeder[index]] ?? INK,
     branch: ({ index }) => colours[snapshot.branches.feeder[index]] ?? INK,
@@ -62,6 +70,7 @@ function byVoltage({ scene, snapshot }) {
     !snapshot.summary ? UNRATED : shade(share < 0 ? STRAIN : RISE, Math.abs(share));
   return {
     bus: (bus) => colourOf(shareOf(bus)),
+    busValue: ({ index }) => buses.v_pu[index] && figure(buses.v_pu[index], 3),
     branch(branch) {
       const [one, other] = [branch.from_bus, branch.to_bus].map((id) => shareOf(scene.find("bus", id)));
       return colourOf(Math.abs(one) > Math.abs(other) ? one : other);
@@ -92,5 +101,71 @@ function byLoading({ snapshot, before }) {
   };
 }
 
-export const colouring = (state) =>
-  ({ feeder: byFeeder, voltage: byVoltage, loading: byLoading })[state.colourBy](state);
+/** A bus's phases, as the snapshot names those that are fed. */
+const phasesAt = ({ buses }, { index }) =>
+  Object.keys(buses.phases).filter((name) => buses.phases[name][index] !== null);
+
+function byPhases({ scene, snapshot }) {
+  const colourOf = (names) =>
+    names.length > 2
+      ? INK
+      : names.length === 1
+        ? (PHASES[names[0]] ?? OPEN)
+        : names.every((name) => name[0] in PHASES)
+          ? TWO_PHASES
+          : OPEN;
+  const fewest = (branch) =>
+    [branch.from_bus, branch.to_bus]
+      .map((id) => phasesAt(snapshot, scene.find("bus", id)))
+      .reduce((one, other) => (other.length && other.length < one.length ? other : one.length ? one : other));
+  return {
+    bus: (bus) => colourOf(phasesAt(snapshot, bus)),
+    branch: (branch) => colourOf(fewest(branch)),
+    busValue: (bus) => phasesAt(snapshot, bus).join(" "),
+    key: [["Three phases", INK], ["Two", TWO_PHASES], ...Object.entries(PHASES), ["Secondary", OPEN]],
+  };
+}
+
+/** By bus id; null unless the picture is of a short-circuit study. */
+export function faultLevels(state) {
+  const study = studyInPicture(state);
+  return study?.kind === "short_circuit" ? new Map(study.result.buses.map((bus) => [bus.id, bus])) : null;
+}
+
+/** On a logarithmic scale, as the levels fall steeply from a substation. */
+function byFaultLevel(state) {
+  const levels = faultLevels(state);
+  const known = [...levels.values()].map(({ max_ka: ka }) => ka).filter(Boolean);
+  const [least, most] = [known.reduce((one, other) => Math.min(one, other), Infinity), highest(known)];
+  const levelAt = (id) => levels.get(id)?.max_ka ?? 0;
+  const colourOf = (ka) => (ka ? shade(RISE, Math.log(ka / least) / (Math.log(most / least) || 1)) : UNRATED);
+  return {
+    bus: ({ id }) => colourOf(levelAt(id)),
+    branch: (branch) => colourOf(Math.max(levelAt(branch.from_bus), levelAt(branch.to_bus))),
+    busValue: ({ id }) => levelAt(id) > 0 && `${figure(levelAt(id), 2)} kA`,
+    scale: {
+      from: figure(Math.min(least, most), 2),
+      colours: RISE,
+      to: `${figure(most, 2)} kA, three-phase`,
+    },
+  };
+}
+
+const COLOURINGS = {
+  feeder: byFeeder,
+  voltage: byVoltage,
+  loading: byLoading,
+  phases: byPhases,
+  fault: byFaultLevel,
+};
+
+export const coloursOnOffer = (state) => [
+  ...["feeder", "voltage", "loading"],
+  ...(Object.keys(state.snapshot.buses.phases).length ? ["phases"] : []),
+  ...(studyInPicture(state)?.kind === "short_circuit" ? ["fault"] : []),
+];
+
+export function colouring(state) {
+  const colourBy = coloursOnOffer(state).includes(state.colourBy) ? state.colourBy : "voltage";
+  return { colourBy, ...COLOURINGS[colourBy](state) };
+}

@@ -1,6 +1,6 @@
 // What is to be drawn for the state on show, whatever the view: strokes by style, symbols and captions.
 
-import { stepsOf } from "../state.js";
+import { stepsDone, stepsOf, studyInPicture } from "../state.js";
 import { figure } from "../words.js";
 import { colouring, DEAD, OPEN, TROUBLE } from "./colours.js";
 
@@ -15,7 +15,12 @@ function grouped(elements, styleOf) {
 }
 
 /** The switches that the plan has moved so far, or that a contingency's restoration would move. */
-function moves({ study, step, contingency }) {
+function moves({ scene, snapshot, study, step, contingency }) {
+  if (study?.result.changes) {
+    const opened = new Set(snapshot.open_switches);
+    const moved = scene.switches.filter(({ id, closed }) => closed === opened.has(id));
+    return new Map(moved.map(({ id, closed }) => [id, closed ? "opened" : "closed"]));
+  }
   if (contingency) {
     const { switches_to_open: toOpen, switches_to_close: toClose } = contingency;
     return new Map([...toOpen.map((id) => [id, "toOpen"]), ...toClose.map((id) => [id, "toClose"])]);
@@ -35,9 +40,21 @@ function symbolsOf(state, opened) {
   for (const element of scene.switches)
     if (!opened.has(element.id) && !moved.has(element.id)) add("switch", element);
   for (const branch of scene.branches) if (branch.isTransformer) add("transformer", branch);
+  // A bank has a transformer for each phase, and they are drawn on one spot.
+  const branchOf = ({ transformer }) => scene.find("branch", transformer);
+  for (const bank of Map.groupBy(snapshot.regulators, (one) => branchOf(one).to_bus).values())
+    add(
+      "regulator",
+      branchOf(bank[0]),
+      `tap ${bank.map(({ tap }) => (tap > 0 ? `+${tap}` : tap)).join(" ")}`,
+    );
   for (const bus of scene.buses) if (bus.generationKw !== null) add("generator", bus);
   for (const bus of scene.buses) if (bus.source) add("source", bus, bus.id);
-  for (const id of opened) if (!moved.has(id)) add("open", scene.find("switch", id), id);
+  const isOffNormal = (element) => state.isLive && element.normally_closed === opened.has(element.id);
+  for (const element of scene.switches.filter(isOffNormal))
+    add(opened.has(element.id) ? "offNormalOpen" : "offNormalClosed", element, element.id);
+  for (const element of [...opened].map((id) => scene.find("switch", id)))
+    if (!moved.has(element.id) && !isOffNormal(element)) add("open", element, element.id);
   for (const { element, id } of snapshot.summary?.violations ?? []) add("violation", scene.find(element, id));
   for (const [id, kind] of moved) add(kind, scene.find("switch", id), id);
   const hasUnitsRunning = step > 0 || stepsOf(study).length === 0;
@@ -48,13 +65,22 @@ function symbolsOf(state, opened) {
     for (const id of holder.faulted_branches) add("fault", scene.find("branch", id));
     for (const id of holder.faulted_buses) add("fault", scene.find("bus", id));
   }
-  if (state.tab === "study") for (const element of faults) add("fault", element);
+  if (state.tab === "study") for (const element of faults) add("chosen", element);
   return symbols;
 }
 
+/** The step on show; on the live state, the next step of a plan that is under way. */
+function operatedIn(state) {
+  const { isLive, study, step, scene } = state;
+  const isUnderWay = study?.plan && study.steps_done > 0 && (study.applied || !study.out_of_date);
+  const current = stepsOf(study)[isLive ? (isUnderWay ? stepsDone(state) : -1) : step - 1];
+  return (current && scene.find("switch", current.switch)) ?? null;
+}
+
 export function makeDrawing(state) {
-  const { scene, snapshot, study, step, colourBy } = state;
+  const { scene, snapshot } = state;
   const colours = colouring(state);
+  const { colourBy } = colours;
   const opened = new Set(snapshot.open_switches);
   const isLive = (id) => snapshot.buses.energized[scene.find("bus", id).index];
   const branchStyle = (branch) => {
@@ -71,15 +97,16 @@ export function makeDrawing(state) {
       : currents[index] && `${figure(currents[index], 0)} A`;
   return {
     isSchematic: scene.layout === "feeders",
+    colourBy,
     scale: colours.scale,
+    key: colours.key,
     branches: grouped(scene.branches, branchStyle).sort((one, other) => order(one) - order(other)),
     buses: grouped(scene.buses, (bus) =>
       snapshot.buses.energized[bus.index] ? ["live", colours.bus(bus)] : ["dead", DEAD],
     ),
-    symbols: symbolsOf(state, opened),
-    operated: step > 0 ? scene.find("switch", stepsOf(study)[step - 1].switch) : null,
-    busValue: ({ index }) =>
-      colourBy === "voltage" && snapshot.buses.v_pu[index] && figure(snapshot.buses.v_pu[index], 3),
+    symbols: symbolsOf({ ...state, study: studyInPicture(state) }, opened),
+    operated: operatedIn(state),
+    busValue: (bus) => colours.busValue?.(bus),
     branchValue: (branch) => colourBy === "loading" && flowOf(branch),
   };
 }

@@ -1,19 +1,17 @@
-// The card of the selected element: its figures in the state on show, and faulting it.
+// The card of the selected element: its figures in the state on show, and what can be done with it.
 
-import { get, path, send } from "../api.js";
-import { button, byId, el, fill } from "../dom.js";
-import { reporting } from "../notices.js";
-import { addFault, restoreAfter } from "../panels/study-form.js";
+import { button, byId, el, keyed, update } from "../dom.js";
 import { change, state, watch } from "../state.js";
-import { figure, named } from "../words.js";
-import { openNetwork } from "../workspace.js";
-import { typeOf } from "./search.js";
+import { capitalised, device, figure, named, titleOf } from "../words.js";
+import { elementActions, switchActions } from "./actions.js";
+import { faultLevels } from "./colours.js";
 import { locate } from "./stage.js";
 
 const withUnit = (value, decimals, unit) => value != null && `${figure(value, decimals)}${unit}`;
 
 function busFacts(bus, { buses, feeders }) {
   const voltage = buses.v_pu[bus.index];
+  const level = faultLevels(state)?.get(bus.id);
   return [
     ["State", buses.energized[bus.index] ? "Live" : "Dead"],
     ["Voltage", voltage !== null && `${figure(voltage, 4)} p.u. of ${bus.kv} kV`],
@@ -21,6 +19,8 @@ function busFacts(bus, { buses, feeders }) {
       `Phase ${phase}`,
       withUnit(v_pu[bus.index], 4, " p.u."),
     ]),
+    ["Fault level", withUnit(level?.max_ka, 2, " kA, three-phase maximum")],
+    ["", withUnit(level?.min_ka, 2, " kA, two-phase minimum")],
     ["Load", bus.loadKw !== 0 && withUnit(bus.loadKw, 1, " kW")],
     ["DG", withUnit(bus.generationKw, 1, " kW")],
     ["Source", bus.source && named(bus.source)],
@@ -41,17 +41,25 @@ const tapInWords = ({ tap, energized, in_band, at_limit, hunting, reverse_flow }
     .filter(Boolean)
     .join(", ");
 
-function branchFacts(branch, { branches, feeders, regulators, open_switches: opened }) {
-  const position = (element) =>
-    [
-      opened.includes(element.id) ? "open" : "closed",
-      element.normally_closed === opened.includes(element.id) &&
-        `normally ${element.normally_closed ? "closed" : "open"}`,
-      element.kind?.replace("_", "-"),
-      element.at !== "both" && `at bus ${branch[`${element.at}_bus`]}`,
-      element.remote ? "remote" : "on site",
-      element.locked && "locked",
-    ].filter(Boolean);
+function switchEntry(element, { open_switches: opened }) {
+  const isOpen = opened.includes(element.id);
+  const facts = [
+    element.normally_closed === isOpen && `normally ${isOpen ? "closed" : "open"}`,
+    element.at !== "both" && `at bus ${state.scene.find("branch", element.branch)[`${element.at}_bus`]}`,
+    element.remote ? "remote" : "on site",
+    element.locked && "locked",
+    withUnit(element.max_fault_ka, 1, " kA rating"),
+    withUnit(element.trip_a, 0, " A pickup"),
+  ];
+  const words = el(
+    "p",
+    el("b", `${capitalised(device(element))}: ${isOpen ? "open" : "closed"}`),
+    `, ${facts.filter(Boolean).join(", ")}`,
+  );
+  return keyed(element.id, el("div.part", words, el("div.actions", switchActions(element, isOpen))));
+}
+
+function branchFacts(branch, { branches, feeders, regulators }) {
   return [
     ["State", branches.energized[branch.index] ? "Live" : "Dead"],
     ["Buses", [busLink(branch.from_bus), " to ", busLink(branch.to_bus)]],
@@ -61,62 +69,36 @@ function branchFacts(branch, { branches, feeders, regulators, open_switches: ope
     ...regulators
       .filter(({ transformer }) => transformer === branch.id)
       .map((one) => [`Regulator ${one.id}`, tapInWords(one)]),
-    ...branch.switches.map((element) => [`Switch ${element.id}`, position(element).join(", ")]),
-  ];
-}
-
-const faultList = (element) => (element.type === "bus" ? "faulted_buses" : "faulted_branches");
-
-/** The list is replaced as a whole, so it is read afresh: another desk may have added a fault. */
-async function markAsRepaired(element) {
-  const { id } = state.scene;
-  const standing = (await get(path`networks/${id}`)).network[faultList(element)];
-  await send("PATCH", path`networks/${id}/state`, {
-    [faultList(element)]: standing.filter((faulted) => faulted !== element.id),
-  });
-  await openNetwork(id);
-}
-
-function actions(element, { scene, study }) {
-  if (scene.network[faultList(element)].includes(element.id)) {
-    const repair = () =>
-      confirm(`Is ${typeOf(element)} ${element.id} repaired? Later plans may energise it.`) &&
-      markAsRepaired(element);
-    return [el("span.badge.bad", "Standing fault"), !study && button("Mark as repaired", reporting(repair))];
-  }
-  return [
-    button(
-      "Fault and restore",
-      reporting(() => restoreAfter([element])),
-      ".danger",
-    ),
-    button("Add to faults", () => addFault(element)),
+    ["Phases", branch.from_phases?.join(" ")],
   ];
 }
 
 function draw({ scene, snapshot, selected }) {
   const card = byId("inspector");
+  const hadFocus = card.contains(document.activeElement);
   card.hidden = !selected;
-  if (!selected) return;
+  if (!selected) return hadFocus && byId("diagram").focus();
   const element = selected.type === "switch" ? scene.find("branch", selected.branch) : selected;
   const facts = (element.type === "bus" ? busFacts : branchFacts)(element, snapshot).filter(
     ([, value]) => value,
   );
-  const close = el(
-    "button.close",
-    { type: "button", ariaLabel: "Close", onclick: () => change({ selected: null }) },
-    "×",
-  );
-  fill(
-    card,
-    close,
-    el("h3", `${typeOf(element)} ${named(element)}`),
+  const content = [
+    el("h3", titleOf(element)),
     el(
       "dl",
       facts.map(([name, value]) => [el("dt", name), el("dd", value)]),
     ),
-    el("div.actions", actions(element, state)),
-  );
+    element.switches?.map((one) => switchEntry(one, snapshot)),
+    elementActions(element),
+    el("button.close", { type: "button", ariaLabel: "Close", onclick: close }, "×"),
+  ];
+  update(card, keyed(`${element.type} ${element.id}`, el("div.stack", content)));
+  if (hadFocus && !card.contains(document.activeElement)) card.focus();
 }
 
-export const startInspector = () => watch(["selected", "snapshot"], draw);
+const close = () => change({ selected: null });
+
+export function startInspector() {
+  watch(["selected", "snapshot", "isLive"], draw);
+  byId("inspector").addEventListener("keydown", ({ key }) => key === "Escape" && close());
+}

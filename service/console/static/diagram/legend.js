@@ -25,7 +25,7 @@ function swatch(colour) {
   return element;
 }
 
-export function drawLegend({ scale, branches, symbols }) {
+export function drawLegend({ scale, key, branches, symbols }) {
   const kinds = new Set(symbols.map(({ kind }) => kind));
   const lines = LINES.filter(([line]) => branches.some((group) => group.line === line)).map(
     ([line, colour, meaning]) =>
@@ -39,7 +39,8 @@ export function drawLegend({ scale, branches, symbols }) {
     .map((kind) => entry(SYMBOLS[kind].meaning, (context) => drawSymbol(context, kind, 0, 0, 0.8)));
   fill(
     byId("legend"),
-    el("span.scale", scale.from, el("span.swatches", scale.colours.map(swatch)), scale.to),
+    scale && el("span.scale", scale.from, el("span.swatches", scale.colours.map(swatch)), scale.to),
+    key?.map(([words, colour]) => el("span", swatch(colour), words)),
     lines,
     shapes,
   );

@@ -20,7 +20,15 @@ const LONG_TIE = 25;
 const RING_PX = 13;
 const SYMBOL_SPACING_PX = 18;
 const HIGHLIGHT = "#1668c1";
-const STRONG_SYMBOLS = new Set(["opened", "closed", "toOpen", "toClose", "unit"]);
+const STRONG_SYMBOLS = new Set([
+  "opened",
+  "closed",
+  "toOpen",
+  "toClose",
+  "unit",
+  "offNormalOpen",
+  "offNormalClosed",
+]);
 
 const clamp = (value, least, most) => Math.max(least, Math.min(value, most));
 
@@ -230,7 +238,12 @@ export function paint(context, camera, drawing, { selected, hovered }) {
   if (scale >= FROM_SCALE.dots || flat(buses).length <= FEW_BUSES) paintDots(context, camera, buses, radius);
   if (hovered && hovered !== selected) highlight(context, camera, hovered, at, 0.5);
   if (selected) highlight(context, camera, selected, at, 1);
-  for (const { kind, element, size } of symbols) drawSymbol(context, kind, ...at(element), size);
+  for (const { kind, element, size } of symbols) {
+    const [x, y] = at(element);
+    // A fault points at its line from above where it would hide the position of the line's switch.
+    const isRaised = kind === "fault" && element.switches?.some((one) => one.at === "both");
+    drawSymbol(context, kind, x + (isRaised ? 4 * size : 0), y - (isRaised ? 20 * size : 0), size);
+  }
   if (drawing.operated) highlight(context, camera, drawing.operated, at, 1);
 
   const ringed = new Set([drawing.operated, selected].filter((element) => element && !isLine(element)));

@@ -1,8 +1,8 @@
 // Finding a bus, branch or switch by its id or name.
 
 import { button, byId, el, fill } from "../dom.js";
-import { state } from "../state.js";
-import { named } from "../words.js";
+import { state, watch } from "../state.js";
+import { named, typeOf } from "../words.js";
 
 const MOST_MATCHES = 12;
 
@@ -26,14 +26,13 @@ function matches(query) {
   return [...new Set(ranked.flat())].slice(0, MOST_MATCHES);
 }
 
-export const typeOf = (element) =>
-  element.type !== "branch" ? element.type : element.isTransformer ? "transformer" : "line";
-
 export function startSearch(locate) {
   const [input, list] = [byId("search"), byId("matches")];
+  watch(["networkId"], () => (input.value = ""));
   const choose = (element) => () => {
     list.hidden = true;
     locate(element);
+    byId("inspector").focus();
   };
   input.oninput = input.onfocus = () => {
     const query = input.value.trim().toLowerCase();

@@ -1,11 +1,12 @@
 // The diagram's canvas and toolbar.
 
-import { byId, el, fill } from "../dom.js";
+import { byId } from "../dom.js";
 import { reporting } from "../notices.js";
 import { change, state, watch } from "../state.js";
-import { counted, figure } from "../words.js";
 import { setLayout } from "../workspace.js";
+import { startBanner } from "./banner.js";
 import { Camera } from "./camera.js";
+import { coloursOnOffer } from "./colours.js";
 import { makeDrawing } from "./drawing.js";
 import { startInspector } from "./inspector.js";
 import { drawLegend } from "./legend.js";
@@ -63,25 +64,15 @@ function showScene({ scene }) {
   byId("layout").querySelector(`[value=${scene.layout === "feeders" ? "feeders" : "auto"}]`).checked = true;
 }
 
-function showFigures({ snapshot: { summary } }) {
-  const pair = (name, value) => el("span", `${name} `, el("b", value));
-  const phase = summary?.v_min_phase ? `, phase ${summary.v_min_phase}` : "";
-  const figures = summary && [
-    pair("Loss", `${figure(summary.loss_kw, 2)} kW`),
-    pair("Lowest", `${figure(summary.v_min_pu, 4)} p.u.${phase}`),
-    summary.max_loading_percent !== null && pair("Loading", `${figure(summary.max_loading_percent, 0)}%`),
-    summary.unserved_kw !== 0 && el("span.badge.bad", `${figure(summary.unserved_kw, 0)} kW unserved`),
-    summary.violation_count > 0 &&
-      el("span.badge.bad", `${counted(summary.violation_count, "limit")} broken`),
-  ];
-  fill(byId("state-figures"), figures ?? el("span.badge.bad", "This state has no load flow solution"));
-}
-
 function redraw() {
   if (!state.snapshot) return;
   drawing = makeDrawing(state);
   drawLegend(drawing);
-  byId("colour-by").querySelector(`[value=${state.colourBy}]`).checked = true;
+  const offered = coloursOnOffer(state);
+  for (const input of byId("colour-by").elements) {
+    input.checked = input.value === drawing.colourBy;
+    input.parentElement.hidden = !offered.includes(input.value);
+  }
   requestPaint();
 }
 
@@ -100,8 +91,10 @@ export function startDiagram() {
   new ResizeObserver(resize).observe(canvas);
 
   watch(["scene"], showScene);
-  watch(["snapshot"], showFigures);
-  watch(["scene", "snapshot", "colourBy", "contingency", "faults", "tab"], redraw);
+  watch(
+    ["scene", "snapshot", "colourBy", "contingency", "faults", "tab", "isLive", "study", "check"],
+    redraw,
+  );
   watch(["step"], () => drawing.operated && !camera.isFitted && bringIntoView(drawing.operated));
   watch(["selected"], requestPaint);
   byId("colour-by").onchange = ({ target }) => change({ colourBy: target.value });
@@ -111,4 +104,5 @@ export function startDiagram() {
   byId("zoom-fit").onclick = () => camera.fit();
   startSearch(locate);
   startInspector();
+  startBanner();
 }

@@ -1,51 +1,89 @@
 // A study's summary, as the server words it for any kind of study.
 
 import { bringIntoView, locate } from "../diagram/stage.js";
-import { button, byId, el, table } from "../dom.js";
+import { badge, button, byId, el, keyed, table } from "../dom.js";
 import { reporting } from "../notices.js";
-import { goToStep } from "../player.js";
-import { change, state } from "../state.js";
+import { goToStep, goToTime } from "../player.js";
+import { change, state, stepsDone } from "../state.js";
 import { figure } from "../words.js";
-import { startStudy } from "../workspace.js";
+import { showStudy, startStudy } from "../workspace.js";
 
-const remarks = ({ notes, warnings }) => [
+export const remarks = ({ notes, warnings }) => [
   notes.map((note) => el("span.remark", note)),
-  warnings.map((warning) => el("span.remark.caution", warning)),
+  warnings.map((warning) => el("span.remark.caution", `⚠ ${warning}`)),
 ];
 
-/** Clicking a step shows the state after it. */
-function step(row, { words }) {
-  const [number, action, name] = row.cells;
-  const [device, by] = ["Device", "By"].map((heading) => row.cells[words.indexOf(heading)]);
-  const [lossKw, lowestPu] = row.cells.slice(words.length);
-  const badges = [
-    device && device !== "unknown" && el("span.badge", device),
-    by !== "remote" && el("span.badge", by),
-    number <= state.study.steps_done && el("span.badge.good", "done"),
-  ];
-  const verb = action.toLowerCase();
-  const choice = el(
-    "button",
-    { type: "button", onclick: () => state.study.result.steps && goToStep(Number(number)) },
-    el("span.number", number),
-    el("span.operation", el(`b.${verb}`, verb), " ", name),
-    el("span.figures", `${lossKw} kW · ${lowestPu} p.u.`),
-    badges.some(Boolean) && el("span.remark.badges", badges),
-    remarks(row),
+/** The device and its place, from a row of a switching order. */
+export function operationIn(row, { words }) {
+  const [action, name, kind, where, by] = ["Action", "Switch", "Device", "Where", "By"].map(
+    (heading) => row.cells[words.indexOf(heading)],
   );
-  choice.dataset.step = number;
-  return el("li", choice);
+  const verb = action.toLowerCase();
+  return [
+    el(
+      "span.operation",
+      el(`b.${verb}`, verb),
+      ` ${kind && kind !== "unknown" ? kind : "switch"} `,
+      el("b", name),
+      by !== "remote" && badge(by),
+    ),
+    el("span.remark.place", `On ${where}`),
+  ];
 }
 
-function mark(marks, target) {
+/** What the check on the live state warns of at this step, and the plan did not. */
+export function liveRemarks(number, row) {
+  const { check, study } = state;
+  const first = check && check.steps_done + (check.isReturn ? study.result.steps.length : 0);
+  const news = check?.steps[number - 1 - first]?.warnings.filter(
+    (warning) => !row.warnings.includes(warning),
+  );
+  return news?.map((warning) => el("span.remark.caution", el("b", "⚠ On the live state: "), warning));
+}
+
+/** Clicking a step shows the state after it; a timetable's, the time of its change. */
+function step(row, shown) {
+  const number = Number(row.cells[0]);
+  const [lossKw, lowestPu, loading] = row.cells.slice(shown.words.length);
+  const [operation, place] = operationIn(row, shown);
+  const { changes } = state.study.result;
+  const timeOf = () => changes.flatMap(({ at, steps }) => steps.map(() => at))[number - 1];
+  if (number <= stepsDone(state)) operation.append(badge("✓ done", "good"));
+  const choice = el(
+    "button",
+    { type: "button", onclick: () => (changes ? goToTime(timeOf()) : goToStep(number)) },
+    el("span.number", number),
+    operation,
+    place,
+    remarks(row),
+    liveRemarks(number, row),
+    el(
+      "span.remark",
+      `Then ${lossKw} kW loss, lowest ${lowestPu} p.u.${loading ? `, loading ${loading}%` : ""}`,
+    ),
+  );
+  choice.dataset.step = number;
+  return el("li", keyed(number, choice));
+}
+
+async function mark(marks, target) {
+  if (state.isLive) await showStudy();
   for (const row of target.closest("tbody").rows) row.classList.toggle("marked", row.contains(target));
   change({ contingency: marks });
   const [branch] = marks.faulted_branches;
-  bringIntoView(branch ? state.scene.find("branch", branch) : state.scene.find("bus", marks.faulted_buses[0]));
+  bringIntoView(
+    branch ? state.scene.find("branch", branch) : state.scene.find("bus", marks.faulted_buses[0]),
+  );
 }
 
-function firstCell({ cells: [words], element, marks }) {
-  if (marks) return button(words, ({ target }) => mark(marks, target), ".link");
+function firstCell({ cells: [words], element, marks, at }) {
+  if (marks)
+    return button(
+      words,
+      reporting(({ target }) => mark(marks, target)),
+      ".link",
+    );
+  if (at) return button(words, () => goToTime(at), ".link");
   const found = () => element && state.scene.find(...element);
   return found() ? button(words, () => locate(found()), ".link") : words;
 }
@@ -63,13 +101,17 @@ function listing({ words, figures, details, rows }) {
 }
 
 const section = (shown) => [
-  shown.role !== "states" && el("h3", shown.title),
-  shown.role === "order" ? el("ol.steps", shown.rows.map((row) => step(row, shown))) : listing(shown),
+  el("h3", shown.title),
+  shown.role === "order"
+    ? el(
+        "ol.steps",
+        shown.rows.map((row) => step(row, shown)),
+      )
+    : listing(shown),
   shown.left_out > 0 && el("p.quiet", `…and ${figure(shown.left_out, 0)} more.`),
 ];
 
-export const findings = ({ tables }) =>
-  tables.toSorted((one, other) => (other.role === "states") - (one.role === "states")).map(section);
+export const findings = ({ tables }) => tables.map(section);
 
 export function markStep(number, shouldScroll) {
   const panel = byId("result");

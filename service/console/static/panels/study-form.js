@@ -1,20 +1,22 @@
-// The form that sets up a study, as each kind describes it, and the faults that the next restoration takes.
+// The form that sets up a study, as each kind describes it. It returns to the defaults after every run.
 
-import { typeOf } from "../diagram/search.js";
 import { button, byId, el, fill } from "../dom.js";
 import { reporting } from "../notices.js";
+import { flattened, settingsNote } from "../settings.js";
 import { change, kindNamed, state, watch } from "../state.js";
+import { typeOf } from "../words.js";
 import { startStudy } from "../workspace.js";
 
 const form = byId("study");
 const LIMIT = "limits.";
 const PERIOD = "period.";
+const PROFILES = "period.profiles";
 const WIDE_LABEL = 24;
-// By name, so that kinds which share a field share what was typed into it.
 const inputs = new Map();
 const chosenKind = () => kindNamed(form.elements.kind.value);
 
 function makeInput({ name, type, choices, minimum, maximum, default: usual, preset }) {
+  if (name === PROFILES) return el("select", { name });
   const options = Object.entries(choices).map(([value, label]) => el("option", { value }, label));
   if (options.length) return Object.assign(el("select", { name }, options), { value: usual });
   if (type === "boolean") return el("input", { name, type: "checkbox", checked: preset ?? usual });
@@ -25,69 +27,115 @@ function makeInput({ name, type, choices, minimum, maximum, default: usual, pres
 }
 
 function labelled(field) {
-  if (!inputs.has(field.name)) inputs.set(field.name, makeInput(field));
-  const input = inputs.get(field.name);
+  const input = makeInput(field);
+  inputs.set(field.name, input);
   if (field.type === "boolean") return el("label.check.wide", input, field.label);
   return el(field.label.length > WIDE_LABEL ? "label.wide" : "label", `${field.label} `, input);
 }
 
+/** With the kind's defaults. */
 function showKind(name = form.elements.kind.value) {
   form.elements.kind.value = name;
+  inputs.clear();
   const typed = chosenKind().form.filter((field) => !field.picks);
   byId("faults").hidden = typed.length === chosenKind().form.length;
   fill(byId("usual-fields"), typed.filter((field) => !field.is_folded).map(labelled));
   fill(byId("folded-fields"), typed.filter((field) => field.is_folded).map(labelled));
-  if (state.scene) showLimits(state);
+  form.querySelector("details").hidden = !typed.some((field) => field.is_folded);
+  showLimits(state);
+  showProfiles();
+  showSettings();
 }
 
-/** The kind and request that the form stands for. What is left blank takes the API's default. */
+function showProfiles(chosen = inputs.get(PROFILES)?.value) {
+  const names = new Set(["", ...state.profiles.map(({ name }) => name), chosen ?? ""]);
+  const options = [...names].map((value) =>
+    el("option", { value, selected: value === chosen }, value || "None"),
+  );
+  if (inputs.has(PROFILES)) fill(inputs.get(PROFILES), options);
+}
+
+function showSettings() {
+  const { kind, request } = formStudy();
+  fill(
+    byId("form-settings"),
+    settingsNote(
+      kind,
+      request,
+      button("Reset", () => showKind(), ".link"),
+    ),
+  );
+}
+
+/** The kind and request that the form stands for. What is left as it was takes the API's default. */
 export function formStudy() {
   const request = {};
-  for (const { name, type, picks } of chosenKind().form) {
+  for (const { name, type, picks, default: usual } of chosenKind().form) {
     const input = inputs.get(name);
     if (picks) request[name] = state.faults.filter(({ type }) => type === picks).map(({ id }) => id);
     else if (type === "array") {
       const ids = input.value.split(",").map((id) => id.trim());
       if (ids.some(Boolean)) request[name] = ids.filter(Boolean);
-    } else if (input.value !== "") {
+    } else {
       const [field, within] = name.split(".").reverse();
-      const holder = within ? (request[within] ??= {}) : request;
-      const value = { number: input.valueAsNumber, checkbox: input.checked }[input.type];
-      holder[field] = value ?? input.value;
+      const value = { number: input.valueAsNumber, checkbox: input.checked }[input.type] ?? input.value;
+      if (input.value !== "" && value !== usual) (within ? (request[within] ??= {}) : request)[field] = value;
     }
   }
   return { kind: chosenKind().name, request };
+}
+
+/** Opens the form with a request's settings. */
+export function setUpStudy(kind, request) {
+  showKind(kind);
+  showProfiles(request.period?.profiles);
+  for (const [name, value] of flattened(request)) {
+    const input = inputs.get(name);
+    const inWords = (item) => (item.action ? `${item.action} ${item.switch}` : item);
+    if (input?.type === "checkbox") input.checked = value;
+    else if (input && value !== null)
+      input.value = Array.isArray(value) ? value.map(inWords).join(", ") : value;
+  }
+  const picked = chosenKind().form.filter(({ picks }) => picks);
+  const faults = picked.flatMap(({ name, picks }) =>
+    (request[name] ?? []).map((id) => state.scene.find(picks, id)),
+  );
+  change({ faults: faults.filter(Boolean), tab: "study" });
+  showSettings();
+  form.querySelector("[name=kind]:checked").focus();
 }
 
 async function run() {
   const { kind, request } = formStudy();
   const submit = form.querySelector("[type=submit]");
   submit.disabled = true;
-  await startStudy(kind, request).finally(() => (submit.disabled = false));
+  await startStudy(kind, request, state.networkId, reset).finally(() => (submit.disabled = false));
+}
+
+function reset() {
+  form.querySelector("[type=submit]").disabled = false;
+  form.querySelector("details").open = false;
+  change({ faults: [] });
+  showKind();
 }
 
 export function addFault(element) {
-  showKind("restoration");
+  if (chosenKind().name !== "restoration") showKind("restoration");
   change({ faults: [...new Set([...state.faults, element])], tab: "study", selected: null });
 }
 
-export function restoreAfter(faults) {
-  showKind("restoration");
-  inputs.get("planned").checked = false;
-  change({ faults });
-  return run();
-}
+let chips = null;
 
 function drawFaults({ faults }) {
-  const chip = (element) => {
-    const remove = () => change({ faults: faults.filter((other) => other !== element) });
-    return Object.assign(button(`${typeOf(element)} ${element.id} ×`, remove, ".chip"), {
-      title: "Remove this fault",
-    });
+  const names = faults.map((element) => `${typeOf(element)} ${element.id}`);
+  if (chips === (chips = JSON.stringify(names))) return;
+  const chip = (name, place) => {
+    const remove = () => change({ faults: state.faults.toSpliced(place, 1) });
+    return Object.assign(button(`${name} ×`, remove, ".chip"), { title: "Remove this fault" });
   };
   const hint =
-    "Click a line or bus in the diagram to fault it. With none, the study takes the standing faults and dead sections.";
-  fill(byId("faults"), faults.length ? faults.map(chip) : el("p.quiet", hint));
+    "Select a line or bus, and add it to the faults. With none, the study takes the standing faults and dead sections.";
+  fill(byId("faults"), faults.length ? names.map(chip) : el("p.quiet", hint));
 }
 
 function drawKinds({ kinds }) {
@@ -100,18 +148,22 @@ function drawKinds({ kinds }) {
 }
 
 function showLimits({ scene }) {
+  if (!scene) return;
   const { limits, emergency_limits } = scene.network;
-  for (const [name, value] of Object.entries((chosenKind()?.is_emergency && emergency_limits) || limits))
-    inputs.get(LIMIT + name)?.setAttribute("placeholder", value);
+  for (const [name, value] of Object.entries((chosenKind().is_emergency && emergency_limits) || limits))
+    inputs.get(LIMIT + name)?.setAttribute("placeholder", value ?? "None");
 }
 
 export function startStudyForm() {
   byId("kinds").onchange = () => showKind();
+  for (const id of ["usual-fields", "folded-fields"]) byId(id).oninput = showSettings;
   form.onsubmit = reporting((event) => {
     event.preventDefault();
     return run();
   });
   watch(["kinds"], drawKinds);
+  watch(["networkId"], reset);
   watch(["faults"], drawFaults);
   watch(["scene"], showLimits);
+  watch(["profiles"], () => showProfiles());
 }
