@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-_PATIENCE_MS = 15_000
+_PATIENCE_MS = 60_000
 
 # The diagram is a canvas, so the labels and bus dots of its latest frame are noted as they are painted.
 _WATCH_CANVAS = """

@@ -22,7 +22,7 @@ function note(part, isSound) {
   change(failing.size ? { connection: "lost" } : { connection: "live", heardAt: Date.now() });
 }
 
-/** Calls that come while the work runs make one more run, after a pause as long as the work took. */
+/** Calls that come while the work runs make one more run, after a pause that leaves the server to SCADA. */
 function coalesced(work) {
   let [isWanted, isRunning] = [false, false];
   return async () => {
@@ -34,7 +34,7 @@ function coalesced(work) {
       try {
         await work();
         note(work, true);
-        await pause(Math.max(LEAST_PAUSE_MS, performance.now() - started));
+        await pause(Math.max(LEAST_PAUSE_MS, 2 * (performance.now() - started)));
       } catch (problem) {
         if (!(problem instanceof Problem)) reportError(problem);
         note(work, false);

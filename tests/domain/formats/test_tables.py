@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from domain import UploadedFile, import_network
 from domain.network.reading import read_network
 from tests.support.uploads import defects_of, place_of, upload, warns
 
@@ -131,6 +132,12 @@ def test_a_code_page_is_guessed_and_named(code_page, names):
 def test_a_stray_byte_in_utf8_is_refused_by_line():
     table = with_column(BUSES, "name", "Süd", "Café Åkerö", "?").encode().replace(b"?", b"\xff")
     assert [place_of(defect) for defect in defects_of(table, BRANCHES)] == [("f1", 4, None)]
+
+
+@pytest.mark.parametrize("heading", ["b_us", "B (µS)", "B [uS]"])
+def test_susceptance_in_microsiemens_is_not_taken_for_a_bus(heading):
+    table = f"from_bus,to_bus,r_ohm,x_ohm,{heading},p_kw,q_kvar,kv\n1,2,0.4,0.3,25,100,50,11\n"
+    assert import_network([UploadedFile("feeder.csv", table.encode())]).network.lines[0].b_us == 25
 
 
 def test_units_in_headings_are_converted():

@@ -14,8 +14,9 @@ export const LEFT_OUT = "ignore";
 /** The server's advice shows the JSON that the menus stand for here. */
 const inConsoleTerms = (message) =>
   message
-    .replace(/(as in )?`columns` \{"[^"]*": "ignore"\}/g, "the table's box “Leave it out”")
-    .replace(/,? as in `columns` \{.*?\}\}/g, " in the column's menu");
+    .replace(/`columns` \{"[^"]*": "ignore"\}/g, "its box “Leave it out”")
+    .replace(/,? as in `columns` \{.*?\}\}/g, " in the column's menu")
+    .replaceAll("`columns`", "the menus");
 
 export function drawErrors(errors) {
   const rows = errors
