@@ -211,6 +211,8 @@ async def update_state(
         # The faults of a plan that this update completes are no news.
         is_of_faults = change.faulted_branches or change.faulted_buses or change.fault_indicators
         on_fault = runtime.scheduler.fire_on_fault if is_of_faults else None
+        if not (is_of_faults or change.switches):
+            runtime.scheduler.give_way_to_fault()
         edit = Edit(change, origin.remember, origin.author, on_fault=on_fault)
         return _revise(runtime, id, edit, tags)
 

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from time import monotonic
 from typing import Any
 
 import sqlalchemy as sa
@@ -29,6 +30,8 @@ from service.storage.studies import add_study
 
 logger = logging.getLogger(__name__)
 
+_RIGHT_OF_WAY_S = 0.2
+
 
 class Scheduler:
     def __init__(
@@ -42,6 +45,7 @@ class Scheduler:
     ) -> None:
         self._database, self._networks, self._schedules, self._queue = database, networks, schedules, queue
         self._profiles, self._runner = profiles, runner
+        self._fault_run: tuple[threading.Thread, float] | None = None
 
     def fire_due(self) -> None:
         time, due = self._schedules.due()
@@ -90,9 +94,15 @@ class Scheduler:
 
         def start() -> None:
             for job in urgent:
-                threading.Thread(target=self._run_here, args=(job,), daemon=True).start()
+                (run := threading.Thread(target=self._run_here, args=(job,), daemon=True)).start()
+                self._fault_run = run, monotonic() + _RIGHT_OF_WAY_S
 
         return start
+
+    def give_way_to_fault(self) -> None:
+        """For routine updates. A flood of them would leave a fault's plan little of the interpreter."""
+        if fault_run := self._fault_run:
+            fault_run[0].join(max(0, fault_run[1] - monotonic()))
 
     def _run_here(self, job: Job) -> None:
         with suppress(UnavailableError):

@@ -261,7 +261,7 @@ def test_columns_are_corrected_in_the_preview_before_anything_is_stored(console,
     expect(console.page.locator("#import-picture")).to_be_visible()
     assert console.server.client.get("/v1/networks/spur").status_code == 404
     console.press("Store network")
-    console.sees("#network-facts", "3 buses")
+    console.sees("#network-facts", "· 3 buses")
     assert [load["p_kw"] for load in console.live("spur")["loads"]] == [400, 200]
 
     console.tab("Live")

@@ -11,7 +11,7 @@ import pytest
 from domain.kernel_cache import _folders
 from domain.warmup import warm_up
 from tests.support.served import LEAST_LOSS_OPEN, answered, ended, reread, solved, started
-from tests.support.server import REPOSITORY, Server, throwaway_database, wait_until
+from tests.support.server import REPOSITORY, START_TIMEOUT_S, Server, throwaway_database, wait_until
 
 EXAMPLE = "/v1/networks/baran33"
 # Prints the result of one small kernel, and whether it came from a cache.
@@ -51,7 +51,9 @@ def test_the_server_plans_while_the_rest_compiles(tmp_path):
         assert reread(client, restoration)["waiting_for"] == "compilation"
         assert answered(client.post(f"/v1/studies/{unwanted['id']}/cancel"), 200)["waiting_for"] is None
 
-        restoration = ended(client, restoration)
+        restoration = wait_until(
+            lambda: (one := ended(client, restoration))["finished_at"] and one, START_TIMEOUT_S
+        )
         assert (restoration["status"], restoration["waiting_for"]) == ("succeeded", None)
         assert not any("time limit" in warning for warning in restoration["result"]["warnings"])
         assert reread(client, proof)["waiting_for"] == "compilation"

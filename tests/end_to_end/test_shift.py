@@ -59,6 +59,8 @@ def test_a_shift_from_the_import_back_to_normal(console):
     console.press("Restoration: carried out, not back to normal")
     console.confirm("Record the repair")
     take_steps(console, "north", plan["return_steps"], len(plan["steps"]) + 1)
+    console.sees(".standing", "every step back as done")
+    console.confirm("Mark as back to normal")
     console.sees(".standing", "Back to normal on")
     assert (open_switches(console.live("north")), console.live("north")["faulted_branches"]) == (
         LEAST_LOSS_OPEN,

@@ -7,6 +7,7 @@ import { change, state, statusOf, watch } from "./state.js";
 import { clockTime, faultsOf, figure, someOf } from "./words.js";
 import { openNetwork, openStudy, showLive } from "./workspace.js";
 
+const MOST_DELAY_MS = 2000;
 const ACKNOWLEDGED_ITEM = "tiepoint.acknowledged.";
 // By network id: the alarm, and the status that was seen last.
 const [alarms, seen] = [new Map(), new Map()];
@@ -50,7 +51,7 @@ function isNews(status, last) {
 }
 
 async function look({ networks }) {
-  await ticking;
+  await Promise.race([ticking, new Promise((done) => setTimeout(done, MOST_DELAY_MS))]);
   for (const status of networks) {
     const last = seen.get(status.id);
     // A second trip is over only once the first is too.

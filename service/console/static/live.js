@@ -5,6 +5,7 @@ import { change, state, statusOf, watch } from "./state.js";
 import { refreshLive } from "./workspace.js";
 
 const RETRY_MS = 2000;
+const LATE_MS = 15_000;
 const LEAST_PAUSE_MS = 250;
 // A network that is deleted makes no event.
 const READ_ALL_MS = 30_000;
@@ -32,7 +33,9 @@ function coalesced(work) {
       const started = performance.now();
       isWanted = false;
       try {
-        await work();
+        // The stream may be sound while a read hangs.
+        const late = setTimeout(() => note(work, false), LATE_MS);
+        await work().finally(() => clearTimeout(late));
         note(work, true);
         await pause(Math.max(LEAST_PAUSE_MS, 2 * (performance.now() - started)));
       } catch (problem) {

@@ -129,11 +129,12 @@ export async function setLayout(layout) {
 
 export async function startStudy(kind, request, networkId = state.networkId, onAccepted = () => {}) {
   clearNotice();
-  const isWanted = beginLoad();
+  const load = latestLoad;
   const route = path`networks/${networkId}/${kindNamed(kind).route}?wait=${FIRST_WAIT_S}`;
   const study = await whileBusy(send("POST", route, request));
+  if (load !== latestLoad) return;
   onAccepted();
-  await follow(study, isWanted, true);
+  await follow(study, beginLoad(), true);
 }
 
 export async function openStudy(id) {

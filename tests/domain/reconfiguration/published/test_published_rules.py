@@ -136,7 +136,11 @@ def test_one_seed_gives_one_answer(method):
 def test_a_time_limit_ends_an_endless_search(method):
     result = run(zhang118(), method, options=ENDLESS_OPTIONS[method], time_limit_s=0.1)
     assert any("time limit" in warning for warning in result.warnings)
-    assert result.feasible or result.after.violation_count <= result.before.violation_count
+    # A state that is nearer the limits in all may violate more of them.
+    before, after = (
+        sum(abs(one.value - one.limit) for one in state.violations) for state in (result.before, result.after)
+    )
+    assert after <= before + 0.001 * result.after.violation_count
 
 
 @random_methods
