@@ -4,7 +4,7 @@ import tempfile
 import time
 
 from benchmarks.common import make_parser, print_table, unit_ms
-from tests.support.served import solved
+from tests.support.served import ended
 from tests.support.server import Server, throwaway_database
 
 _STUDIES = (
@@ -12,7 +12,7 @@ _STUDIES = (
     ("first restoration", "restorations", {"faulted_branches": ["6"]}),
     ("first DG placement", "dg-placements", {}),
     ("first proof", "reconfigurations", {"method": "exact"}),
-    ("everything compiled", "dg-placements", {"method": "harmony_search", "mode": "fixed"}),
+    ("first published DG method", "dg-placements", {"method": "harmony_search", "mode": "fixed"}),
 )
 
 
@@ -26,7 +26,10 @@ def main() -> None:
         ) as server:
             moments.append(("ready", time.perf_counter() - started_s))
             for label, route, request in _STUDIES:
-                solved(server.client, f"/v1/networks/baran33/{route}", **request)
+                study = server.client.post(f"/v1/networks/baran33/{route}", json=request).json()
+                while not study["finished_at"]:
+                    study = ended(server.client, study)
+                assert study["status"] == "succeeded", study
                 moments.append((label, time.perf_counter() - started_s))
     print_table(
         f"First start (one unit is {unit_ms():.1f} ms)",
