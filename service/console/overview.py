@@ -91,6 +91,12 @@ def _has_its_fault(course: Course, figures: dict[str, Any]) -> bool:
     return any(set(ids).intersection(figures[name]) for name, ids in course.faults_after)
 
 
+def _is_what_if(study: StudyOverview, course: Course, figures: dict[str, Any]) -> bool:
+    """A real trip may happen to be the first step of one, which must not make it the plan to follow."""
+    is_supposed = any(set(ids).difference(figures[name]) for name, ids in course.faults_after)
+    return study.request.get("load_scale", 1) != 1 or (is_supposed and not course.is_planned_work)
+
+
 def _stage(study: StudyOverview, course: Course, is_recorded: bool, figures: dict[str, Any]) -> Stage | None:
     off_normal = set(figures["off_normal_switches"])
     if study.applied:
@@ -100,7 +106,7 @@ def _stage(study: StudyOverview, course: Course, is_recorded: bool, figures: dic
         # Another plan may have moved the same switches, so only one that was recorded counts.
         return "interrupted" if is_recorded and off_normal.intersection(course.start) else None
     if study.steps_done:
-        return "under_way"
+        return "under_way" if is_recorded or not _is_what_if(study, course, figures) else None
     is_for_standing = course.faults_before == course.faults_after and not course.is_planned_work
     is_ready = study.kind == "restoration" and study.schedule and course.steps and is_for_standing
     return "ready" if is_ready else None

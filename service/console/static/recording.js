@@ -14,8 +14,8 @@ const ENERGISABLE = "Later plans may then energise it, so be sure that everyone 
 async function record(sending) {
   const { warnings } = await whileBusy(sending);
   notify("warning", warnings);
-  await whileBusy(refreshLive());
   showLive();
+  await whileBusy(refreshLive());
 }
 
 const report = (id, update) => send("PATCH", path`networks/${id}/state`, update);

@@ -45,6 +45,16 @@ def test_a_restoration_is_followed_from_its_first_step_back_to_normal(client, ne
     assert stages(client, network) == []
 
 
+def test_a_trip_does_not_put_an_earlier_what_if_in_progress(client, network):
+    solved(client, f"{network}/restorations", faulted_branches=["17"], load_scale=0.3)
+    usual = solved(client, f"{network}/restorations", faulted_branches=["17"])["id"]
+    solved(client, f"{network}/restorations", faulted_branches=["17"], load_scale=0.5)
+    answered(client.patch(f"{network}/state", json={"switches": {"17": {"closed": False}}}), 200)
+    assert stages(client, network) == []
+    answered(client.patch(f"{network}/state", json={"faulted_branches": ["17"]}), 200)
+    assert stages(client, network) == [(usual, "under_way", 1)]
+
+
 def test_the_list_gives_a_restorations_own_restored_load(client, network):
     study = solved(client, f"{network}/restorations", faulted_branches=["6"], load_scale=0.3)
     (listed,) = listed_studies(client, network=id_of(network))

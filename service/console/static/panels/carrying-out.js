@@ -8,16 +8,16 @@ import { counted, faultsOf, when } from "../words.js";
 import { startStudy } from "../workspace.js";
 import { liveRemarks, operationIn, remarks } from "./findings.js";
 
-let isRecording = false;
+const beingRecorded = new Set();
 
-/** One at a time, and never by the second click of a double click, which would tick off the next step too. */
+/** Each once, and never by the second click of a double click, which would tick off the next step too. */
 const recording = (label, work, look) =>
   button(
     label,
     reporting(async ({ detail }) => {
-      if (isRecording || detail > 1) return;
-      isRecording = true;
-      await work().finally(() => (isRecording = false));
+      if (beingRecorded.has(label) || detail > 1) return;
+      beingRecorded.add(label);
+      await work().finally(() => beingRecorded.delete(label));
       byId("result").querySelector(".standing")?.focus();
     }),
     look,
