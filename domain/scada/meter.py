@@ -139,12 +139,13 @@ class Meter:
             and (factors[self._is_current] <= 0).all()
             and not self.factors[self._is_current].any()
         ):
-            self.exports, self._last_miss, self._damping = False, math.inf, 1.0
+            self.exports = False
+            self.wake()
         kept: Floats = np.where(self._is_q, factors, factors * (factors > _CONVERGED_WITHIN))
         return kept
 
     def wake(self) -> None:
-        """Another reading's loads have changed, so a step may help again."""
+        """Its direction or another reading's loads have changed, so a step may help again."""
         self._damping, self._last_miss = 1.0, math.inf
 
     def in_words(self, now: Floats) -> str:

@@ -46,8 +46,6 @@ class LiveStatus(Model):
     id: str
     name: str | None
     revision: int
-    model_revision: int
-    """The revision at which its model was last replaced."""
     updated_at: datetime
     bus_count: int
     unserved_kw: float
@@ -140,7 +138,6 @@ def _status(runtime: Runtime, network_id: str) -> LiveStatus:
     return LiveStatus(
         id=head.id,
         revision=head.revision,
-        model_revision=head.model_revision,
         updated_at=head.made_at,
         plans=list(_plans(runtime, head, figures)),
         **figures,
